@@ -1,0 +1,5 @@
+"""``python -m samplewright``."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Sampling designs: each object is the design of one stratum."""

@@ -1,0 +1,88 @@
+"""Probabilities of the size of a Poisson sample, read off the unit circle.
+
+With w_k(z) = 1 - p_k + p_k z, the coefficient of z^n in G = prod w_k is the probability that a
+Poisson sample has n units, and dividing G by some w_k leaves those units out. The trapezoid
+rule on the unit circle gives such a coefficient to rounding error from about 20 nodes, whatever
+N is, because |G(e^it)| <= exp(-d (1 - cos t)) with d = sum p_k (1 - p_k).
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Complexes, Floats
+
+_NEGLIGIBLE = 45.0
+_SERIES_RATIO = 0.25
+_SERIES_FROM = 256
+_CHUNK = 16_384
+
+
+class Circle:
+    """Nodes ``z`` and weights ``c`` with [z^n] G f = Re sum_m c_m f(z_m).
+
+    ``h`` is sum_k p_k (1 - p_k) / w_k at each node. The identity holds when G f is a polynomial
+    of degree at most N, and n is within a few standard deviations of sum p_k.
+    """
+
+    def __init__(self, p: Floats, n: int) -> None:
+        d = float(p @ (1 - p))
+        # An odd count keeps z = -1, where w vanishes for p = 1/2, from being a node.
+        count = int(min(p.size + 1, 10 * math.sqrt(d) + 30 + abs(n - p.sum()))) | 1
+        t = 2 * np.pi * np.arange(count // 2 + 1) / count
+        t = t[d * (1 - np.cos(t)) < _NEGLIGIBLE]
+        self._u: Complexes = np.expm1(1j * t)
+        self.z: Complexes = 1 + self._u
+        log_g, self.h = self._sums(p, n, t)
+        # Each node but z = 1 stands for its conjugate too.
+        self.c: Complexes = np.exp(log_g) * np.where(t == 0, 1, 2) / count
+
+    def inverse(self, p: Floats) -> Complexes:
+        """1 / w, a row for each probability and a column for each node."""
+        return 1 / (1 + p[:, None] * self._u)
+
+    def inverses(self, p: Floats) -> Iterator[tuple[slice, Complexes]]:
+        """``inverse`` in slices that stay in the processor's cache."""
+        for start in range(0, p.size, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            yield part, self.inverse(p[part])
+
+    def _sums(self, p: Floats, n: int, t: Floats) -> tuple[Complexes, Complexes]:
+        """log(G / z^n) and h. Units near 0 or 1 enter through power sums, the rest directly."""
+        reach = _SERIES_RATIO / np.abs(self._u).max() if p.size >= _SERIES_FROM else 0.0
+        low, high = p <= min(reach, 0.5), p > max(1 - reach, 0.5)
+        log_low, h_low = _series(p[low], self._u)
+        # Near 1, w = z (1 + (1 - p)(1/z - 1)).
+        log_high, h_high = _series(1 - p[high], self._u.conj())
+        log_g = log_low + log_high + 1j * t * (np.count_nonzero(high) - n)
+        h = h_low + h_high / self.z
+        middle = p[~(low | high)]
+        for start in range(0, middle.size, 128):
+            # 128 factors cannot underflow: each is at least sin(pi / (2 count)).
+            part = middle[start : start + 128]
+            w = 1 + part[:, None] * self._u
+            log_g += np.log(w.prod(axis=0))
+            h += (part * (1 - part)) @ (1 / w)
+        return log_g, h
+
+
+def _series(p: Floats, u: Complexes) -> tuple[Complexes, Complexes]:
+    """sum log(1 + p u) and sum p (1 - p) / (1 + p u), where every |p u| <= 1/4."""
+    if p.size == 0:
+        return np.zeros_like(u), np.zeros_like(u)
+    radius = np.abs(u).max()
+    sums, power = [p.sum()], p.copy()
+    while len(sums) < 3 or sums[-1] * radius ** (len(sums) - 2) > 1e-18 * min(sums[0], 1.0):
+        power *= p
+        sums.append(power.sum())
+        if len(sums) % 4 == 0:
+            # Small units soon stop counting.
+            keep = power > 1e-18 * min(sums[0], 1.0) / (p.size * radius ** (len(sums) - 2))
+            p, power = p[keep], power[keep]
+            if p.size == 0:
+                sums.append(0.0)
+                break
+    s = np.array(sums)
+    terms = np.vander(-u, s.size + 1, increasing=True)
+    return -terms[:, 1:] @ (s / np.arange(1, s.size + 1)), terms[:, :-2] @ (s[:-1] - s[1:])

@@ -1,0 +1,92 @@
+"""Sampford's design, exact at every size. docs/methods.md derives the formulas."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, Ints
+from ..interpolation import compress
+from ..quadratic import Basis
+from .circle import Circle
+from .design import FixedSizeDesign
+
+
+class Sampford(FixedSizeDesign):
+    """Sampford (1967): n units without replacement, with exactly the probabilities ``pi``.
+
+    A sample s has probability proportional to sum_s (1 - pi_k) prod_s pi_k / (1 - pi_k).
+    Each pi is in (0, 1] and they sum to a whole number. With n = 2 this is Brewer's design.
+
+    With v = pi (1 - pi), and S(-A) the size of a Poisson sample that leaves out the units A,
+
+        pi_i pi_j - pi_ij = v_i v_j P(S(-ij) = n - 1) / sum_k v_k P(S(-k) = n - 1).
+    """
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        # Each attempt yields an exact Sampford sample or nothing. The first nearly always
+        # succeeds when sum v is large, the second often when it is small. Taking them in turn
+        # needs no threshold on which rounding could make a replay go the other way.
+        while True:
+            for attempt in (self._from_pareto, self._from_poisson):
+                if (units := attempt(rng)) is not None:
+                    return units
+
+    def _from_pareto(self, rng: np.random.Generator) -> Ints | None:
+        """A Pareto sample, accepted by the value x of its last unit k.
+
+        (s, k, x) has density prod_s odds * g(x) / (1 + x odds_k). Accepting with probability
+        proportional to 1 - pi_k + pi_k x turns the last factor into 1 - pi_k.
+        """
+        pi = self._pi
+        u = rng.random(pi.size)
+        rank = u * (1 - pi) / ((1 - u) * pi)
+        x = np.partition(rank, self._n - 1)[self._n - 1]
+        units = np.flatnonzero(rank <= x)
+        last = pi[units[np.argmax(rank[units])]]
+        accepted = rng.random() * max(1.0, x) < 1 - last + last * x
+        return units if accepted and units.size == self._n else None
+
+    def _from_poisson(self, rng: np.random.Generator) -> Ints | None:
+        """One unit with chance proportional to v, if a Poisson sample of the rest has n - 1."""
+        cumulative = np.cumsum(self._v)
+        first = np.searchsorted(cumulative[:-1], rng.random() * cumulative[-1], side="right")
+        chosen = rng.random(self._pi.size) < self._pi
+        chosen[first] = True
+        return np.flatnonzero(chosen) if np.count_nonzero(chosen) == self._n else None
+
+    def _joint(self, units: Ints) -> Floats:
+        if self._n == 1:
+            return np.zeros((units.size, units.size))
+        pi = self._pi[units]
+        return np.outer(pi, pi) * np.maximum(1 - np.outer(1 - pi, 1 - pi) * self._ratio(pi, pi), 0)
+
+    def _variance(self, t: Floats) -> Floats:
+        t = self._centred(t)
+        vt = self._v[:, None] * t
+        sums, own = 0, 0
+        for part, inverse in self._circle.inverses(self._pi):
+            sums = sums + inverse.T @ vt[part]
+            own = own + (inverse**2 @ self._weights).real @ vt[part] ** 2
+        return np.maximum((vt * t).sum(axis=0) + own - (self._weights @ np.square(sums)).real, 0)
+
+    def _kernel(self, units: Ints) -> tuple[Basis, Floats]:
+        def kernel(p: Floats, q: Floats) -> Floats:
+            ratio = self._ratio(p, q)
+            with np.errstate(divide="ignore"):
+                return ratio / (1 - np.outer(1 - p, 1 - q) * ratio)
+
+        pi = self._pi[units]
+        basis, core = compress(kernel, pi)
+        return basis.scaled(1 - pi), core
+
+    def _ratio(self, p: Floats, q: Floats) -> Floats:
+        """(pi_i pi_j - pi_ij) / (v_i v_j) for units with the probabilities p and q."""
+        return ((self._circle.inverse(p) * self._weights) @ self._circle.inverse(q).T).real
+
+    @cached_property
+    def _circle(self) -> Circle:
+        return Circle(self._pi, self._n - 1)
+
+    @cached_property
+    def _weights(self) -> Complexes:
+        return self._circle.c / (self._circle.c @ self._circle.h).real

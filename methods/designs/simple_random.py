@@ -1,0 +1,41 @@
+"""Simple random sampling without replacement."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ..arrays import Floats, Ints
+from ..quadratic import Basis
+from .design import FixedSizeDesign
+
+
+class SimpleRandom(FixedSizeDesign):
+    """Every set of n take-some units is equally likely (Cochran 1977, chapter 2).
+
+    ``pi`` is 1 for a take-all unit and n / N for each of the N others.
+    """
+
+    def __init__(self, pi: ArrayLike) -> None:
+        super().__init__(pi)
+        if self._pi.size and np.ptp(self._pi) > 1e-12 * self._pi[0]:
+            raise InputError("Simple random sampling needs equal probabilities, apart from 1.")
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        return smallest(rng.random(self._pi.size), self._n)
+
+    def _joint(self, units: Ints) -> Floats:
+        n, N = self._n, self._pi.size
+        return np.full((units.size, units.size), n * (n - 1) / (N * (N - 1)))
+
+    def _variance(self, t: Floats) -> Floats:
+        return self._n * (1 - self._n / len(t)) * t.var(axis=0, ddof=1)
+
+    def _kernel(self, units: Ints) -> tuple[Basis, Floats]:
+        core = np.array([[(1 - self._n / self._pi.size) / (self._n - 1)]])
+        return Basis.dense(np.ones((units.size, 1))), core
+
+
+def smallest(rank: Floats, n: int) -> Ints:
+    """The positions of the n smallest values. A tie goes to the earlier position."""
+    below = np.flatnonzero(rank <= np.partition(rank, n - 1)[n - 1])
+    return below if below.size == n else below[np.argsort(rank[below], kind="stable")[:n]]

@@ -1,0 +1,142 @@
+"""Variance estimators as quadratic forms in the expanded values t = y / pi.
+
+A stratum's form is t' (diag(D) - B C B') t, where the basis B has few entries a row and the
+core C is small. No n-by-n matrix is made, and since a domain is a sparse column of t, its
+variance costs only as much as it has members.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Floats, Ints, Mask, Matrix, diagonal, sum_by_group
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A matrix with the same number of entries in each row: their columns and values."""
+
+    columns: Ints
+    values: Floats
+
+    @classmethod
+    def dense(cls, values: Floats) -> Self:
+        return cls(np.broadcast_to(np.arange(values.shape[1]), values.shape), values)
+
+    def scaled(self, factor: Floats) -> "Basis":
+        """Each row multiplied by its factor."""
+        return Basis(self.columns, self.values * factor[:, None])
+
+
+@dataclass(frozen=True)
+class Block:
+    """One stratum's form.
+
+    ``random`` marks the sampled units that add variance; the diagonal and the basis have a
+    row for each of those. ``shift_invariant`` says that a constant added to t changes nothing.
+    """
+
+    random: Mask
+    diagonal: Floats
+    basis: Basis
+    core: Floats
+    shift_invariant: bool = False
+    estimable: bool = True
+
+    @classmethod
+    def squares(cls, random: Mask, coefficient: Floats, *, estimable: bool = True) -> Self:
+        """sum c_i t_i^2."""
+        nothing = Basis.dense(np.empty((coefficient.size, 0)))
+        return cls(random, coefficient, nothing, np.empty((0, 0)), estimable=estimable)
+
+    @classmethod
+    def zero(cls, random: Mask, *, estimable: bool = True) -> Self:
+        """No variance, or with ``estimable=False`` none that this sample can tell."""
+        return cls.squares(random, np.zeros(np.count_nonzero(random)), estimable=estimable)
+
+    @classmethod
+    def differences(cls, random: Mask, basis: Basis, core: Floats) -> Self:
+        """sum_{i<j} k_ij (t_i - t_j)^2, with k = B C B'."""
+        if len(basis.values) == 1:
+            return cls.zero(random, estimable=False)
+        column_sums = sum_by_group(basis.columns.ravel(), basis.values.ravel(), len(core))
+        row_sums = (basis.values * (core @ column_sums)[basis.columns]).sum(axis=1)
+        return cls(random, row_sums, basis, core, shift_invariant=True)
+
+    @classmethod
+    def products(cls, random: Mask, coefficient: Floats, basis: Basis, core: Floats) -> Self:
+        """sum c_i t_i^2 - sum_{i != j} k_ij t_i t_j, with k = B C B'."""
+        own = np.zeros(coefficient.size)
+        for columns, values in zip(basis.columns.T, basis.values.T, strict=True):
+            own += values * (core[columns[:, None], basis.columns] * basis.values).sum(axis=1)
+        return cls(random, coefficient + own, basis, core)
+
+    @classmethod
+    def spread(cls, random: Mask, factor: float) -> Self:
+        """factor * n / (n - 1) * sum (t_i - mean t)^2."""
+        n = int(np.count_nonzero(random))
+        if n == 0 or factor == 0:
+            return cls.zero(np.zeros_like(random))
+        core = np.array([[factor / max(n - 1, 1)]])
+        return cls.differences(random, Basis.dense(np.ones((n, 1))), core)
+
+
+class QuadraticForm:
+    """The sum of the strata's forms. ``members[h]`` are the rows of t that block h covers."""
+
+    def __init__(self, blocks: Sequence[Block], members: Sequence[Ints], rows: int) -> None:
+        self.random: Mask = np.zeros(rows, dtype=bool)
+        self.estimable: Mask = np.ones(rows, dtype=bool)
+        self._diagonal = np.zeros(rows)
+        self._invariant_block = np.full(rows, -1)
+        row, column, value, offset = [], [], [], 0
+        for h, (block, units) in enumerate(zip(blocks, members, strict=True)):
+            at = units[block.random]
+            self.random[at] = True
+            self.estimable[at] = block.estimable
+            self._diagonal[at] = block.diagonal
+            self._invariant_block[at] = h if block.shift_invariant else -1
+            row.append(np.repeat(at, block.basis.values.shape[1]))
+            column.append(block.basis.columns.ravel() + offset)
+            value.append(block.basis.values.ravel())
+            offset += len(block.core)
+        self._block_size = np.array([block.diagonal.size for block in blocks])
+        self._basis = sparse.csr_array(
+            (np.concatenate(value), (np.concatenate(column), np.concatenate(row))),
+            shape=(offset, rows),
+        )
+        self._core = sparse.csr_array(sparse.block_diag([block.core for block in blocks]))
+
+    def of(self, t: Floats | sparse.sparray) -> Floats:
+        """The form of each column of ``t``."""
+        centred = self._centre(sparse.csr_array(t).tocoo())
+        projected = self._basis @ centred
+        cross = projected.multiply(self._core @ projected).sum(axis=0)
+        return self._diagonal @ centred.power(2) - cross
+
+    def times(self, x: Matrix) -> Matrix:
+        """The form's matrix times ``x``."""
+        cross = self._basis.T @ (self._core @ (self._basis @ x))
+        return Matrix(diagonal(self._diagonal) @ x - cross)
+
+    def _centre(self, t: sparse.coo_array) -> sparse.csr_array:
+        """Take a stratum's mean off each column that fills the stratum.
+
+        The form is a difference of two sums, which nearly cancel when t hardly varies, as it
+        does by design when y is close to proportional to size.
+        """
+        rows, columns = t.coords
+        data = t.data.astype(np.float64)
+        at = np.flatnonzero(self._invariant_block[rows] >= 0)
+        block = self._invariant_block[rows[at]]
+        _, cell, count = np.unique(
+            block * (int(columns.max(initial=0)) + 1) + columns[at],
+            return_inverse=True,
+            return_counts=True,
+        )
+        mean = sum_by_group(cell, data[at], count.size) / count
+        data[at] -= np.where(count[cell] == self._block_size[block], mean[cell], 0)
+        return sparse.csr_array((data, (rows, columns)), shape=t.shape)
