@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Ints = NDArray[np.intp]
+Floats = NDArray[np.floating]
+Complexes = NDArray[np.complexfloating]
+Ints = NDArray[np.signedinteger]
 Mask = NDArray[np.bool_]
 Matrix = sparse.csr_array
 

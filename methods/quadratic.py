@@ -113,7 +113,7 @@ class QuadraticForm:
     def of(self, t: Floats | sparse.sparray) -> Floats:
         """The form of each column of ``t``."""
         centred = self._centre(sparse.csr_array(t).tocoo())
-        projected = self._basis @ centred
+        projected = Matrix(self._basis @ centred)
         cross = projected.multiply(self._core @ projected).sum(axis=0)
         return self._diagonal @ centred.power(2) - cross
 

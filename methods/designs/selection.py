@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats
+from ..population import Population
 from .design import Design
 from .probabilities import inclusion_probabilities
 from .sampford import Sampford
@@ -23,7 +24,7 @@ class SelectionMethod:
     """A design as the survey file names it, with its valid variance strategies, best first."""
 
     make: Callable[[Floats], Design]
-    by_size: bool
+    needs_size: bool
     variances: tuple[str, ...]
 
 
@@ -36,15 +37,20 @@ DESIGNS: dict[str, SelectionMethod] = {
 }
 
 
-def stratum_design(method: str, size: Floats, take_all: Mask, n: int) -> Design:
-    """The design that selects ``n`` of a stratum's units, the ``take_all`` ones included."""
-    chosen = DESIGNS[method]
+def stratum_probabilities(method: str, population: Population, h: int, n: int) -> Floats:
+    """The probabilities that select ``n`` of stratum h's units, the take-all ones included."""
+    units = population.members[h]
+    size, rest = population.size[units], ~population.take_all[units]
     pi = np.ones(size.size)
-    rest = ~take_all
     if others := int(np.count_nonzero(rest)):
         left = n - (size.size - others)
-        pi[rest] = inclusion_probabilities(size[rest], left) if chosen.by_size else left / others
-    return chosen.make(pi)
+        by_size = DESIGNS[method].needs_size
+        pi[rest] = inclusion_probabilities(size[rest], left) if by_size else left / others
+    return pi
+
+
+def stratum_design(method: str, population: Population, h: int, n: int) -> Design:
+    return DESIGNS[method].make(stratum_probabilities(method, population, h, n))
 
 
 def stratum_stream(seed: int, round_label: str, stratum: str) -> np.random.Generator:

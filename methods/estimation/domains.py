@@ -1,0 +1,45 @@
+"""Which records count towards which estimates."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, Matrix, sum_by_group
+
+
+@dataclass(frozen=True)
+class Domains:
+    """One entry for each record in each domain that holds it."""
+
+    record: Ints
+    domain: Ints
+    count: int
+
+    @classmethod
+    def of(cls, inside: Mask, code: Ints | None = None, groups: int = 0) -> Self:
+        """Domain 0 is everything ``inside``. Domain 1 + k is its part with the code k."""
+        record = np.flatnonzero(inside)
+        overall = np.zeros(record.size, dtype=np.intp)
+        if code is None:
+            return cls(record, overall, 1)
+        return cls(np.tile(record, 2), np.concatenate([overall, 1 + code[record]]), 1 + groups)
+
+    def where(self, keep: Mask) -> "Domains":
+        """The same domains with only the records to ``keep``."""
+        at = keep[self.record]
+        return Domains(self.record[at], self.domain[at], self.count)
+
+    def sums(self, values: Floats | Mask) -> Floats:
+        """Each domain's sum of a value of the records."""
+        return self.entry_sums(values[self.record])
+
+    def entry_sums(self, values: Floats | Mask) -> Floats:
+        return sum_by_group(self.domain, values, self.count)
+
+    def sizes(self) -> Ints:
+        return np.bincount(self.domain, minlength=self.count)
+
+    def matrix(self, values: Floats, records: int) -> Matrix:
+        """A column for each domain, from a value for each entry."""
+        return Matrix((values, (self.record, self.domain)), shape=(records, self.count))

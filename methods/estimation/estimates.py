@@ -1,0 +1,68 @@
+"""Estimates for a set of domains, and their intervals."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats, Ints, Mask, quotient
+
+
+@dataclass
+class Estimates:
+    """An entry for each domain. NaN stands for what cannot be computed, and a flag says why."""
+
+    estimate: Floats
+    variance: Floats
+    df: Floats
+    n: Ints
+    deff: Floats
+    lower: Floats = field(init=False)
+    upper: Floats = field(init=False)
+    flags: list[list[str]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.lower, self.upper = np.full((2, self.n.size), np.nan)
+        self.flags = [[] for _ in range(self.n.size)]
+
+    @property
+    def se(self) -> Floats:
+        return np.sqrt(self.variance)
+
+    @property
+    def cv(self) -> Floats:
+        return quotient(self.se, np.abs(self.estimate))
+
+    def flag(self, where: Mask | bool, text: str) -> None:
+        for domain in np.flatnonzero(np.broadcast_to(where, self.n.shape)):
+            self.flags[domain].append(text)
+
+    def withhold_interval(self, where: Mask, why: str) -> None:
+        self.lower[where] = self.upper[where] = np.nan
+        self.flag(where, why)
+
+    def withhold_variance(self, where: Mask, why: str) -> None:
+        self.variance[where] = self.deff[where] = np.nan
+        self.withhold_interval(where, why)
+
+    def withhold(self, where: Mask, why: str) -> None:
+        """Give no figures at all, and drop the flags that spoke of them."""
+        self.estimate[where] = np.nan
+        for domain in np.flatnonzero(where):
+            self.flags[domain].clear()
+        self.withhold_variance(where, why)
+
+    def critical(self, confidence: float) -> Floats:
+        """Student's t for each domain, or NaN without degrees of freedom."""
+        return special.stdtrit(np.where(self.df > 0, self.df, np.nan), (1 + confidence) / 2)
+
+    def set_t_interval(self, confidence: float) -> None:
+        half = self.critical(confidence) * self.se
+        self.lower, self.upper = self.estimate - half, self.estimate + half
+
+    def set_logit_interval(self, confidence: float) -> None:
+        """The t interval of log(p / (1 - p)), turned back, so that it stays inside (0, 1)."""
+        p = np.where((self.estimate > 0) & (self.estimate < 1), self.estimate, np.nan)
+        half = self.critical(confidence) * self.se / (p * (1 - p))
+        self.lower = special.expit(special.logit(p) - half)
+        self.upper = special.expit(special.logit(p) + half)

@@ -1,0 +1,62 @@
+"""A stratified sample, as estimation needs to know it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..designs.design import Design
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """A stratum's sampled units: their numbers in the sample, and their probabilities.
+
+    ``positions`` are their places in ``design``. A sample drawn elsewhere has no design, and
+    its ``pi`` is n / N where N is known, and else 0, which stands for replacement.
+    """
+
+    name: str
+    units: Ints
+    pi: Floats
+    design: Design | None = None
+    positions: Ints | None = None
+
+    @property
+    def random(self) -> Mask:
+        """The units that were not certain."""
+        return self.pi < 1
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows are the things that respond. Several rows share a unit if it is a cluster.
+
+    ``variances`` names the valid variance strategies, the best first. ``flags`` apply to
+    every estimate from this sample.
+    """
+
+    strata: list[Stratum]
+    unit_of_row: Ints
+    weight: Floats
+    variances: tuple[str, ...]
+    flags: tuple[str, ...] = ()
+
+    @cached_property
+    def units(self) -> int:
+        return sum(stratum.units.size for stratum in self.strata)
+
+    @cached_property
+    def stratum_of_unit(self) -> Ints:
+        return self._by_unit([np.full(s.units.size, h) for h, s in enumerate(self.strata)])
+
+    @cached_property
+    def pi(self) -> Floats:
+        return self._by_unit([stratum.pi for stratum in self.strata])
+
+    def _by_unit(self, parts: list[np.ndarray]) -> np.ndarray:
+        values = np.concatenate(parts)
+        result = np.empty_like(values)
+        result[np.concatenate([stratum.units for stratum in self.strata])] = values
+        return result

@@ -1,0 +1,1 @@
+"""From design weights to final weights. Each step also knows what it does to a variance."""

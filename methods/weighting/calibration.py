@@ -1,0 +1,179 @@
+"""Calibration to known totals (Deville and Sarndal 1992)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse, special
+
+from ...errors import InputError
+from ..arrays import Floats, Matrix, diagonal
+from ..forms import Residuals
+from .weights import Variance
+
+Bounds = tuple[float, float]
+# From u = x' lambda to the factor g, its derivative, and its integral.
+Distance = Callable[[Floats, Bounds], tuple[Floats, Floats, Floats]]
+
+_TOLERANCE = 1e-11
+_ACCEPTED = 1e-8
+_RANK = 1e-11
+
+
+def _linear(u: Floats, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
+    g = np.clip(1 + u, *bounds)
+    return g, 1.0 * (g == 1 + u), g * (1 + u) - g**2 / 2
+
+
+def _raking(u: Floats, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
+    low = np.log(bounds[0]) if bounds[0] > 0 else -np.inf
+    held = np.clip(u, low, np.log(min(bounds[1], 1e100)))
+    g = np.exp(held)
+    return g, g * (held == u), g * (1 + u - held)
+
+
+def _logit(u: Floats, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
+    low, high = bounds
+    a = (high - low) / ((1 - low) * (high - 1))
+    v = a * u + np.log((1 - low) / (high - 1))
+    s = special.expit(v)
+    span = high - low
+    return low + span * s, span * a * s * (1 - s), low * u + span / a * np.logaddexp(0, v)
+
+
+DISTANCES: dict[str, Distance] = {"linear": _linear, "raking": _raking, "logit": _logit}
+
+
+@dataclass(frozen=True)
+class Margins:
+    """A column of ``x`` for each known total, with a row for each row of the sample."""
+
+    names: Sequence[str]
+    x: Matrix
+    totals: Floats
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The factor g. The variance is that of g e, with e the residuals of a regression on x.
+
+    ``instrument`` is x itself, or for the ratio estimator x divided by the model's variance.
+    """
+
+    factor: Floats
+    weight: Floats
+    x: Matrix
+    instrument: Matrix
+    inverse: Floats
+
+    def carry(self, before: Variance) -> Variance:
+        loadings = Matrix(diagonal(-self.factor) @ self.x)
+        reader = Matrix(diagonal(self.weight) @ self.instrument)
+        form = Residuals(before.form, self.factor, loadings, reader, Matrix(self.inverse))
+        return Variance(form, before.unseen)
+
+
+def calibrate(
+    weight: Floats,
+    margins: Margins,
+    method: str = "linear",
+    bounds: Bounds | None = None,
+    *,
+    model_variance: Floats | None = None,
+    iterations: int = 100,
+) -> Calibration:
+    """The factors closest to 1 with which the weights reproduce the totals.
+
+    Margins may be redundant, as two complete classifications are, if their totals agree.
+    """
+    limits = bounds or (-np.inf, np.inf)
+    x = Matrix(diagonal(1.0 * (weight > 0)) @ margins.x)
+    size = abs(x).T @ weight
+    if (empty := np.flatnonzero((size == 0) & (margins.totals != 0))).size:
+        raise _infeasible(margins, empty, "no respondent counts towards", "Merge the category.")
+    size = np.where(size > 0, np.maximum(size, np.abs(margins.totals)), 1.0)
+    x, totals = Matrix(x @ diagonal(1 / size)), margins.totals / size
+    z = x if model_variance is None else Matrix(diagonal(1 / model_variance) @ x)
+
+    def inverse(w: Floats) -> Floats:
+        return _generalised_inverse((x.T @ diagonal(w) @ z).toarray())
+
+    start = inverse(weight)
+    reachable = x.T @ (weight * (z @ (start @ totals)))
+    if (clash := np.flatnonzero(np.abs(reachable - totals) > _ACCEPTED)).size:
+        hint = "Margins that cover the same units must add up to the same total."
+        raise _infeasible(margins, clash, "the totals contradict each other in", hint)
+
+    loss_weight = weight if model_variance is None else weight * model_variance
+
+    def at(multipliers: Floats) -> tuple[Floats, Floats, Floats, float]:
+        g, slope, integral = DISTANCES[method](z @ multipliers, limits)
+        loss = float(loss_weight @ integral - totals @ multipliers)
+        return g, slope, totals - x.T @ (weight * g), loss
+
+    multipliers = np.zeros(totals.size)
+    g, slope, gap, loss = at(multipliers)
+    for _ in range(iterations):
+        if np.abs(gap).max() <= _TOLERANCE:
+            break
+        # The small floor keeps a direction open for margins whose rows all sit on a bound.
+        step = inverse(weight * np.maximum(slope, 1e-6)) @ gap
+        for _ in range(60):
+            trial = at(multipliers + step)
+            if trial[3] <= loss + 1e-13 * abs(loss):
+                break
+            step /= 2
+        else:
+            break
+        multipliers += step
+        g, slope, gap, loss = trial
+    if not np.abs(gap).max() <= _ACCEPTED:
+        floor = max(limits[0], 0) if method == "raking" else limits[0]
+        raise _failure(margins, Matrix(x.T @ diagonal(weight)), totals, (floor, limits[1]), gap)
+    return Calibration(np.where(abs(x).sum(axis=1) > 0, g, 1.0), weight, x, z, start)
+
+
+def _generalised_inverse(gram: Floats) -> Floats:
+    root = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+    scale = np.outer(root, root)
+    return np.asarray(linalg.pinvh(gram / scale, rtol=_RANK)) / scale
+
+
+def _failure(
+    margins: Margins, reach: Matrix, totals: Floats, bounds: Bounds, gap: Floats
+) -> InputError:
+    """A linear programme tells whether any factors within the bounds meet the totals."""
+    from scipy.optimize import linprog
+
+    count, rows = totals.size, reach.sum(axis=0).size
+    slack = sparse.eye_array(count)
+    nearest = linprog(
+        np.concatenate([np.zeros(rows), np.ones(2 * count)]),
+        A_eq=sparse.hstack([reach, slack, -slack]),
+        b_eq=totals,
+        bounds=[bounds] * rows + [(0, None)] * (2 * count),
+    )
+    if nearest.success and nearest.fun > _ACCEPTED:
+        missed = nearest.x[rows:].reshape(2, count).sum(axis=0)
+        return _infeasible(
+            margins,
+            np.flatnonzero(missed > _ACCEPTED / count),
+            f"no factors from {bounds[0]:g} to {bounds[1]:g} can reach",
+            "Widen weighting.calibrate.bounds, or merge or drop the margin.",
+        )
+    return InputError(
+        "Calibration did not converge, although weights that meet the totals exist.",
+        details=f"Furthest from its total: {margins.names[int(np.argmax(np.abs(gap)))]}",
+        hint="Raise weighting.calibrate.iterations, widen the bounds, or use the linear method.",
+    )
+
+
+def _infeasible(margins: Margins, at: np.ndarray, why: str, hint: str) -> InputError:
+    lines = [f"  {margins.names[i]} (total {margins.totals[i]:.10g})" for i in at[:12]]
+    if at.size > len(lines):
+        lines.append(f"  and {at.size - len(lines)} more")
+    return InputError(
+        f"Calibration is infeasible: {why} {at.size} margin(s).",
+        details="\n".join(lines),
+        hint=hint,
+    )

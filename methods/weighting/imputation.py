@@ -1,0 +1,75 @@
+"""Ratio imputation within cells, of which the cell mean is the case x = 1."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Mask, Matrix, quotient, spread_by_group, sum_by_group
+from .cells import Cells
+
+
+@dataclass(frozen=True)
+class Imputation:
+    """A missing y becomes B x, with B = sum w y / sum w x over its cell's donors.
+
+    The model is y = B x + e with a variance of e proportional to x. The linearisation is that
+    of Kim and Rao (2009): the donors' residuals carry the weight of the imputed rows too.
+    """
+
+    y: Floats
+    x: Floats
+    weight: Floats
+    cells: Cells
+
+    @cached_property
+    def donor(self) -> Mask:
+        return ~np.isnan(self.y) & ~np.isnan(self.x)
+
+    @cached_property
+    def values(self) -> Floats:
+        """y with its gaps filled. A gap stays where x is missing or the cell has no donor."""
+        return np.where(np.isnan(self.y), self._fitted, self.y)
+
+    @cached_property
+    def imputed(self) -> Mask:
+        return np.isnan(self.y) & ~np.isnan(self.values)
+
+    @cached_property
+    def residuals(self) -> Matrix:
+        """The donors' residuals, a column for each cell."""
+        return spread_by_group(self.cells.code, self._residual, self.cells.count)
+
+    def leverage(self, gradient: Matrix) -> Matrix:
+        """How much of its cell's residuals each estimate takes on, given d estimate / d (w y)."""
+        share = quotient(self.weight * self.x, self._base[self.cells.code], 0.0)
+        reader = spread_by_group(
+            self.cells.code, np.where(self.imputed, share, 0), self.cells.count
+        )
+        return Matrix(reader.T @ gradient)
+
+    def unseen_variance(self, gradient: Matrix, unseen: Floats) -> Floats:
+        """What the design's estimator misses of the donors' and the imputed rows' errors."""
+        donors = self._donor_sums(np.ones(self.y.size))
+        squares = self._residual**2 * quotient(donors, donors - 1, 0.0)[self.cells.code]
+        sigma2 = quotient(self._donor_sums(self.weight * squares), self._base, 0.0)
+        own = np.where(self.imputed, np.abs(sigma2[self.cells.code] * self.x), 0)
+        share = unseen * self.weight**2
+        lent = self._donor_sums(share * squares) @ self.leverage(gradient).power(2)
+        return lent + (share * own) @ gradient.power(2)
+
+    @cached_property
+    def _base(self) -> Floats:
+        return self._donor_sums(self.weight * self.x)
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        slope = quotient(self._donor_sums(self.weight * self.y), self._base)
+        return slope[self.cells.code] * self.x
+
+    @cached_property
+    def _residual(self) -> Floats:
+        return np.nan_to_num(self.y - self._fitted)
+
+    def _donor_sums(self, values: Floats) -> Floats:
+        return sum_by_group(self.cells.code, np.where(self.donor, values, 0), self.cells.count)

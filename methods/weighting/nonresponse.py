@@ -1,0 +1,65 @@
+"""Reweighting within cells, with response as a second phase of sampling."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Mask, Matrix, quotient, spread_by_group, sum_by_group
+from ..forms import Residuals, Squares, Sum
+from .cells import Cells
+from .weights import Variance
+
+
+@dataclass(frozen=True)
+class Reweighting:
+    """In each cell, the ``kept`` rows take over the weight of the ``lost`` ones.
+
+    The factor is the inverse of the cell's response rate p, in which a row counts by its
+    ``weight``, or as one if not ``weighted``. Other rows pass through unchanged.
+
+    The variance is that of Kim and Rao (2009): the design's estimator applied to
+    m + r (z - m) / p, with m the cell's mean and r the response indicator, plus the part of the
+    response variance that the design's estimator cannot see. The residuals are scaled for the
+    estimated mean, so that r respondents of a simple random sample get N^2 (1/r - 1/N) s^2.
+    """
+
+    weight: Floats
+    cells: Cells
+    kept: Mask
+    lost: Mask
+    weighted: bool = True
+
+    @property
+    def factor(self) -> Floats:
+        inverse_rate = quotient(
+            self._sums((self.kept | self.lost) * self._measure),
+            self._sums(self.kept * self._measure),
+            1.0,
+        )
+        return np.where(self.kept, inverse_rate, ~self.lost)
+
+    def carry(self, before: Variance) -> Variance:
+        kept, scope, f = self.kept, self.kept | self.lost, self.factor
+        r, n = self._sums(kept), self._sums(scope)
+        for_mean = quotient(r, r - 1, 1.0)
+        scale = np.where(kept, f * np.sqrt(np.where(r > 1, for_mean * quotient(n - 1, n), 1)), f)
+
+        share = scope * quotient(self._measure, self.weight, 0.0)
+        mean = self._by_cell(kept * quotient(self.weight, self._sums(kept * self._measure), 0.0))
+        sampling = Residuals(before.form, scale, self._by_cell(share * (1 - scale)), mean)
+
+        squares = kept * before.unseen * self.weight**2 * f * (f - 1) * for_mean
+        response = Residuals(Squares(squares), 1.0 * kept, self._by_cell(-share * kept), mean)
+        return Variance(Sum([sampling, response]), quotient(before.unseen, f, 0.0))
+
+    @cached_property
+    def _measure(self) -> Floats:
+        return self.weight if self.weighted else np.ones(self.weight.size)
+
+    def _sums(self, values: Floats | Mask) -> Floats:
+        """For each row, the sum over its cell."""
+        return sum_by_group(self.cells.code, values, self.cells.count)[self.cells.code]
+
+    def _by_cell(self, values: Floats) -> Matrix:
+        return spread_by_group(self.cells.code, values, self.cells.count)
