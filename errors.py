@@ -1,5 +1,8 @@
 """The failures that users can cause and mend. Anything else is a defect."""
 
+import difflib
+from collections.abc import Iterable, Sequence
+
 
 class SamplewrightError(Exception):
     """A failure with a message that is meant for the user.
@@ -22,5 +25,32 @@ class InputError(SamplewrightError, ValueError):
     """Bad input or a refused action. Trying again does not help."""
 
 
+class UncollectedError(InputError):
+    """Some files could not be read. The run with this ``run_id`` did the rest of its work."""
+
+    run_id: int
+
+
 class WarehouseBusyError(SamplewrightError):
     """Another process held the warehouse for too long. Trying again may help."""
+
+
+class WarehouseWriteError(SamplewrightError):
+    """The disk did not take a write. Trying again may help."""
+
+
+class DefectError(SamplewrightError):
+    """An unforeseen failure. Its traceback is in ``details``, since it may quote data."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, if one is near."""
+    by_case = {other.casefold(): other for other in known}
+    near = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.55)
+    return f" Did you mean {by_case[near[0]]!r}?" if near else ""
+
+
+def first_few(items: Sequence[str], limit: int = 5, separator: str = ", ") -> str:
+    """The first items, and how many more there are."""
+    more = [f"and {len(items) - limit:,} more"] if len(items) > limit else []
+    return separator.join([*items[:limit], *more])

@@ -1,0 +1,1 @@
+"""What a survey file and the users' tables must look like."""

@@ -1,0 +1,31 @@
+"""Arrow's compute functions. Arrow makes them on import, so a type checker cannot see them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute
+
+pc: Any = pyarrow.compute
+
+Column: TypeAlias = "pa.Array | pa.ChunkedArray"
+
+
+def to_numpy(column: Column) -> np.ndarray:
+    return column.to_numpy(zero_copy_only=False)
+
+
+def texts(values: Any) -> pa.Array:
+    return pa.array(values, pa.string())
+
+
+def text_bytes(column: Column) -> list[np.ndarray]:
+    """The UTF-8 bytes of a text column's cells, end to end, chunk by chunk, without a copy."""
+    parts = []
+    for chunk in column.chunks if isinstance(column, pa.ChunkedArray) else [column]:
+        _, offsets, data = chunk.buffers()
+        if len(chunk) and data is not None:
+            width = np.int64 if pa.types.is_large_string(chunk.type) else np.int32
+            ends = np.frombuffer(offsets, width, chunk.offset + len(chunk) + 1)
+            parts.append(np.frombuffer(data, np.uint8)[ends[chunk.offset] : ends[-1]])
+    return parts

@@ -1,0 +1,106 @@
+"""A file's table, with every cell as text."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError, did_you_mean, first_few
+from ..methods.arrays import Ints
+
+# Far above real use. They stop a wrong or hostile file before it fills the memory.
+MAX_FILE_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 8 * 2**30
+MAX_PACKING = 500
+MAX_COLUMNS = 20_000
+MAX_SHEET_CELLS = 200_000_000
+
+
+def name_key(name: str) -> str:
+    """What is left of a column's name without case, and with all spacing alike."""
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+@dataclass(frozen=True)
+class BrokenRow:
+    """A row that cannot be split into the header's columns."""
+
+    row: int
+    text: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells are trimmed, and an empty cell is ''. ``rows`` are counted as a spreadsheet would.
+
+    ``detected`` says how the file was read, and ``warnings`` what its owner should know.
+    """
+
+    source: str
+    cells: pa.Table
+    rows: Ints
+    detected: dict[str, Any] = field(default_factory=dict)
+    broken: tuple[BrokenRow, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return self.rows.size
+
+    @property
+    def names(self) -> list[str]:
+        return self.cells.column_names
+
+    def find(self, name: str) -> str | None:
+        """The file's spelling of a column, if it has it."""
+        return name if name in self._exact else self._by_key.get(name_key(name))
+
+    def column(self, name: str) -> pa.ChunkedArray:
+        self.require([name])
+        return self.cells[self.find(name)]
+
+    def require(self, names: Sequence[str]) -> None:
+        if absent := [name for name in dict.fromkeys(names) if self.find(name) is None]:
+            lines = [f"  {name!r} is missing.{did_you_mean(name, self.names)}" for name in absent]
+            raise InputError(
+                f"{self.source} lacks the column(s) {', '.join(map(repr, absent))}.",
+                details="\n".join([*lines, f"  Its columns are {first_few(self.names, 25)}."]),
+                hint="Correct the name in the survey file, or map it with rename.",
+            )
+
+    def take(self, at: np.ndarray) -> "TextTable":
+        return replace(self, cells=self.cells.take(at), rows=self.rows[at])
+
+    def noting(self, *warnings: str, **detected: Any) -> "TextTable":
+        return replace(
+            self, detected=self.detected | detected, warnings=(*self.warnings, *warnings)
+        )
+
+    @cached_property
+    def _exact(self) -> set[str]:
+        return set(self.names)
+
+    @cached_property
+    def _by_key(self) -> dict[str, str | None]:
+        """A key that two columns share finds neither."""
+        found: dict[str, str | None] = {}
+        for name in self.names:
+            found[name_key(name)] = None if name_key(name) in found else name
+        return found
+
+
+def check_width(columns: int, source: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{source} has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")
+
+
+def check_unpacked(size: int, source: str, packed: int | None = None) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES // 2**30} GB.")
+    if packed is not None and size > max(MAX_PACKING * packed, 2**27):
+        raise InputError(f"{source} unpacks to more than {MAX_PACKING} times its size.")

@@ -1,0 +1,88 @@
+"""Formats whose cells have types: Parquet, SPSS, Stata and SAS."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..schemas.reading import Reading
+from .compute import Column, pc, texts, to_numpy
+from .table import TextTable, check_unpacked, check_width
+
+
+def number_text(value: float, decimal: str | None) -> str:
+    """A number as a person would type it: the code 1.0 is 1."""
+    if value != value:
+        return ""
+    if value.is_integer() and abs(value) <= 2**53:
+        return str(int(value))
+    return repr(value).replace(".", decimal or ".")
+
+
+def cell_text(value: object, decimal: str | None) -> str:
+    if isinstance(value, float):
+        return number_text(value, decimal)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value).removesuffix(" 00:00:00")
+
+
+def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(pa.BufferReader(data))
+    facts = file.metadata
+    check_width(facts.num_columns, source)
+    size = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
+    check_unpacked(max(size, 4 * facts.num_rows * facts.num_columns), source)
+    table = file.read()
+    names = [name for name in table.column_names if not name.startswith("__index_level_")]
+    columns = [_as_text(table[name], reading.decimal) for name in names]
+    return _table(source, pa.table(columns, names=names), "parquet")
+
+
+def read_statistical(data: bytes, source: str, reading: Reading, kind: str) -> TextTable:
+    """Codes are read, not their labels. User-missing values, such as Stata's .a, are empty."""
+    import pyreadstat
+
+    readers: dict[str, Callable[..., Any]] = {
+        "spss": pyreadstat.read_sav,
+        "stata": pyreadstat.read_dta,
+        "sas": pyreadstat.read_sas7bdat,
+        "sas_transport": pyreadstat.read_xport,
+    }
+    _, facts = readers[kind](io.BytesIO(data), metadataonly=True, output_format="dict")
+    check_width(facts.number_columns, source)
+    check_unpacked(4 * (facts.number_rows or 0) * facts.number_columns, source)
+    found, _ = readers[kind](io.BytesIO(data), output_format="dict", encoding=reading.encoding)
+    columns = {
+        name: texts([cell_text(value, reading.decimal) for value in values])
+        for name, values in found.items()
+    }
+    return _table(source, pa.table(columns), kind)
+
+
+def _table(source: str, cells: pa.Table, kind: str) -> TextTable:
+    return TextTable(source, cells, 1 + np.arange(cells.num_rows), {"format": kind})
+
+
+def _as_text(column: Column, decimal: str | None) -> Column:
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        text = column.cast(pa.string())
+        values = to_numpy(text.cast(pa.float64()))
+        whole = (np.abs(values) <= 2**53) & (values == np.floor(values))
+        integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(pa.string())
+        text = pc.if_else(np.isnan(values), "", pc.replace_substring(text, ".", decimal or "."))
+        return pc.if_else(whole, integers, text)
+    if pa.types.is_nested(column.type) or pa.types.is_temporal(column.type):
+        return texts([cell_text(value, decimal) for value in column.to_pylist()])
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return texts(
+            [v.hex() if isinstance(v, bytes) else v and str(v) for v in column.to_pylist()]
+        )

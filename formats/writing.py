@@ -1,0 +1,101 @@
+"""Tables written as CSV, TSV, Parquet, JSON or xlsx."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import pyarrow as pa
+
+from ..errors import InputError
+
+_SHEET_ROWS = 1_048_575
+
+
+def write_csv(table: pa.Table, stream: IO[str], delimiter: str = ",") -> None:
+    """Numbers have as many digits as it takes to read them back unchanged."""
+    writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
+    writer.writerow(table.column_names)
+    writer.writerows(_rows(table))
+
+
+def write_json(table: pa.Table, stream: IO[str]) -> None:
+    json.dump(table.to_pylist(), stream, indent=2, ensure_ascii=False, default=str)
+    stream.write("\n")
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    """Write in the format of the extension."""
+    if (write := _WRITERS.get(path.suffix.lower())) is None:
+        raise InputError(
+            f"{path.name} does not end in a format that can be written.",
+            hint=f"Use one of {', '.join(_WRITERS)}.",
+        )
+    with replacing(path) as stream:
+        write(table, stream)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of ``path`` only once it is whole."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as stream:
+                yield stream
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
+
+
+def _rows(table: pa.Table) -> Iterator[tuple[object, ...]]:
+    for batch in table.to_batches(max_chunksize=50_000):
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+def _as_text(write: Callable[[pa.Table, IO[str]], None]) -> Callable[[pa.Table, IO[bytes]], None]:
+    def encoded(table: pa.Table, stream: IO[bytes]) -> None:
+        text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
+        write(table, text)
+        text.detach()
+
+    return encoded
+
+
+def _write_parquet(table: pa.Table, stream: IO[bytes]) -> None:
+    from pyarrow import parquet
+
+    parquet.write_table(table, stream)
+
+
+def _write_xlsx(table: pa.Table, stream: IO[bytes]) -> None:
+    """Text stays text: ids keep their zeros, and nothing becomes a formula."""
+    import xlsxwriter
+
+    if table.num_rows > _SHEET_ROWS:
+        raise InputError(f"A sheet holds at most {_SHEET_ROWS:,} rows.", hint="Use .parquet.")
+    with xlsxwriter.Workbook(stream, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for row, values in enumerate([table.column_names, *_rows(table)]):
+            for column, value in enumerate(values):
+                if isinstance(value, int | float):
+                    sheet.write(row, column, value)
+                elif value is not None:
+                    sheet.write_string(row, column, str(value))
+
+
+_WRITERS: dict[str, Callable[[pa.Table, IO[bytes]], None]] = {
+    ".csv": _as_text(write_csv),
+    ".tsv": _as_text(lambda table, stream: write_csv(table, stream, "\t")),
+    ".parquet": _write_parquet,
+    ".json": _as_text(write_json),
+    ".xlsx": _write_xlsx,
+}

@@ -1,0 +1,207 @@
+"""Conditions such as ``meals > 50 and type in ('E', 'M')``.
+
+Python's parser makes the tree, and only the nodes named here are given a meaning. Nothing is
+evaluated as code. A comparison with a missing value is undecided, as in SQL.
+"""
+
+import ast
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..methods.arrays import Floats, Mask
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+      (?P<text>'[^']*'|"[^"]*")
+    | `(?P<quoted>[^`]+)`
+    | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
+    | (?P<name>[^\W\d][\w.]*)
+    | (?P<symbol><=|>=|==|!=|<>|[-+*/()\[\],<>=&|])
+    )""",
+    re.VERBOSE,
+)
+_SYMBOLS = {"=": "==", "<>": "!=", "&": "and", "|": "or"}
+_WORDS = {"and": "and", "or": "or", "not": "not", "in": "in", "is": "is", "missing": "None"}
+_ARITHMETIC = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
+_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+_HELP = "Write it like: meals > 50 and (type in ('E', 'M') or award is missing)."
+_LONGEST = 4000
+
+
+class Values(Protocol):
+    """The columns that a condition reads. Missing is NaN in numbers and '' in texts."""
+
+    def __len__(self) -> int: ...
+    def numbers(self, column: str) -> Floats: ...
+    def texts(self, column: str) -> np.ndarray: ...
+    def is_text(self, column: str) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Where a condition holds and where it fails. Elsewhere it is undecided."""
+
+    holds: Mask
+    fails: Mask
+
+    def __invert__(self) -> "Truth":
+        return Truth(self.fails, self.holds)
+
+    def __and__(self, other: "Truth") -> "Truth":
+        return Truth(self.holds & other.holds, self.fails | other.fails)
+
+    def __or__(self, other: "Truth") -> "Truth":
+        return ~(~self & ~other)
+
+
+class Condition:
+    """A parsed condition. ``numeric`` are those of its ``columns`` that must hold numbers."""
+
+    def __init__(self, text: str) -> None:
+        self.columns: list[str] = []
+        try:
+            self._tree = ast.parse(self._translate(text), mode="eval").body
+            probe = _Probe()
+            self.test(probe)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise ValueError(f"{text[:200]!r} is not a condition. {_HELP}") from None
+        self.numeric = probe.numeric
+
+    def test(self, values: Values) -> Truth:
+        with np.errstate(all="ignore"):
+            return self._truth(self._tree, values)
+
+    def _translate(self, text: str) -> str:
+        """Python's spelling, with a placeholder for each column, so that any name will do."""
+        words, at, text = [], 0, text.strip()
+        while at < len(text):
+            if len(text) > _LONGEST or not (token := _TOKEN.match(text, at)):
+                raise SyntaxError
+            at, kind = token.end(), token.lastgroup or ""
+            word = token[kind]
+            if kind == "text":
+                word = repr(word[1:-1])
+            elif kind == "number":
+                word = repr(float(word))
+            elif kind == "name" and word.lower() in _WORDS:
+                word = _WORDS[word.lower()]
+            elif kind in ("name", "quoted"):
+                if word not in self.columns:
+                    self.columns.append(word)
+                word = f"c{self.columns.index(word)}"
+            words.append(_SYMBOLS.get(word, word))
+        return " ".join(words)
+
+    def _truth(self, node: ast.expr, values: Values) -> Truth:
+        match node:
+            case ast.BoolOp(op, [first, *rest]):
+                result = self._truth(first, values)
+                for part in (self._truth(other, values) for other in rest):
+                    result = result & part if isinstance(op, ast.And) else result | part
+                return result
+            case ast.UnaryOp(ast.Not(), operand):
+                return ~self._truth(operand, values)
+            case ast.Compare(left, [op], [right]):
+                return self._compare(left, op, right, values)
+            case ast.Compare(left, [op, *ops], [middle, *rest]):
+                first = self._compare(left, op, middle, values)
+                return first & self._truth(ast.Compare(middle, ops, rest), values)
+        raise SyntaxError
+
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, values: Values) -> Truth:
+        match op, right:
+            case ast.NotIn(), _:
+                return ~self._compare(left, ast.In(), right, values)
+            case ast.IsNot(), _:
+                return ~self._compare(left, ast.Is(), right, values)
+            case ast.In(), ast.Tuple([_, *_] as options) | ast.List([_, *_] as options):
+                equal: list[ast.expr] = [ast.Compare(left, [ast.Eq()], [o]) for o in options]
+                return self._truth(ast.BoolOp(ast.Or(), equal), values)
+            case ast.In(), _:
+                return self._compare(left, ast.Eq(), right, values)
+            case ast.Is(), ast.Constant(None):
+                blank = self._text(left, values) == ""
+                return Truth(blank, ~blank)
+        if type(op) not in _COMPARISONS:
+            raise SyntaxError
+        if self._are_texts([left, right], isinstance(op, ast.Eq | ast.NotEq), values):
+            a, b = self._text(left, values), self._text(right, values)
+            known = np.ones(len(values), dtype=bool)
+            for side, text in ((left, a), (right, b)):
+                if isinstance(side, ast.Name):
+                    known &= text != ""
+        else:
+            a, b = self._number(left, values), self._number(right, values)
+            known = np.isfinite(a) & np.isfinite(b)
+            # 0.1 + 0.2 <= 0.3 must hold, as it does on paper.
+            if isinstance(left, ast.BinOp) or isinstance(right, ast.BinOp):
+                a = np.where(np.abs(a - b) <= 1e-13 * np.abs(b), b, a)
+        result = _COMPARISONS[type(op)](a, b)
+        return Truth(known & result, known & ~result)
+
+    def _are_texts(self, sides: list[ast.expr], equality: bool, values: Values) -> bool:
+        if any(isinstance(s, ast.Constant) and isinstance(s.value, str) for s in sides):
+            return True
+        names = [self._column(side) for side in sides if isinstance(side, ast.Name)]
+        if len(names) < 2:
+            return False
+        # While the columns are unknown, nothing says that two of them hold numbers.
+        return (equality and isinstance(values, _Probe)) or any(map(values.is_text, names))
+
+    def _text(self, node: ast.expr, values: Values) -> np.ndarray:
+        match node:
+            case ast.Name():
+                return values.texts(self._column(node))
+            case ast.Constant(str(text)):
+                return np.full(len(values), text, dtype=object)
+        raise SyntaxError
+
+    def _number(self, node: ast.expr, values: Values) -> Floats:
+        match node:
+            case ast.Name():
+                return values.numbers(self._column(node))
+            case ast.Constant(float(number)):
+                return np.full(len(values), number)
+            case ast.UnaryOp(ast.USub(), operand):
+                return -self._number(operand, values)
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                a, b = self._number(left, values), self._number(right, values)
+                return _ARITHMETIC[type(op)](a, b)
+        raise SyntaxError
+
+    def _column(self, node: ast.Name) -> str:
+        if not re.fullmatch(r"c\d+", node.id):
+            raise SyntaxError
+        return self.columns[int(node.id[1:])]
+
+
+class _Probe:
+    """A table without rows, which notes the columns that are read as numbers."""
+
+    def __init__(self) -> None:
+        self.numeric: set[str] = set()
+
+    def __len__(self) -> int:
+        return 0
+
+    def numbers(self, column: str) -> Floats:
+        self.numeric.add(column)
+        return np.empty(0)
+
+    def texts(self, column: str) -> np.ndarray:
+        return np.empty(0, dtype=object)
+
+    def is_text(self, column: str) -> bool:
+        return False

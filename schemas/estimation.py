@@ -1,0 +1,95 @@
+"""The sections of the survey file that make weights and estimates."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..methods.estimation.design_variance import REMEDIES
+from ..methods.estimation.statistics import STATISTICS
+from ..methods.estimation.strategies import STRATEGIES
+from ..methods.weighting.calibration import DISTANCES
+from .fields import Columns, ConditionText, OneOf, Section, Share, Text, as_list
+from .reading import Reading
+
+
+class Calibrate(Reading):
+    """The known totals that the weights must reproduce."""
+
+    to: Annotated[list[Annotated[Columns, Field(min_length=1)]], BeforeValidator(as_list)] = Field(
+        default=[]
+    )
+    """The margins: each a column, or a list of columns to cross."""
+    count: bool = False
+    """Whether the number of units is a margin too."""
+    totals: Text | None = None
+    """A file of totals. Without it, the totals are the frame's."""
+    method: Annotated[str, OneOf([*DISTANCES, "ratio"])] = "linear"
+    """The distance between the old weights and the new."""
+    bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """The least and the greatest factor."""
+    iterations: Annotated[int, Field(ge=1, le=10_000)] = 100
+    """How many Newton steps to try."""
+
+    @model_validator(mode="after")
+    def _can_be_solved(self) -> Self:
+        if not (self.to or self.count):
+            raise ValueError("to, the list of margins, is missing.")
+        if self.bounds and not self.bounds[0] < 1 < self.bounds[1]:
+            raise ValueError("bounds limit the factor, so 1 lies between them, as in [0.5, 2].")
+        if self.method == "logit" and not self.bounds:
+            raise ValueError("method 'logit' needs bounds, such as [0.5, 2].")
+        if self.method == "ratio" and (len(self.to) != 1 or self.count):
+            raise ValueError("method 'ratio' takes one margin.")
+        return self
+
+
+class Weighting(Section):
+    """From design weights to final weights."""
+
+    nonresponse_cells: Columns | None = None
+    """The columns whose combinations are the cells: by default the strata."""
+    response_rate: Literal["weighted", "unweighted"] = "weighted"
+    """Whether a unit counts in its cell's response rate by its weight, or as one."""
+    min_respondents: Annotated[int, Field(ge=2)] = 2
+    """A cell with nonresponse and fewer respondents than this joins a neighbour."""
+    calibrate: Calibrate | None = None
+    """The known totals that the weights must reproduce."""
+
+
+class Estimation(Section):
+    """What holds for all estimates."""
+
+    confidence: Share = 0.95
+    """The level of the intervals."""
+    single_unit: Annotated[str, OneOf(["withhold", *REMEDIES])] = "withhold"
+    """What to do about the variance of a stratum with one randomly selected unit."""
+
+
+class Estimate(Section):
+    """One figure, overall and by domain."""
+
+    name: Text
+    """The figure's name in the tables."""
+    statistic: Annotated[str, OneOf(STATISTICS)] = "total"
+    """What to estimate."""
+    variable: Text | None = None
+    """A column of the returns, else of the frame."""
+    denominator: Text | None = None
+    """For ratio: the column below the line."""
+    q: Share | None = None
+    """For quantile: the level, 0.5 for the median."""
+    by: Columns = Field(default=[])
+    """The columns whose combinations are the domains."""
+    where: ConditionText | None = None
+    """The condition that a subpopulation meets."""
+    variance: Annotated[str, OneOf(["auto", *STRATEGIES])] = "auto"
+    """The variance strategy."""
+
+    @model_validator(mode="after")
+    def _statistic_has_its_inputs(self) -> Self:
+        if self.variable is None and self.statistic != "count":
+            raise ValueError(f"statistic {self.statistic!r} needs variable.")
+        for key, statistic in (("denominator", "ratio"), ("q", "quantile")):
+            if (getattr(self, key) is None) == (self.statistic == statistic):
+                raise ValueError(f"{key} goes with statistic {statistic!r}, and only with it.")
+        return self
