@@ -1,0 +1,1 @@
+"""The Prefect tasks, one file a stage: each loads, calls and stores."""

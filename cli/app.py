@@ -1,0 +1,52 @@
+"""The list of commands, and the exit status."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import DefectError, SamplewrightError, WarehouseBusyError
+from . import audit, checking, demo, rounds, starting, status
+
+_PANELS = {
+    "Start": [demo.demo, starting.init, checking.check],
+    "Run a round": [rounds.draw, rounds.collect, rounds.estimate, rounds.run],
+    "Look and audit": [status.status, audit.export, audit.runs, audit.show],
+}
+_EXIT_STATUS = {WarehouseBusyError: 3, DefectError: 70}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"samplewright {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A survey pipeline with exact variances and rounds that can be replayed."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    # A scheduler's request to stop then unwinds like Ctrl-C, and the run is recorded as ended.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(arguments, prog_name="samplewright")
+    except SamplewrightError as error:
+        print(f"Error: {error.explain()}", file=sys.stderr)
+        sys.exit(_EXIT_STATUS.get(type(error), 2))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

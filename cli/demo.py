@@ -1,0 +1,47 @@
+"""``demo``: a whole round on the California schools."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from .options import NoPrefect
+from .rounds import perform, stages_used
+from .starting import example_folder, write_new
+from .terminal import progress, say
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to keep the files.")
+    ] = Path("samplewright-demo"),
+    no_prefect: NoPrefect = False,
+) -> None:
+    """Run a whole round on the California schools, and print its estimates beside the census."""
+    from ..schemas.survey_file import SurveyFile
+
+    survey = folder / "survey.toml"
+    if not survey.exists():
+        with progress():
+            logging.getLogger(__name__).info("Writing the example", extra={"passing": True})
+            write_new(folder, example_folder("california"))
+    elif SurveyFile.load(survey).survey.name != "california-schools":
+        raise InputError(f"{folder} holds another survey.", hint="Name a new folder.")
+    run_id = perform("run", survey, no_prefect, round="1")
+
+    from . import results
+    from .california import census_values
+
+    used = stages_used(survey, run_id)
+    results.print_allocation(used["allocation"])
+    if "estimates" in used:
+        results.print_estimates(used["estimates"], census_values())
+    say(
+        "\nThe returns are looked up from the census, and their nonresponse is simulated."
+        "\nThe census lacks the enrolment of 37 schools, which the estimate includes."
+        f"\n\nNext, read {survey} and try:"
+        f"\n  samplewright show {survey} {run_id}"
+        f"\n  samplewright export {survey} estimates"
+    )

@@ -1,0 +1,33 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..schemas.survey_file import SurveyFile
+
+Survey = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey's TOML file.")]
+Round = Annotated[
+    str | None,
+    typer.Option("--round", metavar="LABEL", help="The round. By default the latest, else 1."),
+]
+Redraw = Annotated[
+    str | None,
+    typer.Option(metavar="REASON", help="Replace a drawn sample, and store this reason."),
+]
+NoPrefect = Annotated[
+    bool, typer.Option("--no-prefect", help="Run the same steps without a Prefect server.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+
+
+def opened(survey: Path) -> "SurveyFile":
+    """A survey whose warehouse exists and is ready to be read."""
+    from ..schemas.survey_file import SurveyFile
+    from ..warehouse.connection import prepare
+
+    file = SurveyFile.load(survey)
+    prepare(file.warehouse, create=False)
+    return file

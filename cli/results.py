@@ -1,0 +1,95 @@
+"""A round's tables, as the terminal shows them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..stages.stage import Stage
+from .terminal import print_table, say
+
+_ROWS = 60
+_DOMAINS = 12
+
+
+def rounded(value: float | None, se: float | None) -> str:
+    """To the place of the standard error's second digit."""
+    if value is None:
+        return ""
+    if not se:
+        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    return f"{value:,.{min(max(1 - math.floor(math.log10(se)), 0), 12)}f}"
+
+
+def print_allocation(allocation: Stage) -> None:
+    rows = [list(row.values()) for row in allocation.table("allocation").to_pylist()]
+    print_table("Allocation", ["stratum", ">population", ">n", ">take-all"], rows, 25)
+
+
+def print_batches(responses: Stage) -> None:
+    rows = [list(row.values()) for row in responses.table("batches").to_pylist()]
+    columns = [">batch", "file", ">read", ">accepted", ">rejected", ">duplicates"]
+    print_table("Returns", columns, rows[-25:])
+
+
+def print_estimates(
+    estimates: Stage, truth: Mapping[tuple[str, str, str | None], float] | None = None
+) -> None:
+    """``truth`` adds a column of census values."""
+    found = estimates.table("estimates").to_pylist()
+    shown = found if len(found) <= _ROWS else _first_of_each(found)
+    rows = []
+    for row in shown:
+        se, key = row["se"], (row["name"], row["domain"], row["category"])
+        interval = [rounded(row[end], se) for end in ("lower", "upper")]
+        rows.append(
+            [
+                row["name"] + (f": {row['category']}" if row["category"] else ""),
+                row["domain"],
+                rounded(row["estimate"], se),
+                *([] if truth is None else [rounded(truth.get(key), se)]),
+                rounded(se, se),
+                " to ".join(interval) if all(interval) else "",
+                "" if row["cv"] is None else f"{row['cv']:.1%}",
+                row["n"],
+                ", ".join(_flags(row["flag"], shown)),
+            ]
+        )
+    level = estimates.settings["estimation"].get("confidence", 0.95)
+    census = [] if truth is None else [">census"]
+    columns = [
+        "name",
+        "domain",
+        ">estimate",
+        *census,
+        ">SE",
+        f">{100 * level:g}% interval",
+        ">CV",
+        ">n",
+    ]
+    flagged = any(row[-1] for row in rows)
+    print_table(
+        "Estimates", columns + ["flags"] * flagged, [row[: len(columns) + flagged] for row in rows]
+    )
+    methods = dict.fromkeys(f"{row['estimator']} with {row['variance_method']}" for row in found)
+    say(f"Estimator and variance: {'; '.join(methods)}.")
+    if common := [
+        flag for flag in _flags(shown[0]["flag"], []) if flag not in _flags(shown[0]["flag"], shown)
+    ]:
+        say(f"Flagged throughout: {', '.join(common)}.")
+    if len(shown) < len(found):
+        say(f"{len(found) - len(shown):,} more rows: samplewright export SURVEY estimates")
+
+
+def _flags(text: str | None, rows: Sequence[dict[str, Any]]) -> list[str]:
+    """The names of a row's flags, less those that all of several ``rows`` have."""
+    flags = (text or "").split("; ")
+    own = [f for f in flags if len(rows) < 2 or any(f not in (r["flag"] or "") for r in rows)]
+    return [flag.split(":")[0].split(" (")[0] for flag in own if flag]
+
+
+def _first_of_each(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    by_name: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        by_name.setdefault(row["name"], []).append(row)
+    each = min(_DOMAINS, max(_ROWS // len(by_name), 1))
+    return [row for own in by_name.values() for row in own[:each]]

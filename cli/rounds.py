@@ -1,0 +1,108 @@
+"""The commands that run a flow."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import UncollectedError
+from .options import NoPrefect, Redraw, Round, Survey
+from .terminal import progress, say, warn
+
+if TYPE_CHECKING:
+    from ..stages.stage import Stage
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE]...", help="By default the new files that match responses.files."
+    ),
+]
+
+
+def draw(
+    survey: Survey, round: Round = None, redraw: Redraw = None, no_prefect: NoPrefect = False
+) -> None:
+    """Validate the frame, allocate and select the sample, and write the field list."""
+    _perform_and_print("draw", survey, no_prefect, round=round, redraw=redraw)
+
+
+def collect(
+    survey: Survey, files: Files = None, round: Round = None, no_prefect: NoPrefect = False
+) -> None:
+    """Ingest returns and match them to the sample."""
+    paths = [path.absolute() for path in files or []]
+    _perform_and_print("collect", survey, no_prefect, files=paths, round=round)
+
+
+def estimate(survey: Survey, round: Round = None, no_prefect: NoPrefect = False) -> None:
+    """Weight the respondents and work out the estimates."""
+    _perform_and_print("estimate", survey, no_prefect, round=round)
+
+
+def run(
+    survey: Survey, round: Round = None, redraw: Redraw = None, no_prefect: NoPrefect = False
+) -> None:
+    """Draw, collect and estimate, as far as the data allow."""
+    _perform_and_print("run", survey, no_prefect, round=round, redraw=redraw)
+
+
+def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> int:
+    """Run a flow with its progress shown, and give the id of its run."""
+    from ..schemas.survey_file import SurveyFile
+
+    # A mistake in the survey file should not wait for a server to start.
+    path = SurveyFile.load(survey).path
+    with progress():
+        from .. import flows
+        from ..flows import charts
+
+        function = getattr(charts if no_prefect else flows, flow)
+        if not no_prefect:
+            _silence_prefect()
+        return function(path, **arguments).run_id
+
+
+def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
+    """The last stage of each kind that a run went through. Their warnings are printed."""
+    from ..warehouse.runs import find_run
+    from ..warehouse.stages import Stages
+    from .options import opened
+
+    file = opened(survey)
+    stages = Stages(file.warehouse, file.survey.name)
+    steps = find_run(file.warehouse, file.survey.name, run_id)["steps"]
+    used = [stages.get(step["stage_id"]) for step in steps]
+    warn(dict.fromkeys(warning for stage in used for warning in stage.warnings))
+    return {stage.kind: stage for stage in used}
+
+
+def _perform_and_print(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> None:
+    try:
+        run_id = perform(flow, survey, no_prefect, **arguments)
+    except UncollectedError as error:
+        _print_run(flow, survey, error.run_id)
+        raise
+    _print_run(flow, survey, run_id)
+    say(f"\nRun {run_id} is complete.")
+
+
+def _print_run(flow: str, survey: Path, run_id: int) -> None:
+    from . import results
+
+    used = stages_used(survey, run_id)
+    if "sample" in used:
+        results.print_allocation(used["sample"].input("allocation"))
+    if "responses" in used and flow != "estimate" and used["responses"].inputs_of("batch"):
+        results.print_batches(used["responses"])
+    if "estimates" in used:
+        results.print_estimates(used["estimates"])
+
+
+def _silence_prefect() -> None:
+    """Prefect's log still goes to its server. Here it would bury a message in tracebacks."""
+    loggers = [logging.root, *map(logging.getLogger, list(logging.root.manager.loggerDict))]
+    for handler in (handler for logger in loggers for handler in logger.handlers):
+        if type(handler).__name__ == "PrefectConsoleHandler":
+            handler.setLevel(logging.CRITICAL + 1)

@@ -1,0 +1,50 @@
+"""``status``: how far each round has come, and its response rates."""
+
+from typing import Any
+
+from .options import Json, Round, Survey
+from .terminal import print_json, print_table, say
+
+_COUNTS = (
+    "sampled",
+    "complete",
+    "partial",
+    "refusal",
+    "noncontact",
+    "other",
+    "unknown",
+    "ineligible",
+)
+
+
+def status(survey: Survey, round: Round = None, json: Json = False) -> None:
+    """Show each round's progress, and one round's outcomes and response rates by stratum."""
+    from ..schemas.survey_file import SurveyFile
+    from ..tasks.rounds import choose_round
+    from ..warehouse.progress import survey_status
+
+    file = SurveyFile.load(survey)
+    label = choose_round(file, round)
+    found = survey_status(file.warehouse, file.survey.name, label)
+    if json:
+        return print_json(found)
+    if not found["rounds"]:
+        return say(f"No round of {file.survey.name} is drawn yet.")
+    columns = ["round", "drawn (UTC)", ">sampled", ">files", ">responded", "state"]
+    keys = ("round", "drawn_at", "sampled", "files", "responded", "state")
+    print_table(
+        f"Rounds of {file.survey.name}", columns, [[r[k] for k in keys] for r in found["rounds"]]
+    )
+    if rates := found["response"]:
+        rows = [[row["domain"], *(row[key] for key in _COUNTS)] for row in rates]
+        print_table(
+            f"Outcomes in round {label}", ["stratum", *(f">{key}" for key in _COUNTS)], rows, 40
+        )
+        _print_rates("Response rates (AAPOR), unweighted", rates, "")
+        _print_rates("Response rates (AAPOR), by design weight", rates, "_weighted")
+
+
+def _print_rates(title: str, rates: list[dict[str, Any]], suffix: str) -> None:
+    keys = [f"rr{number}{suffix}" for number in range(1, 7)]
+    rows = [[r["domain"], *(None if r[k] is None else f"{r[k]:.1%}" for k in keys)] for r in rates]
+    print_table(title, ["stratum", *(f">RR{number}" for number in range(1, 7))], rows, 40)

@@ -1,0 +1,211 @@
+"""The estimates stage."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError, first_few
+from ..formats.compute import texts, to_numpy
+from ..methods.estimation.design_variance import design_variance
+from ..methods.estimation.domains import Domains
+from ..methods.estimation.estimates import Estimates
+from ..methods.estimation.estimator import Estimator
+from ..methods.estimation.linearisation import Item
+from ..methods.estimation.statistics import STATISTICS, Question
+from ..methods.estimation.strategies import STRATEGIES, resolve
+from ..schemas.conditions import Condition
+from ..schemas.estimation import Estimate, Estimation
+from ..schemas.returns import Variable
+from .groups import Groups, group, natural
+from .items import Items
+from .quality import quality
+from .stage import Json, Result, Stage
+from .weighting import Weigher
+
+_MOST_CATEGORIES = 1000
+
+
+def estimate(settings: Json, weights: Stage) -> Result:
+    work = _Work(Estimation.model_validate(settings["estimation"]), weights)
+    wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
+    table = pa.concat_tables([work.rows(spec) for spec in wanted]).combine_chunks()
+    imputations = work.items.imputations()
+    tables = {
+        "estimates": table,
+        "imputations": imputations,
+        "quality": quality(work.fieldwork, wanted, imputations),
+    }
+    withheld = table["estimate"].null_count
+    summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
+    summary += f", {withheld:,} withheld" if withheld else ""
+    return Result(summary, tables, warnings=work.warnings(wanted, table))
+
+
+class _Work:
+    """What the estimates of one round share."""
+
+    def __init__(self, section: Estimation, weights: Stage) -> None:
+        self._section = section
+        self._weigher = weights.derive(Weigher.of)
+        self.fieldwork = self._weigher.fieldwork
+        self._weights = self._weigher.weights
+        stored = to_numpy(weights.table("weights")["weight"])
+        if not np.allclose(self._weights.final, stored, rtol=1e-7, atol=1e-9):
+            raise InputError("The stored weights do not follow from the stored returns.")
+        self.items = Items(self._weigher, stored[self.fieldwork.row_of_record])
+        self._estimators: dict[str, Estimator] = {}
+        self._by: dict[tuple[str, ...], Groups] = {}
+
+    def rows(self, spec: Estimate) -> pa.Table:
+        """The overall row and a row for each domain, for each category if there are any."""
+        method = resolve(spec.variance, self.fieldwork.sample.variances)
+        estimator = self._estimator(method)
+        groups = self._groups(spec)
+        labels = ["all", *(groups.labels if groups else [])]
+        parts = []
+        for category, question in self._questions(spec, groups):
+            result = STATISTICS[spec.statistic].estimate(estimator, question)
+            self._flag(result, spec, question, groups)
+            parts.append(_table(spec, labels, category, result, self._estimator_name(), method))
+        by_domain = np.arange(len(parts) * len(labels)).reshape(len(parts), -1).T.ravel()
+        return pa.concat_tables(parts).take(by_domain)
+
+    def warnings(self, wanted: list[Estimate], table: pa.Table) -> list[str]:
+        answers = self.fieldwork.answers
+        warnings = [*answers.warnings, *self.items.warnings]
+        names = {name for spec in wanted for name in (spec.variable, spec.denominator) if name}
+        if borrowed := [repr(name) for name in sorted(names) if not answers.is_returned(name)]:
+            warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")
+        flags = Counter(f for text in table["flag"].to_pylist() if text for f in text.split("; "))
+        warnings += [
+            f"{count:,} figure(s): {flag}." for flag, count in flags.most_common(50) if ": " in flag
+        ][:8]
+        return warnings
+
+    def _estimator(self, method: str) -> Estimator:
+        if method not in self._estimators:
+            sample, section = self.fieldwork.sample, self._section
+            design = design_variance(sample, STRATEGIES[method], section.single_unit)
+            self._estimators[method] = Estimator(
+                sample, self._weights, design, self.fieldwork.row_of_record, section.confidence
+            )
+        return self._estimators[method]
+
+    def _estimator_name(self) -> str:
+        if section := self._weigher.section.calibrate:
+            return {"linear": "greg"}.get(section.method, section.method)
+        return "ht_reweighted" if self._weights.steps else "ht"
+
+    def _groups(self, spec: Estimate) -> Groups | None:
+        """The frame's domains all get a row, also those without a respondent."""
+        if not spec.by:
+            return None
+        if (key := tuple(spec.by)) not in self._by:
+            groups = group({name: self.items.column(name) for name in spec.by}, len(self.items))
+            listing = self.fieldwork.listing
+            variables = [self.fieldwork.variables.get(name, Variable()) for name in spec.by]
+            as_written = all(
+                v.type in (None, "category", "text") and not v.missing for v in variables
+            )
+            if as_written and all(map(listing.text.find, spec.by)):
+                groups = groups.including(listing.groups(spec.by).among(listing.included).keys)
+            elif len(variables) == 1:
+                groups = groups.including([(code,) for code in variables[0].codes])
+            self._by[key] = groups
+        return self._by[key]
+
+    def _questions(
+        self, spec: Estimate, groups: Groups | None
+    ) -> Iterator[tuple[str | None, Question]]:
+        everyone = np.ones(len(self.items), dtype=bool)
+        inside, undecided = everyone, ~everyone
+        if spec.where:
+            truth = Condition(spec.where).test(self.items)
+            inside, undecided = truth.holds, ~truth.holds & ~truth.fails
+        code, count = (groups.code, groups.count) if groups else (None, 0)
+        domains = Domains.of(inside, code, count), Domains.of(undecided, code, count)
+
+        if spec.variable is None:
+            yield None, Question(*domains, Item(1.0 * everyone))
+        elif STATISTICS[spec.statistic].variable == "category":
+            remedy = "count with by instead, which shows the missing as a domain"
+            for category, indicator in self._categories(spec.variable):
+                yield category, Question(*domains, indicator, remedy=remedy)
+        else:
+            y = self._item(spec, spec.variable)
+            x = self._item(spec, spec.denominator) if spec.denominator else None
+            remedy = f"set variables.{spec.variable}.impute"
+            yield None, Question(*domains, y, x, spec.q or 0.5, remedy)
+
+    def _item(self, spec: Estimate, name: str) -> Item:
+        self.items.column(name)
+        if self.fieldwork.has_members and not self.fieldwork.answers.is_returned(name):
+            raise InputError(
+                f"Estimate {spec.name!r}: {name!r} is a frame column, which would count once for "
+                "each member of a unit.",
+                hint="With responses.member, a frame column serves only in by and where.",
+            )
+        return self.items.observed(name) if spec.statistic == "quantile" else self.items.item(name)
+
+    def _categories(self, name: str) -> Iterator[tuple[str | None, Item]]:
+        values = self.items.texts(name)
+        declared = self.fieldwork.variables.get(name, Variable()).codes
+        categories = sorted({*values, *declared} - {""}, key=natural)
+        if len(categories) > _MOST_CATEGORIES:
+            raise InputError(
+                f"{name!r} has {len(categories):,} categories; the limit is {_MOST_CATEGORIES:,}.",
+                hint="For the share that meets a condition, use a count with where.",
+            )
+        for category in categories or [None]:
+            yield category, Item(np.where(values == "", np.nan, 1.0 * (values == category)))
+
+    def _flag(
+        self, result: Estimates, spec: Estimate, question: Question, groups: Groups | None
+    ) -> None:
+        """What the statistic cannot know about its own figures."""
+        given = ~np.isnan(result.estimate)
+        factor = self._weights.factor("eligibility") * self._weights.factor("nonresponse")
+        reweighted = question.domains.sums(factor[self.fieldwork.row_of_record] > 1) > 0
+        result.flag(given & reweighted, "nonresponse")
+        if groups:
+            unplaced = np.array([False, *("" in key for key in groups.keys)])
+            if question.domains.sizes()[unplaced].any():
+                result.flag(given & ~unplaced & (np.arange(given.size) > 0), "missing_domain")
+        deciding = [*spec.by, *(Condition(spec.where).columns if spec.where else [])]
+        if any(map(self.items.is_imputed, deciding)):
+            result.flag(given, "imputed_domain")
+        for flag in self.fieldwork.sample.flags:
+            result.flag(given, flag)
+
+
+def _table(
+    spec: Estimate,
+    labels: list[str],
+    category: str | None,
+    result: Estimates,
+    estimator: str,
+    method: str,
+) -> pa.Table:
+    def same(text: str | None) -> pa.Array:
+        return pa.repeat(pa.scalar(text, pa.string()), len(labels))
+
+    def figures(*names: str) -> dict[str, pa.Array]:
+        return {name: pa.array(getattr(result, name) + 0.0, from_pandas=True) for name in names}
+
+    return pa.table(
+        {
+            "name": same(spec.name),
+            "domain": texts(labels),
+            "category": same(category),
+            **figures("estimate", "variance", "se", "cv", "lower", "upper"),
+            "df": pa.array(result.df.astype(np.int64), mask=np.isnan(result.variance)),
+            "n": pa.array(result.n, pa.int64()),
+            **figures("deff"),
+            "statistic": same(spec.statistic),
+            "estimator": same(estimator),
+            "variance_method": same(method),
+            "flag": texts(["; ".join(flags) or None for flags in result.flags]),
+        }
+    )

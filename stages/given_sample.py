@@ -1,0 +1,99 @@
+"""The allocation and sample stages of a sample that was drawn elsewhere."""
+
+import numpy as np
+
+from ..errors import InputError, first_few
+from ..formats.compute import to_numpy
+from ..methods.arrays import Floats
+from ..methods.estimation.sample import Sample, Stratum
+from ..schemas.design import GivenSample
+from .allocation import allocation_table
+from .listing import Listing
+from .selection import sample_table
+from .stage import Result, Stage
+
+# Weights are often rounded in a file.
+_SAME_WEIGHT = 1e-3
+
+
+def describe_strata(frame: Stage) -> Result:
+    listing = frame.derive(Listing)
+    population, size = listing.population, _population_sizes(listing)
+    n = population.count()
+    table = allocation_table(
+        population.strata,
+        [None] * n.size if size is None else size.astype(np.int64),
+        n,
+        np.where(n == size, n, 0),
+    )
+    return Result(f"n = {n.sum():,}, as given", {"allocation": table})
+
+
+def adopt_sample(frame: Stage) -> Result:
+    listing = frame.derive(Listing)
+    section = _section(listing)
+    if section.probability:
+        probability = listing.numbers(section.probability, "The sample")
+        weight = 1 / probability
+    else:
+        weight = (
+            listing.numbers(section.weight, "The sample")
+            if section.weight
+            else _simple_weights(listing)
+        )
+        probability = 1 / weight
+    warnings = []
+    if light := int(np.count_nonzero(weight < 1)):
+        warnings.append(
+            f"{light:,} weight(s) are below 1. If the weights are scaled, so are totals and counts."
+        )
+    table = sample_table(listing, np.arange(weight.size), probability, weight)
+    return Result(f"{weight.size:,} rows, drawn elsewhere", {"sample": table}, warnings=warnings)
+
+
+def given_sample(sample: Stage) -> Sample:
+    """With weights of N / n the sample is taken as simple random, and its variance is exact."""
+    listing = sample.input("frame").derive(Listing)
+    population, size = listing.population, _population_sizes(listing)
+    weight = to_numpy(sample.table("sample")["weight"])
+    fraction = np.zeros(len(population.strata)) if size is None else population.count() / size
+    strata = [
+        Stratum(name, units, np.full(units.size, f))
+        for name, units, f in zip(population.strata, population.members, fraction, strict=True)
+    ]
+    variances = ("with_replacement",)
+    if size is not None:
+        variances = ("with_replacement_fpc", *variances)
+        if np.allclose(weight, _simple_weights(listing), rtol=_SAME_WEIGHT, atol=0):
+            variances = ("sen_yates_grundy", "horvitz_thompson", *variances)
+    return Sample(strata, population.unit_of_row, weight, variances)
+
+
+def _section(listing: Listing) -> GivenSample:
+    assert isinstance(listing.section, GivenSample)
+    return listing.section
+
+
+def _simple_weights(listing: Listing) -> Floats:
+    population, size = listing.population, _population_sizes(listing)
+    assert size is not None
+    return (size / population.count())[population.stratum[population.unit_of_row]]
+
+
+def _population_sizes(listing: Listing) -> Floats | None:
+    given, population = _section(listing).population_size, listing.population
+    if given is None:
+        return None
+    size = np.zeros(len(population.strata))
+    size[population.stratum[population.unit_of_row]] = (
+        listing.numbers(given, "The sample") if isinstance(given, str) else given
+    )
+    n = population.count()
+    if (short := np.flatnonzero(size < n)).size:
+        cases = [f"{population.strata[h]!r} has {n[h]} of {size[h]:g}" for h in short]
+        raise InputError(
+            f"sample.population_size is below the sample size in {short.size} stratum(s).",
+            details=f"  {first_few(cases)}",
+            hint="It counts the stratum's sampling units, which are clusters if there are any.",
+        )
+    return size

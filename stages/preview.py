@@ -1,0 +1,48 @@
+"""Stages made in memory, for the commands that store nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..formats.reading import InputFile
+from ..schemas.survey import Survey
+from . import given_sample, settings
+from .allocation import allocate
+from .batch import read_batch
+from .frame import read_frame
+from .listing import Listing
+from .responses import match
+from .selection import sample_table, select
+from .stage import Result, Stage
+
+
+def frame_of(survey: Survey, file: InputFile) -> Stage:
+    chosen = settings.frame_settings(survey)
+    result = read_frame(chosen, file, settings.frame_numbers(survey), settings.frame_codes(survey))
+    return Stage.unstored("frame", chosen, (), result)
+
+
+def allocation_of(survey: Survey, frame: Stage) -> Stage:
+    chosen = settings.allocation_settings(survey)
+    result = allocate(chosen, frame) if survey.frame else given_sample.describe_strata(frame)
+    return Stage.unstored("allocation", chosen, [frame], result)
+
+
+def sample_of(survey: Survey, allocation: Stage, round_label: str, seed: int) -> Stage:
+    chosen, frame = settings.sample_settings(survey, round_label), allocation.input("frame")
+    result = select(chosen, allocation, seed) if survey.frame else given_sample.adopt_sample(frame)
+    return Stage.unstored("sample", chosen, [frame, allocation], result)
+
+
+def census_of(frame: Stage) -> Stage:
+    """Every row as sampled, so that returns can be checked before a sample exists."""
+    listing = frame.derive(Listing)
+    rows = np.flatnonzero(listing.included)
+    table = sample_table(listing, rows, np.ones(rows.size), np.ones(rows.size))
+    return Stage.unstored("sample", {}, [frame], Result("", {"sample": table}))
+
+
+def responses_of(survey: Survey, sample: Stage, files: Sequence[InputFile]) -> Stage:
+    reading, rules = settings.batch_settings(survey), settings.responses_settings(survey)
+    batches = [Stage.unstored("batch", reading, (), read_batch(reading, file)) for file in files]
+    return Stage.unstored("responses", rules, [sample, *batches], match(rules, sample, batches))

@@ -1,0 +1,89 @@
+"""The part of a survey file that each stage depends on. A stage is redone when its part changes."""
+
+from ..methods.allocation.rules import ALLOCATIONS
+from ..schemas.conditions import Condition
+from ..schemas.returns import Responses
+from ..schemas.survey import Survey
+from .stage import Json
+
+# Stands for the id of a sample whose file has none.
+_ROW_ID = "sample row"
+
+
+def frame_settings(survey: Survey) -> Json:
+    """A file may move, so its path is no part of these."""
+    return {"frame" if survey.frame else "sample": survey.units.chosen("file")}
+
+
+def frame_numbers(survey: Survey) -> list[str]:
+    """The frame's columns that must be complete numbers, besides the size."""
+    allocation = survey.allocation
+    if allocation and allocation.variable and ALLOCATIONS[allocation.method].needs_variable:
+        return [allocation.variable]
+    return []
+
+
+def frame_codes(survey: Survey) -> list[str]:
+    """The frame's columns that weighting needs. A drawn frame cannot get them afterwards."""
+    calibrate = survey.weighting.calibrate
+    margins = calibrate.to if calibrate and survey.frame and not calibrate.totals else []
+    return [*(survey.weighting.nonresponse_cells or []), *(c for term in margins for c in term)]
+
+
+def allocation_settings(survey: Survey) -> Json:
+    if survey.allocation is None:
+        return {}
+    return {"allocation": survey.allocation.chosen(), "design": survey.design}
+
+
+def sample_settings(survey: Survey, round_label: str) -> Json:
+    if survey.frame is None:
+        return {}
+    return {
+        "selection": survey.selection.chosen() | {"method": survey.design},
+        "round": round_label,
+    }
+
+
+def batch_settings(survey: Survey) -> Json:
+    """The expected columns only help to find a table, so they are no part of a batch's key."""
+    section = _responses(survey)
+    needed = [name for name in (section.id, section.member, section.outcome, section.time) if name]
+    reading = section.reading() | ({"format": section.format} if section.format else {})
+    return {"responses": reading, "needed": needed, "expected": used_columns(survey)}
+
+
+def responses_settings(survey: Survey) -> Json:
+    return {
+        "responses": _responses(survey).chosen("files"),
+        "variables": {name: v.chosen() for name, v in survey.typed_variables().items()},
+        "rules": [rule.chosen() for rule in survey.rules],
+    }
+
+
+def weights_settings(survey: Survey) -> Json:
+    settings: Json = {"weighting": survey.weighting.chosen()}
+    if calibrate := survey.weighting.calibrate:
+        domains = {name for estimate in survey.estimates for name in estimate.by}
+        settings["classes"] = sorted(domains & {c for term in calibrate.to for c in term})
+    return settings
+
+
+def estimates_settings(survey: Survey) -> Json:
+    return {
+        "estimation": survey.estimation.chosen(),
+        "estimates": [estimate.chosen() for estimate in survey.estimates],
+    }
+
+
+def used_columns(survey: Survey) -> list[str]:
+    """The columns that the estimates and rules read."""
+    names = [n for e in survey.estimates for n in (e.variable, e.denominator, *e.by) if n]
+    for text in [e.where for e in survey.estimates] + [rule.check for rule in survey.rules]:
+        names += Condition(text).columns if text else []
+    return list(dict.fromkeys(names))
+
+
+def _responses(survey: Survey) -> Responses:
+    section = survey.responses or Responses()
+    return section.model_copy(update={"id": section.id or survey.units.id or _ROW_ID})

@@ -1,0 +1,86 @@
+"""Which of a unit's returns counts."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Version:
+    """A usable row. ``at`` is its place among all rows, and ``place`` names its file and row."""
+
+    at: int
+    member: str
+    time: str
+    batch: int
+    responded: bool
+    content: Hashable
+    place: str
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A row that does not count. A ``duplicate`` is an exact repeat of an earlier one."""
+
+    at: int
+    kind: str
+    reason: str = ""
+
+
+def settle(versions: Sequence[Version]) -> Iterator[Loss]:
+    """The rows of one unit that lose, given in the order in which they came.
+
+    A repeat never changes anything. Of the rest, the latest time wins, then the later batch.
+    If that leaves two different rows, neither counts: choosing would depend on row order.
+    """
+    first: dict[Hashable, Version] = {}
+    by_member: dict[str, list[Version]] = defaultdict(list)
+    for version in versions:
+        if first.setdefault(version.content, version) is version:
+            by_member[version.member].append(version)
+        else:
+            yield Loss(version.at, "duplicate")
+
+    winners = []
+    for rivals in by_member.values():
+        best = _latest(rivals)
+        yield from (_superseded(version, best[0]) for version in rivals if version not in best)
+        if len(best) == 1:
+            winners += best
+        else:
+            yield from _tie(best)
+
+    # A row without a member speaks for the whole unit, so it competes with the members' rows.
+    whole = [version for version in winners if not version.member]
+    members = [version for version in winners if version.member]
+    if whole and members:
+        best = _latest(winners)
+        if best == whole:
+            yield from (_superseded(version, whole[0]) for version in members)
+        elif whole[0] not in best:
+            yield _superseded(whole[0], best[0])
+        elif not whole[0].responded:
+            yield from _tie(winners)
+        else:
+            yield Loss(whole[0].at, "no_member", "has no member, unlike the unit's other rows")
+
+
+def _latest(rivals: Sequence[Version]) -> list[Version]:
+    """Times decide only if all rivals have one."""
+    timed = all(version.time for version in rivals)
+    ranks = [(version.time if timed else "", version.batch) for version in rivals]
+    top = max(ranks)
+    return [version for version, rank in zip(rivals, ranks, strict=True) if rank == top]
+
+
+def _superseded(version: Version, winner: Version) -> Loss:
+    return Loss(version.at, "superseded", f"superseded by {winner.place}")
+
+
+def _tie(rivals: Sequence[Version]) -> Iterator[Loss]:
+    for version in rivals:
+        other = rivals[rivals[0] is version]
+        remedy = "send the right one in a later file, or set responses.time"
+        yield Loss(
+            version.at, "tie", f"conflicts with {other.place}, and neither is later: {remedy}"
+        )

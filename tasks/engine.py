@@ -1,0 +1,102 @@
+"""Functions that are Prefect tasks inside a flow run, and plain functions outside one.
+
+Prefect takes seconds to import, so this module never imports it first.
+"""
+
+import functools
+import logging
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeVar
+
+from ..errors import DefectError, SamplewrightError, WarehouseBusyError, WarehouseWriteError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_log = logging.getLogger(__name__)
+_RETRY_SECONDS: list[float] = [2, 20]
+
+
+def flow_run() -> Any:
+    """The Prefect flow run that this code is part of, or None."""
+    if "prefect" not in sys.modules:
+        return None
+    from prefect.context import FlowRunContext
+
+    context = FlowRunContext.get()
+    return context and context.flow_run
+
+
+def report(message: str) -> None:
+    """Tell the terminal and Prefect's log. The message must not quote data."""
+    _log.info(message)
+    if flow_run():
+        from prefect import get_run_logger
+
+        get_run_logger().info(message)
+
+
+@contextmanager
+def discreetly() -> Iterator[None]:
+    """Keep data out of the exceptions that Prefect stores: their text and their causes."""
+    try:
+        yield
+    except SamplewrightError as error:
+        error.__context__ = None
+        raise error from None
+    except Exception as error:
+        raise DefectError(
+            f"samplewright failed in a way that it did not foresee ({type(error).__name__}).",
+            details=traceback.format_exc(),
+            hint="This is a defect. Please report it, with any confidential value taken out.",
+        ) from None
+
+
+def task(doing: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """``doing`` is shown while the task works."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        @functools.cache
+        def registered() -> Callable[[Callable[[], T]], T]:
+            return _prefect_task(function.__name__.replace("_", "-"), function.__doc__)
+
+        @functools.wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> T:
+            def work() -> T:
+                _log.info(doing, extra={"passing": True})
+                with discreetly():
+                    return function(*args, **kwargs)
+
+            return registered()(work) if flow_run() else work()
+
+        return call
+
+    return decorate
+
+
+def _prefect_task(name: str, description: str | None) -> Callable[[Callable[[], Any]], Any]:
+    """Prefect gets a closure, so that it never walks through the stages' tables."""
+    import prefect
+    from prefect.cache_policies import NO_CACHE
+
+    @prefect.task(
+        name=name,
+        description=description,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(_RETRY_SECONDS),
+        retry_delay_seconds=_RETRY_SECONDS,
+        retry_condition_fn=_may_pass,
+    )
+    def perform(work: Callable[[], Any]) -> Any:
+        return work()
+
+    return perform
+
+
+def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
+    """Bad data stay bad, so only a busy or full warehouse is tried again."""
+    return isinstance(state.data, WarehouseBusyError | WarehouseWriteError)

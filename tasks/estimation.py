@@ -1,0 +1,24 @@
+"""The estimation task."""
+
+from ..errors import InputError, first_few
+from ..stages import estimation
+from ..stages.settings import estimates_settings
+from ..stages.stage import Stage
+from .engine import task
+from .returns import new_files
+from .run import Run
+
+
+@task("Estimating")
+def compute_estimates(run: Run, weights: Stage) -> Stage:
+    """Work out every estimate with its variance."""
+    if not run.survey.estimates:
+        raise InputError(
+            "The survey file asks for no estimates.", hint="Add an [[estimates]] table."
+        )
+    if waiting := [path.name for path in new_files(run)]:
+        run.note(f"These estimates lack files that are not collected: {first_few(waiting)}.")
+    settings = estimates_settings(run.survey)
+    return run.derive(
+        "estimates", settings, [weights], lambda: estimation.estimate(settings, weights)
+    )

@@ -1,0 +1,100 @@
+"""The tasks that ingest returns and match them to the sample."""
+
+import hashlib
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.reading import InputFile
+from ..stages import responses
+from ..stages.batch import batch_table, read_batch
+from ..stages.groups import natural
+from ..stages.listing import Listing
+from ..stages.screening import Screen
+from ..stages.settings import batch_settings, responses_settings, used_columns
+from ..stages.stage import Json, Stage
+from ..warehouse.archive import load_file
+from ..warehouse.connection import now
+from ..warehouse.stages import Draft
+from .engine import task
+from .run import Run, stage_key
+
+# A change to one of these applies to the batches that are already stored, too.
+_RETROACTIVE = ("rename", "format", "encoding")
+
+
+def new_files(run: Run) -> list[Path]:
+    """The files that match ``responses.files`` and are not in the warehouse, by name."""
+    known = {batch.details["sha256"] for batch in run.stages.batches(run.round)}
+    paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
+    return [path for path in paths if _sha256(path) not in known]
+
+
+@task("Reading returns")
+def ingest(run: Run, sample: Stage, path: Path) -> None:
+    """Store one file as a batch. A file that cannot be read does not stop the others."""
+    try:
+        _store_batch(run, sample, batch_settings(run.survey), run.read(path))
+    except InputError as error:
+        run.failures.append(error)
+
+
+@task("Matching returns to the sample")
+def match(run: Run, sample: Stage) -> Stage:
+    """Sort every row of every batch into accepted, rejected or duplicate."""
+    batches = [_refreshed(run, sample, batch) for batch in run.stages.batches(run.round)]
+    if not has_answers(run, sample):
+        raise InputError(
+            f"Round {run.round!r} has no returns yet.",
+            hint="Run `samplewright collect SURVEY FILE` first.",
+        )
+    settings = responses_settings(run.survey)
+    return run.derive(
+        "responses",
+        settings,
+        [sample, *batches],
+        lambda: responses.match(settings, sample, batches),
+    )
+
+
+def has_answers(run: Run, sample: Stage) -> bool:
+    """Whether returns have come, or none are expected since the frame holds every variable."""
+    if run.stages.batches(run.round):
+        return True
+    if run.survey.responses is not None or not run.survey.estimates:
+        return False
+    text = sample.input("frame").derive(Listing).text
+    if run.survey.sample:
+        text.require(used_columns(run.survey))
+    return all(map(text.find, used_columns(run.survey)))
+
+
+def _store_batch(run: Run, sample: Stage, settings: Json, file: InputFile) -> Stage:
+    started = now()
+    key = stage_key("batch", settings | {"expected": None}, (), file.sha256)
+    for batch in run.stages.batches(run.round):
+        if batch.key == key:
+            return run.reuse(batch, file)
+    result = read_batch(settings, file)
+    # A number or date that can be read in two ways must stop this file, not every later match.
+    screen = Screen(responses_settings(run.survey), sample)
+    screen(batch_table(Stage.unstored("batch", settings, (), result)))
+    return run.store(Draft("batch", key, settings, (), result, started), file)
+
+
+def _refreshed(run: Run, sample: Stage, batch: Stage) -> Stage:
+    """A batch read again from the archive, if the settings have changed under it."""
+    wanted, stored = batch_settings(run.survey), batch.settings
+    reading = {key: value for key, value in stored["responses"].items() if key not in _RETROACTIVE}
+    reading |= {key: value for key, value in wanted["responses"].items() if key in _RETROACTIVE}
+    if (reading, wanted["needed"]) == (stored["responses"], stored["needed"]):
+        return batch
+    file = load_file(run.stages.path, batch.details["sha256"], batch.details["file"])
+    return _store_batch(run, sample, wanted | {"responses": reading}, file)
+
+
+def _sha256(path: Path) -> str | None:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None

@@ -1,0 +1,131 @@
+"""One run of a flow: its record in the warehouse, and the storing of its stages."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .. import __version__
+from ..errors import InputError, SamplewrightError, UncollectedError
+from ..formats.reading import InputFile
+from ..schemas.fields import check_label
+from ..schemas.survey import Survey
+from ..schemas.survey_file import SurveyFile
+from ..stages.hashing import hash_of, to_json
+from ..stages.stage import Json, Result, Stage
+from ..warehouse import runs
+from ..warehouse.connection import now, prepare
+from ..warehouse.stages import Draft, Stages
+from .engine import discreetly, flow_run, report
+from .rounds import choose_round
+
+
+@dataclass
+class Run:
+    """``reason`` allows a redraw. ``failures`` do not stop the run, but it ends as failed."""
+
+    id: int
+    file: SurveyFile
+    round: str
+    reason: str | None
+    stages: Stages
+    failures: list[InputError] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def survey(self) -> Survey:
+        return self.file.survey
+
+    def read(self, path: Path) -> InputFile:
+        return InputFile.read(path, self.file.path.parent)
+
+    def current(self, kind: str) -> Stage | None:
+        return self.stages.current(self.round, kind)
+
+    def derive(
+        self, kind: str, settings: Json, inputs: Sequence[Stage], compute: Callable[[], Result]
+    ) -> Stage:
+        """The stored stage if it was made from the same things by this version, else a new one."""
+        key = stage_key(kind, settings, inputs, __version__)
+        if (stored := self.current(kind)) and (stored.key, stored.inputs) == (key, tuple(inputs)):
+            return self.reuse(stored)
+        started = now()
+        return self.store(Draft(kind, key, settings, inputs, compute(), started))
+
+    def store(
+        self,
+        draft: Draft,
+        file: InputFile | None = None,
+        rival: Callable[[], Stage | None] = lambda: None,
+    ) -> Stage:
+        stage = self.stages.append(self.id, self.round, draft, file, rival)
+        return self._announce(stage)
+
+    def reuse(self, stage: Stage, file: InputFile | None = None) -> Stage:
+        return self._announce(self.stages.reuse(self.id, stage, file))
+
+    def note(self, message: str) -> None:
+        """Something to tell the user that belongs to no stage. It must not quote data."""
+        if message not in self.notes:
+            self.notes.append(message)
+            report(message)
+
+    def _announce(self, stage: Stage) -> Stage:
+        maker = self.stages.record(stage)["run_id"]
+        since = "" if maker == self.id else f" (unchanged since run {maker})"
+        report(f"{stage.kind}: {stage.summary}{since}")
+        return stage
+
+
+def stage_key(kind: str, settings: Json, inputs: Sequence[Stage], *more: object) -> str:
+    return hash_of(kind, settings, [stage.key for stage in inputs], *more)
+
+
+@contextmanager
+def recorded(
+    command: str, survey: str | Path, round_label: str | int | None, reason: str | None = None
+) -> Iterator[Run]:
+    """A run, whose end is recorded whether it succeeds or fails."""
+    with discreetly():
+        label = None if round_label is None else str(round_label)
+        run = _start(command, SurveyFile.load(survey), label, reason)
+    try:
+        with discreetly():
+            yield run
+        if run.failures:
+            uncollected = UncollectedError(f"{len(run.failures)} file(s) could not be collected.")
+            uncollected.run_id = run.id
+            raise uncollected
+    except BaseException as error:
+        outcome, message = "interrupted", None
+        if isinstance(error, SamplewrightError):
+            lines = [error.details, *(failure.explain() for failure in run.failures)]
+            error.details = "\n".join(filter(None, lines))
+            outcome, message = "failed", error.explain()
+        # If the warehouse is what failed, the next run closes this one.
+        with suppress(SamplewrightError):
+            runs.end_run(run.stages.path, run.id, outcome, message)
+        raise
+    runs.end_run(run.stages.path, run.id, "completed", "\n".join(run.notes) or None)
+
+
+def _start(command: str, file: SurveyFile, round_label: str | None, reason: str | None) -> Run:
+    if reason is not None and not reason.strip():
+        raise InputError("A redraw needs a reason, which is stored for the auditors.")
+    if round_label is not None:
+        check_label(round_label, "The round")
+    prepare(file.warehouse, create=True)
+    label = choose_round(file, round_label)
+    prefect_run = flow_run()
+    run_id = runs.start_run(
+        file.warehouse,
+        survey=file.survey.name,
+        round=label,
+        command=command,
+        reason=reason,
+        prefect_run_id=prefect_run and str(prefect_run.id),
+        survey_file=str(file.path),
+        survey_text=file.text,
+        settings=to_json(file.survey.model_dump(mode="json")),
+    )
+    return Run(run_id, file, label, reason, Stages(file.warehouse, file.survey.name))

@@ -1,0 +1,57 @@
+"""The selection task, and the field list."""
+
+import secrets
+
+from ..errors import InputError
+from ..formats.writing import write_table
+from ..stages import given_sample, selection
+from ..stages.settings import sample_settings
+from ..stages.stage import Stage
+from ..warehouse.connection import now
+from ..warehouse.stages import Draft
+from .drawn import REDRAW, standing_sample
+from .engine import report, task
+from .run import Run, stage_key
+
+
+@task("Selecting the sample")
+def select(run: Run, allocation: Stage) -> Stage:
+    """Select the units of each stratum. Of two runs that do so at once, the first counts."""
+    started, frame = now(), allocation.input("frame")
+    replaced = run.current("sample") if run.reason else None
+
+    def rival() -> Stage | None:
+        """A sample that this run may not replace."""
+        sample = run.current("sample")
+        if sample is None or sample is replaced:
+            return None
+        if not run.reason and standing_sample(run) and sample.input("frame").key == frame.key:
+            return sample
+        raise InputError(f"Another run has just drawn round {run.round!r} otherwise.", hint=REDRAW)
+
+    if sample := rival():
+        return run.reuse(sample)
+    settings, seed = sample_settings(run.survey, run.round), run.survey.selection.seed
+    if run.survey.sample:
+        result = given_sample.adopt_sample(frame)
+    else:
+        seed = secrets.randbelow(10**15) if seed is None else seed
+        result = selection.select(settings, allocation, seed)
+    key = stage_key("sample", settings, [frame, allocation], seed)
+    if replaced and replaced.key == key:
+        run.note("Nothing was redrawn: the frame, the design and the seed are the same.")
+        return run.reuse(replaced)
+    if replaced:
+        result.details.update(reason=run.reason, replaces=replaced.id)
+    return run.store(
+        Draft("sample", key, settings, [frame, allocation], result, started), rival=rival
+    )
+
+
+@task("Writing the field list")
+def write_field_list(run: Run, sample: Stage) -> None:
+    """Write the sampled rows of the frame to a file, for the fieldwork."""
+    if run.survey.frame:
+        path = run.file.output(run.round, "field-list.csv")
+        write_table(selection.field_list(sample), path)
+        report(f"field list: {path}")

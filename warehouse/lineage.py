@@ -1,0 +1,85 @@
+"""What a run used, and where a table of a round or a run is found."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..errors import InputError, did_you_mean, first_few
+from ..stages.exports import TABLES, exported
+from ..stages.stage import Stage
+from .runs import find_run, rounds
+from .stages import Stages
+
+_MADE_BY = {"responses": "collect", "weights": "estimate", "estimates": "estimate"}
+
+
+def ancestry(stages: Iterable[Stage]) -> list[Stage]:
+    """These stages and all that they rest on, oldest first."""
+    found: dict[int, Stage] = {}
+    waiting = list(stages)
+    while waiting:
+        if (stage := waiting.pop()).id not in found:
+            found[stage.id] = stage
+            waiting += stage.inputs
+    return [found[stage_id] for stage_id in sorted(found)]
+
+
+def stages_of_run(stages: Stages, run: dict[str, Any]) -> list[Stage]:
+    return ancestry(stages.get(step["stage_id"]) for step in run["steps"])
+
+
+def export_table(
+    path: Path, survey: str, name: str, round_label: str, run_id: int | None = None
+) -> pa.Table:
+    """A round's current table, or the one that a run used."""
+    if name not in TABLES:
+        raise InputError(
+            f"There is no table {name!r}.{did_you_mean(name, TABLES)}",
+            hint=f"The tables are {', '.join(TABLES)}.",
+        )
+    stages, kind = Stages(path, survey), TABLES[name]
+    if run_id is not None:
+        run = find_run(path, survey, run_id)
+        own = stages.all(run["round"], kind)
+        if not (used := [stage for stage in stages_of_run(stages, run) if stage in own]):
+            raise InputError(f"Run {run_id} ({run['command']}, {run['outcome']}) has no {name}.")
+        return exported(used[-1], name)
+    if (stage := stages.current(round_label, kind)) is None:
+        drawn = rounds(path, survey)
+        raise InputError(
+            f"Round {round_label!r} of {survey!r} has no {name} yet.",
+            details=f"  The drawn rounds are {first_few(drawn[::-1], 12)}." if drawn else "",
+            hint=f"`samplewright {_MADE_BY.get(kind, 'draw')} SURVEY` makes it.",
+        )
+    return exported(stage, name)
+
+
+def describe_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
+    """A run with each stage that it used: settings, inputs, files and hashes."""
+    run, stages = find_run(path, survey, run_id), Stages(path, survey)
+    steps = {run_id: run["steps"]}
+    described = []
+    for stage in stages_of_run(stages, run):
+        record = stages.record(stage)
+        maker = record["run_id"]
+        if maker not in steps:
+            steps[maker] = find_run(path, survey, maker)["steps"]
+        files = {
+            step["sha256"]: {key: step[key] for key in ("file", "sha256", "bytes")}
+            for step in [*steps[maker], *steps[run_id]]
+            if step["stage_id"] == stage.id and step["sha256"]
+        }
+        facts = ("stage_id", "kind", "round", "run_id", "inputs", "summary", "warnings")
+        described.append(
+            {key: record[key] for key in (*facts, "started_at", "ended_at", "is_current")}
+            | {"settings": stage.settings, "details": stage.details, "files": [*files.values()]}
+            | {
+                "tables": {
+                    name: {"rows": content["row_count"], "sha256": content["sha256"]}
+                    for name, content in record["contents"].items()
+                }
+            }
+        )
+    return {key: value for key, value in run.items() if key != "steps"} | {"stages": described}

@@ -1,0 +1,81 @@
+"""The documented views. They hold no data, so they are made anew after each migration."""
+
+from duckdb import DuckDBPyConnection
+
+_STAGES = """
+CREATE OR REPLACE VIEW main.runs AS
+SELECT run_id, survey, round, command, coalesce(outcome, 'running') AS outcome, started_at,
+       ended_at, user_name, host, prefect_run_id, reason, message, chain, survey_file,
+       survey_text, settings, packages
+FROM store.runs LEFT JOIN store.run_ends USING (run_id);
+
+-- A round's current frame and allocation are those that its latest sample was drawn from. Any
+-- other stage is current if it is the latest of its kind and rests on that sample. Batches
+-- belong to the round, and the latest reading of each file counts.
+CREATE OR REPLACE VIEW main.stages AS
+WITH RECURSIVE drawn AS (
+    SELECT survey, round, max(stage_id) AS sample_id, arg_max(inputs, stage_id) AS sources
+    FROM store.stages WHERE kind = 'sample' GROUP BY ALL
+), edges AS (
+    SELECT stage_id, unnest(inputs) AS input_id FROM store.stages
+    WHERE kind NOT IN ('frame', 'allocation', 'sample')
+), resting(stage_id) AS (
+    SELECT sample_id FROM drawn
+    UNION SELECT edges.stage_id FROM edges JOIN resting ON input_id = resting.stage_id
+), candidates AS (
+    SELECT s.*, CASE
+        WHEN kind IN ('frame', 'allocation')
+            THEN sample_id IS NULL OR list_contains(sources, stage_id)
+        WHEN len(inputs) = 0 THEN true
+        ELSE stage_id IN (SELECT stage_id FROM resting)
+    END AS eligible, CASE WHEN kind = 'batch' THEN (
+        SELECT min(sha256) FROM store.run_stages r WHERE r.stage_id = s.stage_id
+    ) END AS file_sha256
+    FROM store.stages s LEFT JOIN drawn USING (survey, round)
+)
+SELECT * EXCLUDE (eligible), eligible AND stage_id = max(stage_id) OVER (
+    PARTITION BY survey, round, kind, file_sha256, eligible
+) AS is_current
+FROM candidates;
+
+CREATE OR REPLACE VIEW main.input_files AS
+SELECT run_id, survey, round, kind, stage_id, file, sha256, bytes
+FROM store.run_stages JOIN (SELECT survey, round, kind, stage_id FROM store.stages) USING (stage_id)
+WHERE sha256 IS NOT NULL;
+"""
+
+_TABLE = """
+CREATE OR REPLACE VIEW history.{name} AS
+SELECT s.survey, s.round, s.run_id, s.stage_id, d.* EXCLUDE ({hidden}){cells}
+FROM store.{name} d
+JOIN store.contents c USING (content_id)
+JOIN store.stage_tables t USING (content_id)
+JOIN store.stages s ON s.stage_id = t.stage_id;
+
+CREATE OR REPLACE VIEW main.{name} AS
+SELECT * FROM history.{name}
+WHERE stage_id IN (SELECT stage_id FROM main.stages WHERE is_current){only};
+"""
+
+
+def stage_tables(connection: DuckDBPyConnection) -> dict[str, list[str]]:
+    """The tables that hold the stages' rows, each with its columns."""
+    found = connection.execute(
+        "SELECT table_name, list(column_name ORDER BY column_index) AS names FROM duckdb_columns() "
+        "WHERE schema_name = 'store' GROUP BY 1 HAVING names[1] = 'content_id' ORDER BY 1"
+    )
+    return dict(found.fetchall())
+
+
+def create_views(connection: DuckDBPyConnection) -> None:
+    connection.execute(_STAGES)
+    for name, columns in stage_tables(connection).items():
+        has_cells = "cells" in columns
+        connection.execute(
+            _TABLE.format(
+                name=name,
+                hidden="content_id, position" + ", cells" * has_cells,
+                cells=", map(c.cell_columns, d.cells) AS columns" * has_cells,
+                only=" AND outcome IN ('complete', 'partial')" * (name == "weights"),
+            )
+        )
