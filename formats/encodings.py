@@ -40,8 +40,10 @@ def to_utf8(data: bytes, source: str, declared: str | None) -> tuple[bytes, str,
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise _undecodable(f"{source} is not {encoding} text, from line {line}.") from None
     if b"\0" in text:
+        line = text.count(b"\n", 0, text.index(b"\0")) + 1
         raise InputError(
             f"{source} is not a table in a format that can be read.",
+            details=f"  As text, it would have a NUL character in line {line}.",
             hint="Use CSV, TSV, xlsx, xls, ods, Parquet, SPSS, Stata or SAS, or a zip or gzip.",
         )
     return text.removeprefix(codecs.BOM_UTF8), encoding, guessed
@@ -71,7 +73,8 @@ def _guess(data: bytes, source: str) -> str:
 
     telling = [line for line in data[: 2**26].split(b"\n") if not line.isascii()]
     if any(_is_utf8(line) for line in telling) and sum(map(_is_utf8, telling)) > len(telling) / 4:
-        raise _undecodable(f"{source} mixes UTF-8 with another encoding.")
+        line = data[: data.index(next(line for line in telling if not _is_utf8(line)))].count(b"\n")
+        raise _undecodable(f"{source} mixes UTF-8 with another encoding, from line {line + 1}.")
     sample = np.frombuffer(b"\n".join(telling[:5000]), np.uint8)
     high = sample > 127
     # Accents stand alone among plain letters, where other scripts come in runs.

@@ -14,7 +14,10 @@ from .table import TextTable
 NOT_A_NUMBER = np.inf
 NO_VALUE = ("", ".", "na", "n/a", "#n/a", "nan", "null", "none")
 
-_SAME = str.maketrans({"\u2212": "-"} | dict.fromkeys("\xa0\u202f\u2009'\u2019\u066c", " "))
+_SAME = str.maketrans(
+    {"\u2212": "-", "\uff0d": "-", "\uff0e": ".", "\uff0c": ","}
+    | dict.fromkeys("\xa0\u202f\u2009'\u2019\u066c", " ")
+)
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 

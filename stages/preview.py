@@ -9,11 +9,13 @@ from ..schemas.survey import Survey
 from . import given_sample, settings
 from .allocation import allocate
 from .batch import read_batch
+from .estimation import estimate
 from .frame import read_frame
 from .listing import Listing
 from .responses import match
 from .selection import sample_table, select
 from .stage import Result, Stage
+from .weighting import weigh
 
 
 def frame_of(survey: Survey, file: InputFile) -> Stage:
@@ -40,6 +42,14 @@ def census_of(frame: Stage) -> Stage:
     rows = np.flatnonzero(listing.included)
     table = sample_table(listing, rows, np.ones(rows.size), np.ones(rows.size))
     return Stage.unstored("sample", {}, [frame], Result("", {"sample": table}))
+
+
+def estimates_of(survey: Survey, responses: Stage) -> Stage:
+    """For a survey whose calibration, if it has one, is to the frame's totals."""
+    chosen = settings.weights_settings(survey)
+    weights = Stage.unstored("weights", chosen, [responses], weigh(chosen, responses, None))
+    chosen = settings.estimates_settings(survey)
+    return Stage.unstored("estimates", chosen, [weights], estimate(chosen, weights))
 
 
 def responses_of(survey: Survey, sample: Stage, files: Sequence[InputFile]) -> Stage:

@@ -1,5 +1,6 @@
 """What can be said of each row of one batch, before it meets the other batches."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -71,7 +72,7 @@ class Screen:
 
         code, codes = column(section.outcome), section.outcome_codes()
         outcome = np.array(
-            [codes.get(c, "") if section.outcome else "complete" for c in code], dtype=object
+            [_outcome(c, codes) if section.outcome else "complete" for c in code], dtype=object
         )
         reject(outcome == "", "unmapped_outcome", lambda at: _unmapped(code[at]))
 
@@ -145,6 +146,11 @@ class Screen:
 
 def _loosely(identifier: str) -> str:
     return identifier.casefold().lstrip("'").removesuffix(".0").lstrip("0")
+
+
+def _outcome(code: str, codes: dict[str, str]) -> str:
+    """A column that has passed through floating point has 1.0 for the code 1."""
+    return codes.get(code) or codes.get(re.sub(r"(?<=\d)[.,]0+$", "", code), "")
 
 
 def _unmapped(code: str) -> str:

@@ -30,12 +30,15 @@ class Loss:
 def settle(versions: Sequence[Version]) -> Iterator[Loss]:
     """The rows of one unit that lose, given in the order in which they came.
 
-    A repeat never changes anything. Of the rest, the latest time wins, then the later batch.
-    If that leaves two different rows, neither counts: choosing would depend on row order.
+    The latest time wins, then the later batch. If that leaves different rows, choosing would
+    depend on row order, so none counts until one of them is sent again without the others.
+    Apart from that, a repeat changes nothing.
     """
     first: dict[Hashable, Version] = {}
+    last_sent: dict[Hashable, int] = {}
     by_member: dict[str, list[Version]] = defaultdict(list)
     for version in versions:
+        last_sent[version.content] = version.batch
         if first.setdefault(version.content, version) is version:
             by_member[version.member].append(version)
         else:
@@ -44,7 +47,11 @@ def settle(versions: Sequence[Version]) -> Iterator[Loss]:
     winners = []
     for rivals in by_member.values():
         best = _latest(rivals)
-        yield from (_superseded(version, best[0]) for version in rivals if version not in best)
+        resent = max(last_sent[version.content] for version in best)
+        best = [version for version in best if last_sent[version.content] == resent]
+        for version in rivals:
+            if version not in best:
+                yield _superseded(version, best[0], last_sent[version.content] > resent)
         if len(best) == 1:
             winners += best
         else:
@@ -73,8 +80,13 @@ def _latest(rivals: Sequence[Version]) -> list[Version]:
     return [version for version, rank in zip(rivals, ranks, strict=True) if rank == top]
 
 
-def _superseded(version: Version, winner: Version) -> Loss:
-    return Loss(version.at, "superseded", f"superseded by {winner.place}")
+def _superseded(version: Version, winner: Version, resent: bool = False) -> Loss:
+    reason = f"superseded by {winner.place}"
+    if resent:
+        return Loss(
+            version.at, "superseded_repeat", f"{reason}; sending it again does not restore it"
+        )
+    return Loss(version.at, "superseded", reason)
 
 
 def _tie(rivals: Sequence[Version]) -> Iterator[Loss]:

@@ -4,6 +4,7 @@ DuckDB lets a file have one writing process or many reading ones, and fails at o
 So a connection is held only to move rows, and whoever finds the file taken tries again.
 """
 
+import functools
 import logging
 import os
 import threading
@@ -24,12 +25,8 @@ from .views import create_views
 
 _log = logging.getLogger(__name__)
 
-_CONFIG: dict[str, Any] = {
-    # Auditors' older clients can open the file.
-    "storage_compatibility_version": "v1.4.0",
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-}
+# Auditors' older clients can open a file of this version.
+_STORAGE = "v1.4.0"
 _PATIENCE = "SAMPLEWRIGHT_BUSY_SECONDS"
 # DuckDB's lock is between processes. Within one, connections take turns.
 _TURN = threading.RLock()
@@ -61,15 +58,15 @@ def prepare(path: Path, *, create: bool) -> None:
 
 
 @contextmanager
-def reading(path: Path, **config: Any) -> Iterator[DuckDBPyConnection]:
-    with _TURN, _open(path, read_only=True, config=_CONFIG | config) as connection:
+def reading(path: Path) -> Iterator[DuckDBPyConnection]:
+    with _attached(path, "READ_ONLY") as connection:
         yield connection
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[DuckDBPyConnection]:
     """One transaction: all that is written in it is stored, or nothing."""
-    with _TURN, _open(path, read_only=False, config=_CONFIG) as connection:
+    with _attached(path, f"STORAGE_VERSION '{_STORAGE}'") as connection:
         try:
             connection.begin()
             yield connection
@@ -99,7 +96,48 @@ def next_number(connection: DuckDBPyConnection, table: str, column: str) -> int:
     ]
 
 
-def _open(path: Path, *, read_only: bool, config: dict[str, Any]) -> DuckDBPyConnection:
+@functools.cache
+def _engine() -> DuckDBPyConnection:
+    """Starting DuckDB takes ten times as long as attaching a file, so it is started once."""
+    return new_engine()
+
+
+def new_engine() -> DuckDBPyConnection:
+    engine = duckdb.connect(
+        config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    )
+    engine.execute("SET GLOBAL temp_directory = ''")
+    return engine
+
+
+@contextmanager
+def _attached(path: Path, options: str) -> Iterator[DuckDBPyConnection]:
+    with _TURN:
+        connection = _engine().cursor()
+        try:
+            attach(connection, path, options)
+            yield connection
+        except BaseException:
+            # Whatever state the engine is in, closing it lets go of the file.
+            _engine().close()
+            _engine.cache_clear()
+            raise
+        else:
+            _detach(connection)
+        finally:
+            connection.close()
+
+
+def _detach(connection: DuckDBPyConnection) -> None:
+    try:
+        connection.execute("USE memory; DETACH warehouse")
+    except duckdb.Error:
+        # The commit is safe in the log beside the file, which the next connection folds in.
+        _engine().close()
+        _engine.cache_clear()
+
+
+def attach(connection: DuckDBPyConnection, path: Path, options: str) -> None:
     try:
         seconds = float(os.environ.get(_PATIENCE, 120))
     except ValueError:
@@ -117,7 +155,8 @@ def _open(path: Path, *, read_only: bool, config: dict[str, Any]) -> DuckDBPyCon
         reraise=True,
     )
     try:
-        connection = patiently(duckdb.connect, str(path), read_only=read_only, config=config)
+        quoted = str(path.absolute()).replace("'", "''")
+        patiently(connection.execute, f"ATTACH '{quoted}' AS warehouse (TYPE duckdb, {options})")
     except duckdb.Error as error:
         if _is_taken(error):
             raise WarehouseBusyError(
@@ -126,12 +165,11 @@ def _open(path: Path, *, read_only: bool, config: dict[str, Any]) -> DuckDBPyCon
                 hint=f"Close the program that holds it, or raise {_PATIENCE}.",
             ) from None
         raise InputError(f"{path} cannot be opened as a warehouse.", details=f"  {error}") from None
-    connection.execute("SET enable_progress_bar = false")
-    return connection
+    connection.execute("USE warehouse; SET enable_progress_bar = false")
 
 
 def _is_taken(error: BaseException) -> bool:
-    signs = ("Could not set lock", "used by another process", "different configuration")
+    signs = ("Could not set lock", "used by another process")
     return isinstance(error, duckdb.Error) and any(sign in str(error) for sign in signs)
 
 

@@ -36,7 +36,8 @@ class Circle:
         self.z: Complexes = 1 + self._u
         log_g, self.h = self._sums(p, n, t)
         # Each node but z = 1 stands for its conjugate too.
-        self.c: Complexes = np.exp(log_g) * np.where(t == 0, 1, 2) / count
+        self.c: Complexes = np.exp(log_g).astype(np.complex128) / count
+        self.c[1:] *= 2
 
     def inverse(self, p: Floats) -> Complexes:
         """1 / w, a row for each probability and a column for each node."""

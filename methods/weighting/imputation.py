@@ -37,8 +37,18 @@ class Imputation:
 
     @cached_property
     def residuals(self) -> Matrix:
-        """The donors' residuals, a column for each cell."""
-        return spread_by_group(self.cells.code, self._residual, self.cells.count)
+        """The donors' residuals, a column for each cell.
+
+        They are scaled for the estimated B, so that r donors in a simple random sample give
+        the mean-imputed total its variance N^2 (1/r - 1/N) s^2.
+        """
+        code, count = self.cells.code, self.cells.count
+        r = self._donor_sums(np.ones(self.y.size))
+        n = r + sum_by_group(code, self.imputed, count)
+        for_slope = np.sqrt(quotient(r * (n - 1), (r - 1) * n, 1.0))
+        lent = sum_by_group(code, np.where(self.imputed, self.weight * self.x, 0), count)
+        scale = for_slope + (for_slope - 1) * quotient(self._base, lent, 0.0)
+        return spread_by_group(code, self._residual * scale[code], count)
 
     def leverage(self, gradient: Matrix) -> Matrix:
         """How much of its cell's residuals each estimate takes on, given d estimate / d (w y)."""

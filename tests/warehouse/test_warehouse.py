@@ -1,0 +1,157 @@
+import getpass
+import hashlib
+import subprocess
+import sys
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pytest
+import shops
+
+import samplewright
+from samplewright.stages.exports import TABLES
+from samplewright.stages.hashing import table_hash
+from samplewright.warehouse import connection
+
+
+def everything(project):
+    names = project.sql("SELECT table_name FROM duckdb_tables()")
+    return {name: {repr(row) for row in project.sql(f"FROM store.{name}")} for (name,) in names}
+
+
+def change(project, statement):
+    with duckdb.connect(str(project.warehouse)) as opened:
+        opened.execute(statement)
+
+
+def test_a_run_records_who_did_what_with_which_inputs(project):
+    run = shops.estimated(project).json("show", 2)
+    stages = {stage["kind"]: stage for stage in run["stages"]}
+    assert (run["outcome"], run["user_name"]) == ("completed", getpass.getuser())
+    assert run["started_at"] < stages["estimates"]["ended_at"] < run["ended_at"]
+    assert run["packages"]["samplewright"] == samplewright.__version__
+    assert run["settings"]["allocation"]["min"] == 2
+    assert stages["sample"]["details"]["seed"] == 7
+    assert stages["responses"]["inputs"] == [
+        stages[kind]["stage_id"] for kind in ("sample", "batch")
+    ]
+    for kind, name in (("frame", "frame.csv"), ("batch", "field/1/a.csv")):
+        expected = hashlib.sha256((project.folder / name).read_bytes()).hexdigest()
+        assert [file["sha256"] for file in stages[kind]["files"]] == [expected]
+
+
+def test_later_work_only_adds_rows(project):
+    before = everything(shops.estimated(project))
+    project.write("field/1/b.csv", shops.returns(project.table("sample")["id"]).assign(sales=1))
+    project.do("run")
+    project.edit("seed = 7", "seed = 8")
+    project.do("run", "--redraw", "test")
+    after = everything(project)
+    assert all(rows <= after[name] for name, rows in before.items())
+    assert len(after["estimates"]) == 3
+
+
+def test_each_exported_table_is_a_view_of_the_current_version(project):
+    shops.estimated(project).edit('name = "sales"', 'name = "turnover"')
+    project.do("estimate")
+    for name in TABLES:
+        assert project.sql(f"SELECT count(*) FROM {name} WHERE round = '1'") == [
+            (len(project.table(name)),)
+        ]
+    assert project.sql("SELECT name FROM estimates") == [("turnover",)]
+    assert project.sql("SELECT name FROM history.estimates ORDER BY stage_id") == [
+        ("sales",),
+        ("turnover",),
+    ]
+    assert project.sql("SELECT columns['region'] FROM frame WHERE id = '001'") == [("NA",)]
+
+
+def test_surveys_that_share_a_warehouse_keep_apart(project):
+    first = shops.drawn(project)
+    project.edit('name = "test"', 'name = "other"')
+    project.edit("n = 18", "n = 9")
+    project.do("draw")
+    assert [run["run_id"] for run in project.json("runs")] == [2]
+    assert "has no run 1" in project.refused("show", 1)
+    assert project.sql("SELECT survey, count(*) FROM sample GROUP BY 1 ORDER BY 1") == [
+        ("other", 9),
+        ("test", len(first)),
+    ]
+
+
+def test_the_file_can_be_opened_by_duckdb_1_4(project):
+    shops.drawn(project)
+    assert project.sql(
+        "SELECT tags['storage_version'] FROM duckdb_databases() WHERE path IS NOT NULL"
+    ) == [("v1.4.0+",)]
+
+
+def test_a_later_release_migrates_the_warehouse_and_keeps_its_rows(project, monkeypatch):
+    before, known = shops.estimated(project).table("estimates"), connection.migrations()
+    monkeypatch.setattr(
+        connection, "migrations", lambda: [*known, "ALTER TABLE store.sample ADD note VARCHAR"]
+    )
+    pd.testing.assert_frame_equal(project.table("estimates"), before)
+    assert project.sql("SELECT max(version) FROM store.format") == [(len(known) + 1,)]
+    assert project.sql("SELECT count(*), count(note) FROM sample") == [(18, 0)]
+
+
+def test_a_migration_that_fails_changes_nothing(project, monkeypatch):
+    before, known = everything(shops.estimated(project)), connection.migrations()
+    monkeypatch.setattr(
+        connection, "migrations", lambda: [*known, "DELETE FROM store.sample; SELECT nonsense"]
+    )
+    with pytest.raises(duckdb.Error):
+        connection.prepare(project.warehouse, create=False)
+    assert everything(project) == before
+
+
+@pytest.mark.parametrize("command", ["draw", "runs", "status"])
+def test_a_newer_format_is_refused_untouched(project, command):
+    shops.drawn(project)
+    change(project, "INSERT INTO store.format (version) VALUES (999)")
+    before = project.warehouse.read_bytes()
+    assert "has format 999" in project.refused(command)
+    assert project.warehouse.read_bytes() == before
+
+
+@pytest.mark.parametrize("kind", ["database", "text"])
+def test_another_file_is_not_taken_for_a_warehouse(project, kind):
+    project.survey(shops.DESIGN)
+    if kind == "database":
+        change(project, "CREATE TABLE mine AS SELECT 1")
+    else:
+        project.warehouse.write_text("my notes")
+    before = project.warehouse.read_bytes()
+    assert "warehouse" in project.refused("draw")
+    assert project.warehouse.read_bytes() == before
+
+
+def test_an_altered_table_is_never_used(project):
+    change(shops.estimated(project), "UPDATE store.sample SET weight = 1 WHERE position = 0")
+    assert "altered or damaged" in project.refused("export", "sample")
+
+
+def test_a_warehouse_that_stays_busy_gives_status_3(project, monkeypatch):
+    shops.drawn(project)
+    monkeypatch.setenv("SAMPLEWRIGHT_BUSY_SECONDS", "0.3")
+    holding = (
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", holding, project.warehouse],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    ) as holder:
+        holder.stdout.readline()
+        said = project.command("draw")
+    assert said.status == 3 and "stayed busy" in said.err
+
+
+def test_a_tables_hash_depends_on_its_values_and_not_on_how_they_are_held():
+    whole = pa.table({"a": ["x", "yz", None, ""], "b": [1.0, None, 3.0, 4.0]})
+    pieces = pa.concat_tables([whole[:1], whole[1:]]).select(["b", "a"])
+    assert table_hash(pieces) == table_hash(whole)
+    for other in (["xy", "z", None, ""], ["x", "yz", "", None]):
+        assert table_hash(whole.set_column(0, "a", pa.array(other))) != table_hash(whole)
