@@ -11,10 +11,10 @@ import typer
 
 from .. import __version__
 from ..errors import DefectError, SamplewrightError, WarehouseBusyError
-from . import audit, checking, demo, rounds, starting, status
+from . import audit, checking, demo, planning, rounds, starting, status
 
 _PANELS = {
-    "Start": [demo.demo, starting.init, checking.check],
+    "Start": [demo.demo, starting.init, checking.check, planning.plan],
     "Run a round": [rounds.draw, rounds.collect, rounds.estimate, rounds.run],
     "Look and audit": [status.status, audit.export, audit.runs, audit.show],
 }

@@ -19,7 +19,7 @@ def export(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="frame, allocation, sample, responses, rejects, edits, batches, "
+            help="frame, allocation, models, sample, responses, rejects, edits, batches, "
             "response_rates, weights, estimates, imputations or quality.",
         ),
     ],

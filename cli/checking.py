@@ -24,6 +24,7 @@ def check(
     from ..formats.reading import InputFile
     from ..schemas.survey_file import SurveyFile
     from ..stages import preview, summaries
+    from ..tasks.allocation import earlier_returns
     from ..tasks.rounds import choose_round
     from ..warehouse.stages import Stages
 
@@ -31,7 +32,8 @@ def check(
     label, settings = choose_round(file, round), file.survey
     path = frame or file.locate(settings.units.file, label)
     listed = preview.frame_of(settings, InputFile.read(path, file.path.parent))
-    allocation = preview.allocation_of(settings, listed)
+    stages = Stages(file.warehouse, settings.name) if file.warehouse.exists() else None
+    allocation = preview.allocation_of(settings, listed, earlier_returns(stages, settings))
     found = {"frame": summaries.frame_summary(settings, allocation)}
     warnings = [
         *listed.warnings,
@@ -39,9 +41,7 @@ def check(
         *summaries.unknown_columns(settings, listed),
     ]
     if responses:
-        stored = None
-        if file.warehouse.exists() and frame is None:
-            stored = Stages(file.warehouse, settings.name).current(label, "sample")
+        stored = stages.current(label, "sample") if stages and frame is None else None
         files = [InputFile.read(path, file.path.parent) for path in responses]
         matched = preview.responses_of(settings, stored or preview.census_of(listed), files)
         against = f"the sample of round {label}" if stored else "the frame"

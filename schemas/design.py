@@ -2,14 +2,15 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from ..methods.allocation.rules import ALLOCATIONS
+from ..methods.allocation.rules import ALLOCATIONS, FORMULAS
 from ..methods.designs.selection import DESIGNS
-from .fields import Columns, Count, OneOf, Positive, Section, Text
+from .fields import Columns, Count, OneOf, Positive, Section, Text, as_text
 from .reading import Reading
 
 AllocationName = Annotated[str, OneOf(ALLOCATIONS)]
+Rate = Annotated[float, Field(gt=0, le=1)]
 DesignName = Annotated[str, OneOf(DESIGNS)]
 
 
@@ -38,6 +39,17 @@ class Frame(Reading):
         return self
 
 
+class Target(Section):
+    """A precision to reach."""
+
+    variable: Text
+    """The column that stands in for a variable."""
+    cv: Positive
+    """The greatest coefficient of variation of its total, such as 0.05."""
+    by: Columns = Field(default=[])
+    """Frame columns. The target then holds in each of their domains too."""
+
+
 class Allocation(Section):
     """How many units each stratum gets."""
 
@@ -48,23 +60,65 @@ class Allocation(Section):
     min: Count = 2
     """The least sample size in a stratum that has as many units."""
     variable: Text | None = None
-    """A frame column that stands in for the survey's variable."""
+    """The column that stands in for y: for neyman, optimal, or to fit the model."""
+    from_round: Annotated[Text, BeforeValidator(as_text)] | None = None
+    """For model and precision: fit to this earlier round's returns, not to a frame column."""
+    fit: Literal["pooled", "by_stratum"] = "pooled"
+    """Whether one model is fitted to all strata, or one to each."""
+    alpha: float | None = None
+    """The model's intercept, if it is not to be fitted."""
+    beta: float | None = None
+    """The model's slope on size, if it is not to be fitted."""
+    sigma2: Annotated[float, Field(ge=0)] | None = None
+    """The model's variance at size 1, if it is not to be fitted. 0 gives Model I."""
     g: Annotated[float, Field(ge=0, le=4)] | None = None
-    """The power of size to which the model's variance is proportional."""
+    """The power of size in the model's variance. For rao it is 1.5 unless given."""
+    formulas: Annotated[str, OneOf(FORMULAS)] = "exact"
+    """For model and optimal: the design's own variance, or the paper's approximation."""
+    targets: list[Target] = Field(default=[])
+    """For precision: the coefficients of variation to meet."""
     sizes: dict[str, Count] | None = None
     """For fixed: the sample size of each stratum."""
+    cost: Positive | dict[str, Positive] | None = None
+    """What a selected unit costs: one number, or one for each stratum."""
+    budget: Positive | None = None
+    """What the sample may cost, in place of n."""
+    response_rate: Rate | dict[str, Rate] | None = None
+    """The share of units expected to respond: one number, or one for each stratum."""
+
+    @model_validator(mode="after")
+    def _size_is_limited_once(self) -> Self:
+        if self.method == "fixed":
+            if self.sizes is None:
+                raise ValueError("method 'fixed' needs sizes, such as { north = 20, south = 30 }.")
+            if self.n not in (None, sum(self.sizes.values())):
+                raise ValueError(f"sizes add up to {sum(self.sizes.values())}, but n is {self.n}.")
+        elif self.method == "precision":
+            if self.n or self.budget or not self.targets:
+                raise ValueError(
+                    "method 'precision' needs targets, and finds n and the cost itself."
+                )
+        elif (self.n is None) == (self.budget is None):
+            raise ValueError("give either n, the sample size, or budget.")
+        if self.budget and (self.cost is None or self.method == "fixed"):
+            raise ValueError("budget needs cost, and a method that chooses the sizes.")
+        return self
 
     @model_validator(mode="after")
     def _method_has_its_inputs(self) -> Self:
         if ALLOCATIONS[self.method].needs_variable and self.variable is None:
             raise ValueError(f"method {self.method!r} needs variable, a column of the frame.")
-        if self.method != "fixed":
-            if self.n is None:
-                raise ValueError("n, the sample size, is missing.")
-        elif self.sizes is None:
-            raise ValueError("method 'fixed' needs sizes, such as { north = 20, south = 30 }.")
-        elif self.n not in (None, sum(self.sizes.values())):
-            raise ValueError(f"sizes add up to {sum(self.sizes.values())}, but n is {self.n}.")
+        given = self.alpha is not None and self.beta is not None and not self.from_round
+        if self.method == "model" and self.variable is None and not given:
+            raise ValueError("method 'model' needs variable to fit to, or else alpha and beta.")
+        if self.from_round and self.method not in ("model", "precision"):
+            raise ValueError("from_round goes with the methods model and precision.")
+        if self.formulas != "exact" and (
+            self.response_rate or self.method not in ("model", "optimal")
+        ):
+            raise ValueError(
+                "the paper's formulas are for model and optimal, without response_rate."
+            )
         return self
 
 
@@ -75,6 +129,18 @@ class Selection(Section):
     """The design: by default sampford if the frame has a size, else srs."""
     seed: Annotated[int, Field(ge=0)] | None = None
     """The seed of the random numbers. If absent, one is made and stored."""
+    minimum: Count | None = None
+    """For modified_poisson: the size that each stratum is sure of, by default allocation.min."""
+    order: Columns = Field(default=[])
+    """For systematic and correlated_poisson: the columns to sort by. Without any, random order."""
+
+    @model_validator(mode="after")
+    def _method_takes_its_options(self) -> Self:
+        if self.minimum and self.method != "modified_poisson":
+            raise ValueError("minimum goes with method 'modified_poisson'.")
+        if self.order and not (self.method and DESIGNS[self.method].takes_order):
+            raise ValueError("order goes with the methods systematic and correlated_poisson.")
+        return self
 
 
 class GivenSample(Reading):

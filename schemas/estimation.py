@@ -8,8 +8,10 @@ from ..methods.estimation.design_variance import REMEDIES
 from ..methods.estimation.statistics import STATISTICS
 from ..methods.estimation.strategies import STRATEGIES
 from ..methods.weighting.calibration import DISTANCES
-from .fields import Columns, ConditionText, OneOf, Section, Share, Text, as_list
+from .fields import Columns, ConditionText, Count, OneOf, Positive, Section, Share, Text, as_list
 from .reading import Reading
+
+Autocorrelation = Annotated[float, Field(ge=-1, lt=1)]
 
 
 class Calibrate(Reading):
@@ -84,6 +86,31 @@ class Estimate(Section):
     """The condition that a subpopulation meets."""
     variance: Annotated[str, OneOf(["auto", *STRATEGIES])] = "auto"
     """The variance strategy."""
+    rho: Autocorrelation | dict[str, Autocorrelation] | None = None
+    """For knottnerus_rho: the sampling autocorrelation, or one for each stratum. Else estimated."""
+    estimator: Literal["ht", "greg", "size_adjusted", "known_clusters"] = "ht"
+    """ht and greg use the final weights; greg also insists that they are calibrated."""
+    domain_clusters: Count | dict[str, Annotated[int, Field(ge=0)]] | None = None
+    """For known_clusters: how many clusters hold the subpopulation, in each stratum."""
+    domain_size: Positive | None = None
+    """For a mean: how many members the subpopulation has, if that is known."""
+
+    @model_validator(mode="after")
+    def _estimator_has_its_inputs(self) -> Self:
+        if self.rho is not None and self.variance != "knottnerus_rho":
+            raise ValueError("rho goes with variance 'knottnerus_rho'.")
+        if self.domain_size and (self.statistic != "mean" or self.by):
+            raise ValueError("domain_size goes with a mean, and with where instead of by.")
+        if self.estimator != "known_clusters":
+            if self.domain_clusters is not None:
+                raise ValueError("domain_clusters goes with estimator 'known_clusters'.")
+        elif self.by or self.variance != "auto" or self.statistic == "quantile":
+            raise ValueError("known_clusters takes where, but neither by, variance nor quantile.")
+        elif self.domain_clusters is None and (
+            self.statistic in ("total", "count") or self.domain_size
+        ):
+            raise ValueError("known_clusters needs domain_clusters. Without them, use ht.")
+        return self
 
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:

@@ -69,7 +69,7 @@ def as_list(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
-def _as_text(value: object) -> object:
+def as_text(value: object) -> object:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
     return str(int(value)) if float(value).is_integer() else str(value)
@@ -90,7 +90,7 @@ Text = Annotated[str, Field(min_length=1)]
 Label = Annotated[str, AfterValidator(lambda name: check_label(name, "The name"))]
 Texts = Annotated[list[Text], BeforeValidator(as_list)]
 Columns = Annotated[Texts, AfterValidator(_distinct)]
-Codes = Annotated[list[Annotated[str, BeforeValidator(_as_text)]], BeforeValidator(as_list)]
+Codes = Annotated[list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(as_list)]
 Count = Annotated[int, Field(ge=1, le=2**62)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]

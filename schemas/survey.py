@@ -90,8 +90,23 @@ class Survey(Section):
                 raise ValueError(f"Allocation {self.allocation.method!r} needs frame.size.")
             if DESIGNS[self.design].needs_size:
                 raise ValueError(f"Selection by {self.design!r} needs frame.size.")
+            if self.allocation.from_round:
+                raise ValueError("allocation.from_round fits a model, which needs frame.size.")
+        if self.allocation.formulas != "exact" and self.design != "sampford":
+            raise ValueError(f"allocation.formulas = {self.allocation.formulas!r} is for sampford.")
         for estimate in self.estimates:
             resolve(estimate.variance, DESIGNS[self.design].variances)
+        return self
+
+    @model_validator(mode="after")
+    def _estimators_fit_the_design(self) -> Self:
+        used, calibrate = {e.estimator for e in self.estimates}, self.weighting.calibrate
+        if "greg" in used and not (calibrate and calibrate.method in ("linear", "ratio")):
+            raise ValueError("The estimator greg needs a linear weighting.calibrate.")
+        if "size_adjusted" in used and (self.sample or DESIGNS[self.design].fixed_size):
+            raise ValueError("The estimator size_adjusted is for poisson and modified_poisson.")
+        if "known_clusters" in used and self.frame and self.design != "srs":
+            raise ValueError("The estimator known_clusters needs selection by srs.")
         return self
 
     @model_validator(mode="after")

@@ -8,16 +8,15 @@ import pyarrow as pa
 
 from ..errors import InputError, first_few
 from ..formats.compute import texts, to_numpy
-from ..methods.estimation.design_variance import design_variance
 from ..methods.estimation.domains import Domains
 from ..methods.estimation.estimates import Estimates
-from ..methods.estimation.estimator import Estimator
 from ..methods.estimation.linearisation import Item
 from ..methods.estimation.statistics import STATISTICS, Question
 from ..methods.estimation.strategies import STRATEGIES, resolve
 from ..schemas.conditions import Condition
 from ..schemas.estimation import Estimate, Estimation
 from ..schemas.returns import Variable
+from .estimators import Estimators, answer
 from .groups import Groups, group, natural
 from .items import Items
 from .quality import quality
@@ -47,7 +46,6 @@ class _Work:
     """What the estimates of one round share."""
 
     def __init__(self, section: Estimation, weights: Stage) -> None:
-        self._section = section
         self._weigher = weights.derive(Weigher.of)
         self.fieldwork = self._weigher.fieldwork
         self._weights = self._weigher.weights
@@ -55,20 +53,23 @@ class _Work:
         if not np.allclose(self._weights.final, stored, rtol=1e-7, atol=1e-9):
             raise InputError("The stored weights do not follow from the stored returns.")
         self.items = Items(self._weigher, stored[self.fieldwork.row_of_record])
-        self._estimators: dict[str, Estimator] = {}
+        self._estimators = Estimators(self._weigher, section)
         self._by: dict[tuple[str, ...], Groups] = {}
 
     def rows(self, spec: Estimate) -> pa.Table:
         """The overall row and a row for each domain, for each category if there are any."""
         method = resolve(spec.variance, self.fieldwork.sample.variances)
-        estimator = self._estimator(method)
-        groups = self._groups(spec)
+        estimator, groups = self._estimators.get(spec, method), self._groups(spec)
         labels = ["all", *(groups.labels if groups else [])]
+        names = self._estimators.names(spec, method)
+        # A sample from elsewhere without population sizes is taken at its word.
+        approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
         parts = []
         for category, question in self._questions(spec, groups):
-            result = STATISTICS[spec.statistic].estimate(estimator, question)
+            result = answer(spec, estimator, question)
             self._flag(result, spec, question, groups)
-            parts.append(_table(spec, labels, category, result, self._estimator_name(), method))
+            result.flag(~np.isnan(result.variance) & approximate, "approximate_variance")
+            parts.append(_table(spec, labels, category, result, *names))
         by_domain = np.arange(len(parts) * len(labels)).reshape(len(parts), -1).T.ravel()
         return pa.concat_tables(parts).take(by_domain)
 
@@ -83,20 +84,6 @@ class _Work:
             f"{count:,} figure(s): {flag}." for flag, count in flags.most_common(50) if ": " in flag
         ][:8]
         return warnings
-
-    def _estimator(self, method: str) -> Estimator:
-        if method not in self._estimators:
-            sample, section = self.fieldwork.sample, self._section
-            design = design_variance(sample, STRATEGIES[method], section.single_unit)
-            self._estimators[method] = Estimator(
-                sample, self._weights, design, self.fieldwork.row_of_record, section.confidence
-            )
-        return self._estimators[method]
-
-    def _estimator_name(self) -> str:
-        if section := self._weigher.section.calibrate:
-            return {"linear": "greg"}.get(section.method, section.method)
-        return "ht_reweighted" if self._weights.steps else "ht"
 
     def _groups(self, spec: Estimate) -> Groups | None:
         """The frame's domains all get a row, also those without a respondent."""

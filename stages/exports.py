@@ -13,6 +13,7 @@ from .stage import CELL, Stage
 TABLES = {
     "frame": "frame",
     "allocation": "allocation",
+    "models": "allocation",
     "sample": "sample",
     "responses": "responses",
     "rejects": "responses",

@@ -7,9 +7,8 @@ from ..formats.compute import to_numpy
 from ..methods.arrays import Floats
 from ..methods.estimation.sample import Sample, Stratum
 from ..schemas.design import GivenSample
-from .allocation import allocation_table
+from .layouts import MODELS, allocation_table, sample_table
 from .listing import Listing
-from .selection import sample_table
 from .stage import Result, Stage
 
 # Weights are often rounded in a file.
@@ -26,7 +25,9 @@ def describe_strata(frame: Stage) -> Result:
         n,
         np.where(n == size, n, 0),
     )
-    return Result(f"n = {n.sum():,}, as given", {"allocation": table})
+    return Result(
+        f"n = {n.sum():,}, as given", {"allocation": table, "models": MODELS.empty_table()}
+    )
 
 
 def adopt_sample(frame: Stage) -> Result:

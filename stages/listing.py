@@ -55,6 +55,22 @@ class Listing:
             )
         return np.where(self.included, values, 0.0)
 
+    def ranks(self, columns: Sequence[str]) -> Ints:
+        """Each unit's place when rows are sorted by these columns. A cluster goes by its first."""
+        keys = []
+        for column in columns:
+            x = read_numbers(self.text, column)
+            keys.append(self.groups([column]).code if np.isinf(x).any() else x)
+        order = np.lexsort(keys[::-1])
+        units = self.population.unit_of_row[order[self.included[order]]]
+        return np.unique(units, return_index=True)[1]
+
+    def row_sizes(self) -> Floats:
+        """Each row's part of its unit's size."""
+        sizes, rows = np.zeros(len(self.text)), np.flatnonzero(self.included)
+        sizes[rows] = self._mended_sizes(rows, self.groups(self.section.strata).among(rows))
+        return sizes
+
     @cached_property
     def bad_size(self) -> Mask:
         return ~(self._given_size > 0)
@@ -80,6 +96,7 @@ class Listing:
                 rank * strata.count + stratum, return_index=True, return_inverse=True
             )
             stratum, size = stratum[first], sum_by_group(unit, size, first.size)
+            size = size if getattr(self.section, "size", None) else np.ones(first.size)
         unit_of_row: Ints = np.full(len(self.text), -1)
         unit_of_row[rows] = unit
         above = self.section.take_all_above if isinstance(self.section, Frame) else None

@@ -11,9 +11,10 @@ from .allocation import allocate
 from .batch import read_batch
 from .estimation import estimate
 from .frame import read_frame
+from .layouts import sample_table
 from .listing import Listing
 from .responses import match
-from .selection import sample_table, select
+from .selection import select
 from .stage import Result, Stage
 from .weighting import weigh
 
@@ -24,9 +25,11 @@ def frame_of(survey: Survey, file: InputFile) -> Stage:
     return Stage.unstored("frame", chosen, (), result)
 
 
-def allocation_of(survey: Survey, frame: Stage) -> Stage:
+def allocation_of(survey: Survey, frame: Stage, earlier: Stage | None = None) -> Stage:
     chosen = settings.allocation_settings(survey)
-    result = allocate(chosen, frame) if survey.frame else given_sample.describe_strata(frame)
+    result = (
+        allocate(chosen, frame, earlier) if survey.frame else given_sample.describe_strata(frame)
+    )
     return Stage.unstored("allocation", chosen, [frame], result)
 
 

@@ -3,13 +3,16 @@
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError
-from ..formats.compute import pc, texts, to_numpy
-from ..methods.arrays import Floats, Ints, positions_by_group
+from ..errors import InputError, first_few
+from ..formats.compute import pc, to_numpy
+from ..methods.arrays import Ints
 from ..methods.designs.design import Design
-from ..methods.designs.selection import ALGORITHM_VERSION, DESIGNS, stratum_design, stratum_stream
-from ..methods.estimation.sample import Sample, Stratum
+from ..methods.designs.selection import ALGORITHM_VERSION, Scheme, stratum_stream
+from ..methods.estimation.drawn import sample_of
+from ..methods.estimation.sample import Sample
+from .anticipation import scheme_of
 from .exports import beside, exported
+from .layouts import sample_table
 from .listing import Listing
 from .stage import Json, Result, Stage
 
@@ -30,30 +33,20 @@ def select(settings: Json, allocation: Stage, seed: int) -> Result:
         f"clusters with {rows.size:,} rows" if listing.section.cluster else "units"
     )
     summary = f"{units} by {settings['selection']['method']}, seed {seed}"
-    return Result(summary, {"sample": table}, {"seed": seed, "algorithm": ALGORITHM_VERSION})
+    drew = population.count(pi > 0)
+    empty = [repr(name) for name, count in zip(population.strata, drew, strict=True) if count == 0]
+    warnings = [f"No unit was selected in {first_few(empty)}. modified_poisson prevents that."]
+    details = {"seed": seed, "algorithm": ALGORITHM_VERSION}
+    return Result(summary, {"sample": table}, details, warnings if empty else [])
+
+
+def scheme(allocation: Stage) -> Scheme:
+    return scheme_of(allocation.settings, allocation.input("frame").derive(Listing))
 
 
 def designs(allocation: Stage) -> list[Design]:
-    population = allocation.input("frame").derive(Listing).population
     sizes = allocation.table("allocation")["n"].to_pylist()
-    method = allocation.settings["design"]
-    return [stratum_design(method, population, h, n) for h, n in enumerate(sizes)]
-
-
-def sample_table(listing: Listing, rows: Ints, probability: Floats, weight: Floats) -> pa.Table:
-    population, cluster = listing.population, listing.section.cluster
-    stratum = population.stratum[population.unit_of_row[rows]]
-    return pa.table(
-        {
-            "id": listing.ids.take(rows),
-            "stratum": texts(population.strata).take(stratum),
-            "cluster": listing.text.column(cluster).take(rows)
-            if cluster
-            else pa.nulls(rows.size, pa.string()),
-            "probability": probability,
-            "weight": weight,
-        }
-    )
+    return [allocation.derive(scheme).design(h, n) for h, n in enumerate(sizes)]
 
 
 def frame_rows(sample: Stage) -> Ints:
@@ -66,23 +59,9 @@ def frame_rows(sample: Stage) -> Ints:
 def drawn_sample(sample: Stage) -> Sample:
     population = sample.input("frame").derive(Listing).population
     allocation, table = sample.input("allocation"), sample.table("sample")
-    units, first, unit_of_row = np.unique(
-        population.unit_of_row[sample.derive(frame_rows)], return_index=True, return_inverse=True
-    )
-    stored = to_numpy(table["probability"])[first]
-    strata = []
-    for name, members, own, design in zip(
-        population.strata,
-        population.members,
-        positions_by_group(population.stratum[units], len(population.strata)),
-        allocation.derive(designs),
-        strict=True,
-    ):
-        positions = np.searchsorted(members, units[own])
-        strata.append(Stratum(name, own, design.inclusion[positions], design, positions))
-    method = DESIGNS[allocation.settings["design"]]
-    result = Sample(strata, unit_of_row, to_numpy(table["weight"]), method.variances)
-    if not np.allclose(result.pi, stored, rtol=1e-9, atol=0):
+    units = population.unit_of_row[sample.derive(frame_rows)]
+    result = sample_of(allocation.derive(scheme), allocation.derive(designs), units)
+    if not np.allclose(result.weight, to_numpy(table["weight"]), rtol=1e-9, atol=0):
         raise InputError("The stored sample's probabilities do not follow from its stored frame.")
     return result
 

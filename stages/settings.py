@@ -18,9 +18,12 @@ def frame_settings(survey: Survey) -> Json:
 def frame_numbers(survey: Survey) -> list[str]:
     """The frame's columns that must be complete numbers, besides the size."""
     allocation = survey.allocation
-    if allocation and allocation.variable and ALLOCATIONS[allocation.method].needs_variable:
-        return [allocation.variable]
-    return []
+    if allocation is None or allocation.from_round:
+        return []
+    if allocation.method == "precision":
+        return [target.variable for target in allocation.targets]
+    reads = ALLOCATIONS[allocation.method].needs_variable or allocation.method == "model"
+    return [allocation.variable] if reads and allocation.variable else []
 
 
 def frame_codes(survey: Survey) -> list[str]:
@@ -33,7 +36,13 @@ def frame_codes(survey: Survey) -> list[str]:
 def allocation_settings(survey: Survey) -> Json:
     if survey.allocation is None:
         return {}
-    return {"allocation": survey.allocation.chosen(), "design": survey.design}
+    settings = {
+        "allocation": survey.allocation.chosen(),
+        "selection": survey.selection.chosen("seed") | {"method": survey.design},
+    }
+    if survey.allocation.response_rate:
+        settings["weighting"] = {"response_rate": survey.weighting.response_rate}
+    return settings
 
 
 def sample_settings(survey: Survey, round_label: str) -> Json:

@@ -1,8 +1,11 @@
 """The allocation task."""
 
+from ..errors import InputError
+from ..schemas.survey import Survey
 from ..stages import allocation, given_sample
 from ..stages.settings import allocation_settings
 from ..stages.stage import Stage
+from ..warehouse.stages import Stages
 from .drawn import standing_sample
 from .engine import task
 from .run import Run
@@ -18,4 +21,20 @@ def allocate(run: Run, frame: Stage) -> Stage:
         return run.derive(
             "allocation", settings, [frame], lambda: given_sample.describe_strata(frame)
         )
-    return run.derive("allocation", settings, [frame], lambda: allocation.allocate(settings, frame))
+    earlier = earlier_returns(run.stages, run.survey)
+    inputs = [frame, *([earlier] if earlier else [])]
+    return run.derive(
+        "allocation", settings, inputs, lambda: allocation.allocate(settings, frame, earlier)
+    )
+
+
+def earlier_returns(stages: Stages | None, survey: Survey) -> Stage | None:
+    """The responses that ``allocation.from_round`` names."""
+    if survey.allocation is None or (label := survey.allocation.from_round) is None:
+        return None
+    if stages is None or (responses := stages.current(label, "responses")) is None:
+        raise InputError(
+            f"allocation.from_round names the round {label!r}, which has no collected returns.",
+            hint="For a first round, fit the model to a frame column, or give its parameters.",
+        )
+    return responses

@@ -45,4 +45,4 @@ def design_changes(run: Run, sample: Stage) -> list[str]:
     if "seed" in wanted.get("selection", {}) and "selection" in stored:
         # Writing a seed that was made into the survey file changes nothing.
         stored["selection"] = stored["selection"] | {"seed": sample.details["seed"]}
-    return changed_settings(stored | {"design": None}, wanted | {"design": None})
+    return changed_settings(stored | {"weighting": None}, wanted | {"weighting": None})

@@ -1,34 +1,51 @@
 """The allocation rules by name. Equation numbers are those of Kim, Heeringa and Park (2024)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import InputError
 from ..arrays import Floats, Ints, sum_by_group
+from ..designs.probabilities import CERTAIN
 from ..population import Population
-from .bounds import bounds_for, stratum_bounds
+from . import printed
+from .bounds import Bounds, bounds_for, roomy_bounds, stratum_bounds
 from .integers import allocate_by_weight
+from .limit import Limit
+from .model import USUAL_G, Model
+from .outlook import Outlook
+from .precision import Targets, cheapest
+from .search import minimise
+
+FORMULAS = ("exact", "asok_sukhatme", "as_printed")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """What there is to allocate. ``y`` has a value for each unit."""
+    """``y`` has a value for each unit; ``cost``, ``response`` and ``models`` for each stratum."""
 
     population: Population
-    n: int
+    limit: Limit
     minimum: int
+    cost: Floats
+    response: Floats
     y: Floats | None = None
-    g: float = 1.5
+    g: float = USUAL_G
     sizes: Mapping[str, int] | None = None
+    models: Sequence[Model] | None = None
+    outlook: Outlook | None = None
+    formulas: str = "exact"
+    targets: Targets | None = None
+
+    @property
+    def bounds(self) -> Bounds:
+        return bounds_for(self.population, self.limit, self.minimum)
 
     def sums(self, values: Floats) -> Floats:
         """Each stratum's sum over the units that are not declared take-all."""
         rest = ~self.population.take_all
-        return sum_by_group(
-            self.population.stratum[rest], values[rest], len(self.population.strata)
-        )
+        return sum_by_group(self.population.stratum[rest], values[rest], self.cost.size)
 
 
 @dataclass(frozen=True)
@@ -40,53 +57,126 @@ class Rule:
     needs_variable: bool = False
 
 
+def _by_weight(problem: Problem, weight: Floats, bounds: Bounds) -> Ints:
+    """The n_h that minimise sum weight_h^2 / m_h, with m_h = n_h less the take-all units."""
+    if problem.limit.exactly:
+        return allocate_by_weight(weight, round(problem.limit.amount), bounds)
+
+    def rough(h: int, sizes: Ints) -> Floats:
+        return weight[h] ** 2 / np.maximum(sizes - bounds.take_all[h], 1)
+
+    return minimise(lambda h, n: float(rough(h, np.array(n))), rough, bounds, problem.limit)
+
+
+def _respondents_follow(problem: Problem, share: Floats, bounds: Bounds) -> Ints:
+    """A rule of shares, not of variances: it holds for the respondents, whatever they cost."""
+    return _by_weight(problem, share * np.sqrt(problem.limit.cost) / problem.response, bounds)
+
+
+def _least_variance(problem: Problem, weight: Floats) -> Ints:
+    """For a variance of sum weight_h^2 over the number of respondents."""
+    return _by_weight(problem, weight / np.sqrt(problem.response), problem.bounds)
+
+
 def _equal(problem: Problem) -> Ints:
     """The same n_h everywhere, take-all units included, as far as the bounds allow."""
-    bounds = bounds_for(problem.population, problem.n, problem.minimum)
-    counted = replace(bounds, take_all=np.zeros_like(bounds.take_all))
-    return allocate_by_weight(np.ones(bounds.lower.size), problem.n, counted)
+    counted = replace(problem.bounds, take_all=np.zeros(problem.cost.size, dtype=np.intp))
+    return _respondents_follow(problem, np.ones(problem.cost.size), counted)
 
 
-def _proportional(problem: Problem) -> Floats:
+def _proportional(problem: Problem) -> Ints:
     """N_h."""
+    return _respondents_follow(problem, _counts(problem), problem.bounds)
+
+
+def _x_proportional(problem: Problem) -> Ints:
+    """X_h, (16)."""
+    return _respondents_follow(problem, problem.sums(problem.population.size), problem.bounds)
+
+
+def _neyman(problem: Problem) -> Ints:
+    """N_h S_yh, (1)."""
+    assert problem.y is not None
+    return _least_variance(problem, _size_times_deviation(problem, problem.y))
+
+
+def _x_optimal(problem: Problem) -> Ints:
+    """N_h S_xh, (4)."""
+    return _least_variance(problem, _size_times_deviation(problem, problem.population.size))
+
+
+def _rao(problem: Problem) -> Ints:
+    """sqrt(X_h sum x^(g - 1)), (15), after Rao (1968)."""
+    x = problem.population.size
+    return _least_variance(problem, np.sqrt(problem.sums(x) * problem.sums(x ** (problem.g - 1))))
+
+
+def _counts(problem: Problem) -> Floats:
     return problem.sums(np.ones(problem.population.size.size))
 
 
-def _neyman(problem: Problem) -> Floats:
-    """N_h S_yh, (1)."""
-    assert problem.y is not None
-    return _size_times_deviation(problem, problem.y)
-
-
-def _x_optimal(problem: Problem) -> Floats:
-    """N_h S_xh, (4)."""
-    return _size_times_deviation(problem, problem.population.size)
-
-
-def _x_proportional(problem: Problem) -> Floats:
-    """X_h, (16)."""
-    return problem.sums(problem.population.size)
-
-
-def _rao(problem: Problem) -> Floats:
-    """sqrt(X_h sum x^(g - 1)), (15), after Rao (1968)."""
-    x = problem.population.size
-    return np.sqrt(problem.sums(x) * problem.sums(x ** (problem.g - 1)))
-
-
 def _size_times_deviation(problem: Problem, y: Floats) -> Floats:
-    count = _proportional(problem)
+    count = _counts(problem)
     mean = problem.sums(y) / np.maximum(count, 1)
     squares = problem.sums((y - mean[problem.population.stratum]) ** 2)
     return count * np.sqrt(squares / np.maximum(count - 1, 1))
 
 
-def _in_proportion_to(weight: Callable[[Problem], Floats]) -> Callable[[Problem], Ints]:
-    def solve(problem: Problem) -> Ints:
-        bounds = bounds_for(problem.population, problem.n, problem.minimum)
-        return allocate_by_weight(weight(problem), problem.n, bounds)
+def _anticipated(problem: Problem) -> Ints:
+    """The least variance under the design itself: (19) for known y, (27) and (42) for a model."""
+    if problem.formulas != "exact":
+        return _from_formulas(problem)
+    outlook, bounds = problem.outlook, problem.bounds
+    assert outlook is not None
+    floor = 1e-20 * abs(outlook.mean).sum() ** 2
+    if all(outlook.exact(h, int(n)).sum() <= floor for h, n in enumerate(bounds.lower)):
+        # y is proportional to size, so every allocation is as good as any other.
+        return _x_proportional(problem)
+    return minimise(
+        lambda h, n: float(outlook.exact(h, n).sum()),
+        lambda h, sizes: outlook.rough(h, sizes).sum(axis=1),
+        bounds,
+        problem.limit,
+    )
 
-    return solve
+
+def _from_formulas(problem: Problem) -> Ints:
+    """C_h m + D_h / m for the m units beyond the declared take-all ones, under (39) to (41)."""
+    population, bounds = problem.population, problem.bounds
+    upper, terms = bounds.upper.copy(), np.zeros((bounds.upper.size, 2))
+    of_model = (
+        printed.model_as_printed if problem.formulas == "as_printed" else printed.model_corrected
+    )
+    for h, units in enumerate(population.members):
+        if bounds.lower[h] < bounds.upper[h]:
+            rest = units[~population.take_all[units]]
+            x = population.size[rest]
+            upper[h] = bounds.take_all[h] + np.ceil(CERTAIN * x.sum() / x.max()) - 1
+            if problem.models is not None:
+                terms[h] = of_model(x, problem.models[h])
+            elif problem.y is not None:
+                terms[h] = printed.true_optimal(x, problem.y[rest])
+    if (upper < bounds.lower).any() or (
+        problem.limit.exactly and upper.sum() < problem.limit.amount
+    ):
+        raise InputError(
+            f"formulas = {problem.formulas!r} needs every probability below 1, and this sample is "
+            "too large for that.",
+            hint='Use formulas = "exact", or take the largest units with frame.take_all_above.',
+        )
+
+    def rough(h: int, sizes: Ints) -> Floats:
+        m = np.maximum(sizes - bounds.take_all[h], 1)
+        return terms[h, 0] * m + terms[h, 1] / m
+
+    capped = replace(bounds, upper=upper)
+    return minimise(lambda h, n: float(rough(h, np.array(n))), rough, capped, problem.limit)
+
+
+def _precision(problem: Problem) -> Ints:
+    assert problem.outlook is not None and problem.targets is not None
+    bounds = roomy_bounds(problem.population, problem.minimum)
+    return cheapest(problem.outlook, problem.targets, problem.cost, bounds)
 
 
 def _fixed(problem: Problem) -> Ints:
@@ -113,10 +203,13 @@ def _fixed(problem: Problem) -> Ints:
 
 ALLOCATIONS: dict[str, Rule] = {
     "equal": Rule(_equal),
-    "proportional": Rule(_in_proportion_to(_proportional)),
-    "neyman": Rule(_in_proportion_to(_neyman), needs_variable=True),
-    "x_optimal": Rule(_in_proportion_to(_x_optimal), needs_size=True),
-    "x_proportional": Rule(_in_proportion_to(_x_proportional), needs_size=True),
-    "rao": Rule(_in_proportion_to(_rao), needs_size=True),
+    "proportional": Rule(_proportional),
+    "neyman": Rule(_neyman, needs_variable=True),
+    "x_optimal": Rule(_x_optimal, needs_size=True),
+    "x_proportional": Rule(_x_proportional, needs_size=True),
+    "rao": Rule(_rao, needs_size=True),
+    "model": Rule(_anticipated, needs_size=True),
+    "optimal": Rule(_anticipated, needs_variable=True),
+    "precision": Rule(_precision),
     "fixed": Rule(_fixed),
 }

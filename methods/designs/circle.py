@@ -23,17 +23,20 @@ class Circle:
     """Nodes ``z`` and weights ``c`` with [z^n] G f = Re sum_m c_m f(z_m).
 
     ``h`` is sum_k p_k (1 - p_k) / w_k at each node. The identity holds when G f is a polynomial
-    of degree at most N, and n is within a few standard deviations of sum p_k.
+    of degree at most N, and n is within a few standard deviations of sum p_k. With
+    ``all_sizes`` there are twice the nodes, enough to tell apart every size that can occur.
     """
 
-    def __init__(self, p: Floats, n: int) -> None:
+    def __init__(self, p: Floats, n: int, *, all_sizes: bool = False) -> None:
         d = float(p @ (1 - p))
         # An odd count keeps z = -1, where w vanishes for p = 1/2, from being a node.
-        count = int(min(p.size + 1, 10 * math.sqrt(d) + 30 + abs(n - p.sum()))) | 1
+        self._n, self._reach = n, int(10 * math.sqrt(d) + 30 + abs(n - p.sum()))
+        count = min(p.size + 1, self._reach * (1 + all_sizes)) | 1
         t = 2 * np.pi * np.arange(count // 2 + 1) / count
         t = t[d * (1 - np.cos(t)) < _NEGLIGIBLE]
-        self._u: Complexes = np.expm1(1j * t)
-        self.z: Complexes = 1 + self._u
+        self._t = t
+        self.u: Complexes = np.expm1(1j * t)
+        self.z: Complexes = 1 + self.u
         log_g, self.h = self._sums(p, n, t)
         # Each node but z = 1 stands for its conjugate too.
         self.c: Complexes = np.exp(log_g).astype(np.complex128) / count
@@ -41,28 +44,35 @@ class Circle:
 
     def inverse(self, p: Floats) -> Complexes:
         """1 / w, a row for each probability and a column for each node."""
-        return 1 / (1 + p[:, None] * self._u)
+        return 1 / (1 + p[:, None] * self.u)
 
     def inverses(self, p: Floats) -> Iterator[tuple[slice, Complexes]]:
-        """``inverse`` in slices that stay in the processor's cache."""
-        for start in range(0, p.size, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            yield part, self.inverse(p[part])
+        return ((part, self.inverse(p[part])) for part in self.slices(p.size))
+
+    @staticmethod
+    def slices(size: int) -> Iterator[slice]:
+        """Parts of a list of units whose ``inverse`` stays in the processor's cache."""
+        return (slice(start, start + _CHUNK) for start in range(0, size, _CHUNK))
+
+    def weighted(self, sizes: Floats, weights: Floats) -> Complexes:
+        """What stands for ``c`` in sum_b weights_b [z^b] G f. It needs ``all_sizes``."""
+        near = np.abs(sizes - self._n) < self._reach
+        return self.c * (np.exp(1j * np.outer(self._t, self._n - sizes[near])) @ weights[near])
 
     def _sums(self, p: Floats, n: int, t: Floats) -> tuple[Complexes, Complexes]:
         """log(G / z^n) and h. Units near 0 or 1 enter through power sums, the rest directly."""
-        reach = _SERIES_RATIO / np.abs(self._u).max() if p.size >= _SERIES_FROM else 0.0
+        reach = _SERIES_RATIO / np.abs(self.u).max() if p.size >= _SERIES_FROM else 0.0
         low, high = p <= min(reach, 0.5), p > max(1 - reach, 0.5)
-        log_low, h_low = _series(p[low], self._u)
+        log_low, h_low = _series(p[low], self.u)
         # Near 1, w = z (1 + (1 - p)(1/z - 1)).
-        log_high, h_high = _series(1 - p[high], self._u.conj())
+        log_high, h_high = _series(1 - p[high], self.u.conj())
         log_g = log_low + log_high + 1j * t * (np.count_nonzero(high) - n)
         h = h_low + h_high / self.z
         middle = p[~(low | high)]
         for start in range(0, middle.size, 128):
             # 128 factors cannot underflow: each is at least sin(pi / (2 count)).
             part = middle[start : start + 128]
-            w = 1 + part[:, None] * self._u
+            w = 1 + part[:, None] * self.u
             log_g += np.log(w.prod(axis=0))
             h += (part * (1 - part)) @ (1 / w)
         return log_g, h

@@ -17,7 +17,13 @@ class Design(ABC):
 
     The public methods speak of all units. A subclass sees only the take-some units, those
     with a probability below 1, numbered from 0.
+
+    ``exact_inclusion`` and ``exact_joint`` say whether the probabilities that a design gives
+    are those that its draws have.
     """
+
+    exact_inclusion = True
+    exact_joint = True
 
     def __init__(self, pi: ArrayLike) -> None:
         given = np.array(pi, dtype=np.float64)
@@ -36,6 +42,11 @@ class Design(ABC):
     def inclusion(self) -> Floats:
         """The true first-order inclusion probabilities."""
         return self._given
+
+    @property
+    def exact_variance(self) -> bool:
+        """Whether ``variance`` is the true variance, and no approximation."""
+        return self.exact_joint
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """The sorted positions of one sample. Only uniform doubles are taken from ``rng``."""

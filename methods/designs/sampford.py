@@ -9,6 +9,7 @@ from ..interpolation import compress
 from ..quadratic import Basis
 from .circle import Circle
 from .design import FixedSizeDesign
+from .ranking import accepted_pareto
 
 
 class Sampford(FixedSizeDesign):
@@ -32,19 +33,7 @@ class Sampford(FixedSizeDesign):
                     return units
 
     def _from_pareto(self, rng: np.random.Generator) -> Ints | None:
-        """A Pareto sample, accepted by the value x of its last unit k.
-
-        (s, k, x) has density prod_s odds * g(x) / (1 + x odds_k). Accepting with probability
-        proportional to 1 - pi_k + pi_k x turns the last factor into 1 - pi_k.
-        """
-        pi = self._pi
-        u = rng.random(pi.size)
-        rank = u * (1 - pi) / ((1 - u) * pi)
-        x = np.partition(rank, self._n - 1)[self._n - 1]
-        units = np.flatnonzero(rank <= x)
-        last = pi[units[np.argmax(rank[units])]]
-        accepted = rng.random() * max(1.0, x) < 1 - last + last * x
-        return units if accepted and units.size == self._n else None
+        return accepted_pareto(self._pi, self._n, rng)
 
     def _from_poisson(self, rng: np.random.Generator) -> Ints | None:
         """One unit with chance proportional to v, if a Poisson sample of the rest has n - 1."""

@@ -2,14 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..population import Population
-from .design import Design
+from .conditional_poisson import ConditionalPoisson
+from .design import Design, FixedSizeDesign
+from .list_order import CorrelatedPoisson, ListDesign, Systematic
+from .modified_poisson import ModifiedPoisson
+from .order_sampling import Pareto, SequentialPoisson
+from .poisson import Poisson
 from .probabilities import inclusion_probabilities
 from .sampford import Sampford
 from .simple_random import SimpleRandom
@@ -18,39 +22,78 @@ from .simple_random import SimpleRandom
 # and must keep the old path for the samples that carry the old one.
 ALGORITHM_VERSION = 1
 
+_ANY_FIXED_SIZE = ("hajek", "hartley_rao", "knottnerus", "knottnerus_rho", "with_replacement")
+_HIGH_ENTROPY = (*_ANY_FIXED_SIZE, "asok_sukhatme")
+_EXACT = ("sen_yates_grundy", "horvitz_thompson", *_HIGH_ENTROPY)
+
 
 @dataclass(frozen=True)
 class SelectionMethod:
-    """A design as the survey file names it, with its valid variance strategies, best first."""
+    """A design as the survey file names it, with its valid variance strategies, best first.
 
-    make: Callable[[Floats], Design]
-    needs_size: bool
+    One that does not need a size gives equal probabilities without it.
+    """
+
+    kind: type[Design]
     variances: tuple[str, ...]
+    needs_size: bool = True
 
+    @property
+    def fixed_size(self) -> bool:
+        return issubclass(self.kind, FixedSizeDesign)
 
-_EXACT = ("sen_yates_grundy", "horvitz_thompson", "with_replacement")
+    @property
+    def takes_order(self) -> bool:
+        return issubclass(self.kind, ListDesign)
 
 
 DESIGNS: dict[str, SelectionMethod] = {
-    "srs": SelectionMethod(SimpleRandom, False, _EXACT),
-    "sampford": SelectionMethod(Sampford, True, _EXACT),
+    "srs": SelectionMethod(SimpleRandom, _EXACT, needs_size=False),
+    "sampford": SelectionMethod(Sampford, _EXACT),
+    "conditional_poisson": SelectionMethod(ConditionalPoisson, _EXACT),
+    "poisson": SelectionMethod(Poisson, ("horvitz_thompson", "residual"), needs_size=False),
+    "modified_poisson": SelectionMethod(ModifiedPoisson, ("horvitz_thompson",), needs_size=False),
+    "correlated_poisson": SelectionMethod(CorrelatedPoisson, _ANY_FIXED_SIZE),
+    "systematic": SelectionMethod(Systematic, _ANY_FIXED_SIZE, needs_size=False),
+    "pareto": SelectionMethod(Pareto, _HIGH_ENTROPY),
+    "sequential_poisson": SelectionMethod(SequentialPoisson, _HIGH_ENTROPY, needs_size=False),
 }
 
 
-def stratum_probabilities(method: str, population: Population, h: int, n: int) -> Floats:
-    """The probabilities that select ``n`` of stratum h's units, the take-all ones included."""
-    units = population.members[h]
-    size, rest = population.size[units], ~population.take_all[units]
-    pi = np.ones(size.size)
-    if others := int(np.count_nonzero(rest)):
-        left = n - (size.size - others)
-        by_size = DESIGNS[method].needs_size
-        pi[rest] = inclusion_probabilities(size[rest], left) if by_size else left / others
-    return pi
+@dataclass(frozen=True)
+class Scheme:
+    """A selection method applied to a population. ``rank`` sorts the units of a list design."""
 
+    population: Population
+    name: str
+    minimum: int = 0
+    rank: Ints | None = None
 
-def stratum_design(method: str, population: Population, h: int, n: int) -> Design:
-    return DESIGNS[method].make(stratum_probabilities(method, population, h, n))
+    @property
+    def method(self) -> SelectionMethod:
+        return DESIGNS[self.name]
+
+    def measure(self, units: Ints) -> Floats:
+        """What the probabilities are proportional to."""
+        return np.ones(units.size) if self.name == "srs" else self.population.size[units]
+
+    def design(self, h: int, n: int) -> Design:
+        """The design that selects ``n`` of stratum h's units, the take-all ones included."""
+        units = self.population.members[h]
+        rest = ~self.population.take_all[units]
+        pi = np.ones(units.size)
+        if others := int(np.count_nonzero(rest)):
+            left = n - (units.size - others)
+            equal = self.name == "srs"
+            pi[rest] = (
+                left / others if equal else inclusion_probabilities(self.measure(units[rest]), left)
+            )
+        kind = self.method.kind
+        if issubclass(kind, ModifiedPoisson):
+            return kind(pi, min(self.minimum, units.size))
+        if issubclass(kind, ListDesign) and self.rank is not None:
+            return kind(pi, self.rank[units])
+        return kind(pi)
 
 
 def stratum_stream(seed: int, round_label: str, stratum: str) -> np.random.Generator:

@@ -7,6 +7,7 @@ from ...errors import InputError
 from ..arrays import Floats, Ints
 from ..quadratic import Basis
 from .design import FixedSizeDesign
+from .ranking import smallest
 
 
 class SimpleRandom(FixedSizeDesign):
@@ -33,9 +34,3 @@ class SimpleRandom(FixedSizeDesign):
     def _kernel(self, units: Ints) -> tuple[Basis, Floats]:
         core = np.array([[(1 - self._n / self._pi.size) / (self._n - 1)]])
         return Basis.dense(np.ones((units.size, 1))), core
-
-
-def smallest(rank: Floats, n: int) -> Ints:
-    """The positions of the n smallest values. A tie goes to the earlier position."""
-    below = np.flatnonzero(rank <= np.partition(rank, n - 1)[n - 1])
-    return below if below.size == n else below[np.argsort(rank[below], kind="stable")[:n]]

@@ -33,6 +33,10 @@ class Estimates:
     def cv(self) -> Floats:
         return quotient(self.se, np.abs(self.estimate))
 
+    def divide(self, by: float) -> None:
+        self.estimate, self.lower, self.upper = self.estimate / by, self.lower / by, self.upper / by
+        self.variance = self.variance / by**2
+
     def flag(self, where: Mask | bool, text: str) -> None:
         for domain in np.flatnonzero(np.broadcast_to(where, self.n.shape)):
             self.flags[domain].append(text)

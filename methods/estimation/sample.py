@@ -28,6 +28,12 @@ class Stratum:
         """The units that were not certain."""
         return self.pi < 1
 
+    @property
+    def population_pi(self) -> Floats:
+        """The probabilities of all of the stratum's take-some units, sampled or not."""
+        assert self.design is not None
+        return self.design.inclusion[self.design.inclusion < 1]
+
 
 @dataclass(frozen=True)
 class Sample:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplewright.errors import InputError
+from samplewright.methods.allocation.limit import Limit
 from samplewright.methods.allocation.rules import ALLOCATIONS, Problem
 from samplewright.methods.population import Population
 
@@ -18,7 +19,12 @@ def population(*strata, take_all_from=np.inf):
 
 
 def solve(method, units, n, minimum=2, **more):
-    return ALLOCATIONS[method].solve(Problem(units, n, minimum, **more)).tolist()
+    ones = np.ones(len(units.strata))
+    return (
+        ALLOCATIONS[method]
+        .solve(Problem(units, Limit(ones, n, True), minimum, ones, ones, **more))
+        .tolist()
+    )
 
 
 def deviation(x):

@@ -7,16 +7,31 @@ from hypothesis import given
 from populations import probabilities, values
 
 from samplewright.errors import InputError
-from samplewright.methods import Sampford, SimpleRandom, inclusion_probabilities
+from samplewright.methods import (
+    ConditionalPoisson,
+    ModifiedPoisson,
+    Poisson,
+    Sampford,
+    SimpleRandom,
+    inclusion_probabilities,
+)
 
 
 def evened(pi):
     return np.where(pi < 1, pi[pi < 1].sum() / max(np.count_nonzero(pi < 1), 1), 1.0)
 
 
+def topped_up(pi, minimum):
+    return ModifiedPoisson(pi, minimum=minimum), enumeration.modified_poisson(pi, minimum)
+
+
 DESIGNS = {
     "sampford": lambda pi: (Sampford(pi), enumeration.sampford(pi)),
     "srs": lambda pi: (SimpleRandom(evened(pi)), enumeration.simple_random(pi)),
+    "conditional poisson": lambda pi: (ConditionalPoisson(pi), enumeration.maximum_entropy(pi)),
+    "poisson": lambda pi: (Poisson(pi), enumeration.poisson(pi)),
+    "modified poisson, low": lambda pi: topped_up(pi, 1),
+    "modified poisson, high": lambda pi: topped_up(pi, min(round(pi.sum()) + 1, pi.size)),
 }
 each_design = pytest.mark.parametrize("name", DESIGNS)
 SKEWED = inclusion_probabilities([1, 2, 3, 5, 8, 13, 14, 90], 4)

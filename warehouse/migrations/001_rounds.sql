@@ -53,6 +53,11 @@ CREATE TABLE store.allocation (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
     stratum VARCHAR, population BIGINT, n BIGINT, take_all BIGINT
 );
+CREATE TABLE store.models (
+    content_id INTEGER NOT NULL, position BIGINT NOT NULL,
+    variable VARCHAR, stratum VARCHAR, alpha DOUBLE, beta DOUBLE, sigma2 DOUBLE, g DOUBLE,
+    fit VARCHAR, units BIGINT
+);
 CREATE TABLE store.sample (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
     id VARCHAR, stratum VARCHAR, cluster VARCHAR, probability DOUBLE, weight DOUBLE

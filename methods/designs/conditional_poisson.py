@@ -1,0 +1,113 @@
+"""Conditional Poisson sampling, exact at every size. docs/methods.md derives the formulas."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ...errors import InputError
+from ..arrays import Complexes, Floats, Ints
+from ..interpolation import compress
+from ..quadratic import Basis
+from .circle import Circle
+from .design import FixedSizeDesign
+from .ranking import accepted_pareto
+
+_TOLERANCE = 2e-14
+_ACCEPTED = 1e-11
+
+
+@dataclass(frozen=True)
+class _Working:
+    """Poisson probabilities p, and the weights that take means given the sample size."""
+
+    p: Floats
+    circle: Circle
+    weights: Complexes
+
+    def deviations(self, p: Floats) -> tuple[Floats, Complexes]:
+        """The mean and the deviations of r = (z - 1) / w. A unit has pi = p + p (1 - p) E r."""
+        r = self.circle.inverse(p) * self.circle.u
+        mean = (r @ self.weights).real
+        return mean, r - mean[:, None]
+
+
+class ConditionalPoisson(FixedSizeDesign):
+    """The design of n units with the greatest entropy (Chen, Dempster and Liu 1994).
+
+    It is Poisson sampling conditioned on the size n. Its working probabilities are solved for,
+    so that the true ones are exactly ``pi``.
+    """
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        # As for Sampford's design, two exact attempts take turns.
+        p, n = self._working.p, self._n
+        least = (1 - np.partition(p, -n)[-n:]).sum()
+        while True:
+            units = accepted_pareto(p, n, rng)
+            if units is not None and rng.random() * (1 - p[units]).sum() < least:
+                return units
+            if (units := np.flatnonzero(rng.random(p.size) < p)).size == n:
+                return units
+
+    def _joint(self, units: Ints) -> Floats:
+        if self._n == 1:
+            return np.zeros((units.size, units.size))
+        working = self._working
+        a = working.p[units, None] * working.circle.inverse(working.p[units]) * working.circle.z
+        return np.maximum(((a * working.weights) @ a.T).real, 0)
+
+    def _variance(self, t: Floats) -> Floats:
+        working, t = self._working, self._centred(t)
+        vt = (working.p * (1 - working.p))[:, None] * t
+        sums, own = 0, 0
+        for part in working.circle.slices(working.p.size):
+            deviations = working.deviations(working.p[part])[1]
+            sums = sums + deviations.T @ vt[part]
+            own = own + (deviations**2 @ working.weights).real @ vt[part] ** 2
+        return np.maximum(self._v @ t**2 + (working.weights @ np.square(sums)).real - own, 0)
+
+    def _kernel(self, units: Ints) -> tuple[Basis, Floats]:
+        working = self._working
+
+        def kernel(p: Floats, q: Floats) -> Floats:
+            (a, left), (b, right) = working.deviations(p), working.deviations(q)
+            covariance = ((left * working.weights) @ right.T).real
+            independent = np.outer(1 + (1 - p) * a, 1 + (1 - q) * b)
+            with np.errstate(divide="ignore"):
+                return -covariance / (independent + np.outer(1 - p, 1 - q) * covariance)
+
+        p = working.p[units]
+        basis, core = compress(kernel, p)
+        return basis.scaled(1 - p), core
+
+    @cached_property
+    def _working(self) -> _Working:
+        """Move the logits by their error. Full steps oscillate where a few units dominate."""
+        pi = self._pi + (self._n - self._pi.sum()) * self._v / self._v.sum()
+        target = special.logit(pi)
+        logit, best = target.copy(), None
+        for _ in range(200):
+            p = np.minimum(special.expit(logit), 1 - 2.0**-52)
+            circle = Circle(p, self._n)
+            working = _Working(p, circle, circle.c / circle.c.sum().real)
+            parts = circle.inverses(p)
+            mean = np.concatenate(
+                [(inverse @ (circle.u * working.weights)).real for _, inverse in parts]
+            )
+            # Beside a unit near 1, rounding leaves a unit near 0 no more than an absolute error.
+            error = (np.abs(p * (1 + (1 - p) * mean) - pi) / (pi + 1e-3)).max()
+            if best is not None and best[0] <= min(error, _ACCEPTED):
+                break
+            best = error, working
+            if error <= _TOLERANCE:
+                break
+            reached = special.logit(p) + np.log1p((1 - p) * mean) - np.log1p(-p * mean)
+            logit += (target - reached) / (1 + self._v.max() / self._v.sum())
+        if best is None or not best[0] <= _ACCEPTED:
+            raise InputError(
+                "The working probabilities of conditional Poisson sampling did not converge.",
+                hint="Use sampford, which needs none.",
+            )
+        return best[1]

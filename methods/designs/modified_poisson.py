@@ -1,0 +1,118 @@
+"""Modified Poisson sampling, exact at every size. docs/methods.md derives the formulas."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from ..arrays import Complexes, Floats, Ints
+from ..interpolation import compress_on_log_scale
+from ..quadratic import Basis
+from .circle import Circle
+from .design import Design
+from .ranking import smallest
+
+
+class ModifiedPoisson(Design):
+    """A Poisson sample, topped up by simple random sampling if it has under ``minimum`` units.
+
+    The design is that of Afshin, Panahbehagh and Sanatpour. ``pi`` are the probabilities of the
+    Poisson stage, and ``inclusion`` the true ones of their Theorem 1. ``minimum`` counts the
+    take-all units, and is at most the number of units.
+    """
+
+    def __init__(self, pi: ArrayLike, minimum: int) -> None:
+        super().__init__(pi)
+        size = self._given.size
+        if not 0 <= minimum <= size or minimum != int(minimum):
+            raise InputError(f"minimum must be a whole number from 0 to {size}, not {minimum}.")
+        if minimum == size:
+            super().__init__(np.ones(size))
+        self._least = max(int(minimum) - (size - self._pi.size), 0)
+
+    @property
+    def inclusion(self) -> Floats:
+        return self._true
+
+    def _can_draw(self, count: int) -> bool:
+        return count >= self._least
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        u = rng.random(self._pi.size)
+        chosen = u < self._pi
+        if np.count_nonzero(chosen) >= self._least:
+            return np.flatnonzero(chosen)
+        # Given that a unit was passed over, its place beyond pi is again uniform.
+        return smallest(np.where(chosen, -1, (u - self._pi) / (1 - self._pi)), self._least)
+
+    def _joint(self, units: Ints) -> Floats:
+        return self._together(self._pi[units], self._pi[units])
+
+    def _variance(self, t: Floats) -> Floats:
+        pi, a = self._true[self._some], self._top_up
+        u = (1 - self._pi)[:, None] * t
+        sums, own = 0, (a**2 - 2 * a) @ u**2
+        for part, inverse in self._circle.inverses(self._pi):
+            sums = sums + inverse.T @ u[part]
+            own = own + (inverse**2 @ self._either).real @ u[part] ** 2
+        pairs = (2 * u.sum(axis=0) - a @ u) * (a @ u) - (self._either @ np.square(sums)).real
+        return np.maximum((pi * (1 - pi)) @ t**2 + pairs + own, 0)
+
+    def _kernel(self, units: Ints) -> tuple[Basis, Floats]:
+        def kernel(p: Floats, q: Floats) -> Floats:
+            a, b = ((self._circle.inverse(x) @ self._one).real for x in (p, q))
+            covariance = np.add.outer(a, b) - np.outer(a, b) - self._pairs(self._either, p, q)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return -np.outer(1 - p, 1 - q) * covariance / self._together(p, q)
+
+        return compress_on_log_scale(kernel, self._pi[units])
+
+    def _together(self, p: Floats, q: Floats) -> Floats:
+        """Both by Poisson, one by Poisson and one as a top-up, or both as top-ups."""
+        n0, N, b = self._least, self._pi.size, self._short
+        one = self._circle.weighted(b, (n0 - b - 1) / (N - b - 1))
+        both = self._circle.weighted(b, (n0 - b) * (n0 - b - 1) / ((N - b) * (N - b - 1)))
+        mixed = np.outer(p, 1 - q) + np.outer(1 - p, q)
+        return (
+            np.outer(p, q)
+            + mixed * np.maximum(self._pairs(one, p, q), 0)
+            + np.outer(1 - p, 1 - q) * np.maximum(self._pairs(both, p, q), 0)
+        )
+
+    def _pairs(self, weights: Complexes, p: Floats, q: Floats) -> Floats:
+        return ((self._circle.inverse(p) * weights) @ self._circle.inverse(q).T).real
+
+    @cached_property
+    def _true(self) -> Floats:
+        pi = self._given.copy()
+        if self._least:
+            pi[self._some] += (1 - self._pi) * self._top_up
+        pi.flags.writeable = False
+        return pi
+
+    @cached_property
+    def _top_up(self) -> Floats:
+        """Each unit's chance of being a top-up, given that the Poisson stage passed it over."""
+        parts = [(inverse @ self._one).real for _, inverse in self._circle.inverses(self._pi)]
+        return np.maximum(np.concatenate(parts), 0)
+
+    @cached_property
+    def _one(self) -> Complexes:
+        b = self._short
+        return self._circle.weighted(b, (self._least - b) / (self._pi.size - b))
+
+    @cached_property
+    def _either(self) -> Complexes:
+        """The weights that give the chance that one or both of two units are top-ups."""
+        k, rest = self._least - self._short, self._pi.size - self._short
+        return self._circle.weighted(self._short, k * (2 * rest - k - 1) / (rest * (rest - 1)))
+
+    @cached_property
+    def _short(self) -> Floats:
+        """The sizes of a Poisson sample that need a top-up."""
+        return np.arange(self._least, dtype=np.float64)
+
+    @cached_property
+    def _circle(self) -> Circle:
+        return Circle(self._pi, round(self._pi.sum()), all_sizes=True)

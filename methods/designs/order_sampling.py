@@ -1,0 +1,25 @@
+"""Order sampling: the n units with the smallest ranks. Its probabilities are only close to pi."""
+
+import numpy as np
+
+from ..arrays import Ints
+from .approximate import ApproximateDesign
+from .ranking import pareto_ranks, smallest
+
+
+class Pareto(ApproximateDesign):
+    """Rosen (1997): the rank is the odds of a uniform number over the odds of pi."""
+
+    exact_inclusion = False
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        return smallest(pareto_ranks(rng.random(self._pi.size), self._pi), self._n)
+
+
+class SequentialPoisson(ApproximateDesign):
+    """Ohlsson (1998): the rank is a uniform number over pi."""
+
+    exact_inclusion = False
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        return smallest(rng.random(self._pi.size) / self._pi, self._n)

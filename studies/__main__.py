@@ -1,0 +1,49 @@
+"""Run every study, and write its table into docs/studies.md."""
+
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from . import allocations, efficiencies, nonresponse, subpopulations, variances
+
+PAGE = Path(__file__).parents[1] / "docs" / "studies.md"
+
+
+def _nonresponse() -> pd.DataFrame:
+    forms = {"relative bias": "{:+.2%}", "variance ratio": "{:.3f}", "coverage": "{:.1%}"}
+    found = nonresponse.simulate(4000)
+    return found.assign(**{name: found[name].map(form.format) for name, form in forms.items()})
+
+
+STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
+    "allocation-a": lambda: allocations.table("A", 60),
+    "allocation-b": lambda: allocations.table("B", 60),
+    "orkney": variances.table_7_2,
+    "khorasan": subpopulations.khorasan,
+    "clusters": lambda: subpopulations.simulation(4000),
+    "cost-adjusted": lambda: efficiencies.cost_adjusted(5, 4000),
+    "efficiency": lambda: efficiencies.over_simple_random(20_000),
+    "nonresponse": _nonresponse,
+}
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
+
+
+def rewrite(page: Path, name: str, text: str) -> None:
+    """Replace the table that follows the comment with this name."""
+    marker = f"<!-- {name} -->\n"
+    before, after = page.read_text(encoding="utf-8").split(marker)
+    page.write_text(before + marker + text + re.sub(r"\A(\|.*\n)*", "", after), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for study in sys.argv[1:] or STUDIES:
+        table = markdown(STUDIES[study]())
+        print(f"{study}\n\n{table}", flush=True)
+        rewrite(PAGE, study, table)
