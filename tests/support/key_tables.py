@@ -1,0 +1,55 @@
+"""The tables of docs/survey-file.md, made from the schema. Run this file to rewrite them."""
+
+import json
+import re
+
+from project import ROOT
+from pydantic import BaseModel
+
+from samplewright.schemas import design, estimation, reading, returns, survey
+
+PAGE = ROOT / "docs" / "survey-file.md"
+SECTIONS = [
+    survey.Survey,
+    reading.Reading,
+    *(design.Frame, design.Allocation, design.Target, design.Selection, design.GivenSample),
+    *(returns.Responses, returns.Outcomes, returns.Variable, returns.Impute, returns.Rule),
+    *(estimation.Weighting, estimation.Calibrate, estimation.Estimation, estimation.Estimate),
+]
+
+
+def table(section):
+    lines, properties = (
+        ["| Key | Default | Meaning |", "| --- | --- | --- |"],
+        section.model_json_schema()["properties"],
+    )
+    for name, field in section.model_fields.items():
+        shared = section is not reading.Reading and name in reading.Reading.model_fields
+        if shared or field.description is None:
+            continue
+        unset = field.default in (None, [], {}) or isinstance(field.default, BaseModel)
+        default = (
+            "needed" if field.is_required() else "" if unset else f"`{json.dumps(field.default)}`"
+        )
+        choices = [
+            c
+            for option in properties[name].get("anyOf", [properties[name]])
+            for c in option.get("enum", [])
+        ]
+        listed = (
+            " One of " + ", ".join(f"`{choice}`" for choice in choices) + "." if choices else ""
+        )
+        lines.append(f"| `{name}` | {default} | {field.description}{listed} |")
+    return "\n".join(lines) + "\n"
+
+
+def rewritten():
+    text = PAGE.read_text(encoding="utf-8")
+    for section in SECTIONS:
+        before, after = text.split(marker := f"<!-- {section.__name__} -->\n")
+        text = before + marker + table(section) + re.sub(r"\A(\|.*\n)*", "", after)
+    return text
+
+
+if __name__ == "__main__":
+    PAGE.write_text(rewritten(), encoding="utf-8")
