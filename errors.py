@@ -31,6 +31,10 @@ class UncollectedError(InputError):
     run_id: int
 
 
+class DamagedError(SamplewrightError):
+    """What the warehouse holds is not what was stored."""
+
+
 class WarehouseBusyError(SamplewrightError):
     """Another process held the warehouse for too long. Trying again may help."""
 

@@ -10,15 +10,23 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import DefectError, SamplewrightError, WarehouseBusyError
-from . import audit, checking, demo, planning, rounds, starting, status
+from ..errors import DamagedError, DefectError, SamplewrightError, WarehouseBusyError
+from . import audit, checking, demo, planning, proving, querying, rounds, serving, starting, status
 
 _PANELS = {
     "Start": [demo.demo, starting.init, checking.check, planning.plan],
-    "Run a round": [rounds.draw, rounds.collect, rounds.estimate, rounds.run],
-    "Look and audit": [status.status, audit.export, audit.runs, audit.show],
+    "Run a round": [
+        rounds.draw,
+        rounds.collect,
+        rounds.estimate,
+        rounds.run,
+        proving.release,
+        serving.serve,
+    ],
+    "Look": [status.status, audit.export, audit.runs, audit.show, querying.diff, querying.sql],
+    "Prove and keep": [proving.verify, proving.retrieve, proving.backup],
 }
-_EXIT_STATUS = {WarehouseBusyError: 3, DefectError: 70}
+_EXIT_STATUS = {DamagedError: 1, WarehouseBusyError: 3, DefectError: 70}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for panel, commands in _PANELS.items():

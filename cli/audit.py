@@ -27,6 +27,9 @@ def export(
     run: Annotated[
         int | None, typer.Option(metavar="ID", help="The table that this run used.")
     ] = None,
+    revision: Annotated[
+        int | None, typer.Option(metavar="N", help="The table behind this release of the round.")
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -39,13 +42,17 @@ def export(
     from ..formats.writing import write_csv, write_json, write_table
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table
+    from ..warehouse.releases import run_of_revision
 
     file = opened(survey)
-    if run is not None and round is not None:
-        raise InputError("Give --run or --round, not both: a run belongs to one round.")
-    found = export_table(file.warehouse, file.survey.name, table, choose_round(file, round), run)
+    if run is not None and (round is not None or revision is not None):
+        raise InputError("--run goes without --round and --revision: a run belongs to one round.")
+    label = choose_round(file, round)
+    if revision is not None:
+        run = run_of_revision(file.warehouse, file.survey.name, label, revision)
+    found = export_table(file.warehouse, file.survey.name, table, label, run)
     if output is not None:
-        write_table(found, output)
+        write_table(found, file.unless_own(output))
         print(f"Wrote {found.num_rows:,} rows to {output}", file=sys.stderr)
     else:
         (write_json if json else write_csv)(found, sys.stdout)

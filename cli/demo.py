@@ -29,7 +29,7 @@ def demo(
             write_new(folder, example_folder("california"))
     elif SurveyFile.load(survey).survey.name != "california-schools":
         raise InputError(f"{folder} holds another survey.", hint="Name a new folder.")
-    run_id = perform("run", survey, no_prefect, round="1")
+    (run_id,) = perform("run", survey, no_prefect, round="1")
 
     from . import results
     from .california import census_values

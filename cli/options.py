@@ -11,7 +11,11 @@ if TYPE_CHECKING:
 Survey = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey's TOML file.")]
 Round = Annotated[
     str | None,
-    typer.Option("--round", metavar="LABEL", help="The round. By default the latest, else 1."),
+    typer.Option(
+        "--round",
+        metavar="LABEL",
+        help="The round. By default a schedule's period, else the latest.",
+    ),
 ]
 Redraw = Annotated[
     str | None,

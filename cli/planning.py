@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -28,10 +29,12 @@ def plan(
 ) -> None:
     """Compare allocations and designs by their expected precision. Stores nothing."""
     from ..formats.reading import InputFile
+    from ..methods.chunks import one_by_one
     from ..schemas.survey_file import SurveyFile
     from ..stages import preview
     from ..stages.planning import Plan
     from ..tasks.allocation import earlier_returns
+    from ..tasks.compute import mapper
     from ..tasks.rounds import choose_round
     from ..warehouse.stages import Stages
 
@@ -45,7 +48,8 @@ def plan(
         tell("Reading the frame")
         frame = preview.frame_of(file.survey, InputFile.read(path, file.path.parent))
         planned = Plan(file.survey, frame, earlier_returns(stages, file.survey), variable, by)
-        found = planned.compare(simulate or 0, tell=tell)
+        with mapper(file.survey.compute) if simulate else nullcontext(one_by_one) as mapped:
+            found = planned.compare(simulate or 0, mapped, tell)
     warn([*frame.warnings, *(f"Left out: {reason}" for reason in found["left_out"])])
     if json:
         return print_json(found)

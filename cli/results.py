@@ -1,23 +1,14 @@
 """A round's tables, as the terminal shows them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..formats.rounding import rounded
 from ..stages.stage import Stage
 from .terminal import print_table, say
 
 _ROWS = 60
 _DOMAINS = 12
-
-
-def rounded(value: float | None, se: float | None) -> str:
-    """To the place of the standard error's second digit."""
-    if value is None:
-        return ""
-    if not se:
-        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
-    return f"{value:,.{min(max(1 - math.floor(math.log10(se)), 0), 12)}f}"
 
 
 def print_allocation(allocation: Stage) -> None:

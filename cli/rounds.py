@@ -48,8 +48,8 @@ def run(
     _perform_and_print("run", survey, no_prefect, round=round, redraw=redraw)
 
 
-def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> int:
-    """Run a flow with its progress shown, and give the id of its run."""
+def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> tuple[int, ...]:
+    """Run a flow with its progress shown, and give the id of its run for each round."""
     from ..schemas.survey_file import SurveyFile
 
     # A mistake in the survey file should not wait for a server to start.
@@ -61,7 +61,8 @@ def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> int:
         function = getattr(charts if no_prefect else flows, flow)
         if not no_prefect:
             _silence_prefect()
-        return function(path, **arguments).run_id
+        finished = function(path, **arguments)
+        return (*finished.earlier_run_ids, finished.run_id) if finished else ()
 
 
 def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
@@ -80,12 +81,13 @@ def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
 
 def _perform_and_print(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> None:
     try:
-        run_id = perform(flow, survey, no_prefect, **arguments)
+        run_ids = perform(flow, survey, no_prefect, **arguments)
     except UncollectedError as error:
         _print_run(flow, survey, error.run_id)
         raise
-    _print_run(flow, survey, run_id)
-    say(f"\nRun {run_id} is complete.")
+    for run_id in run_ids:
+        _print_run(flow, survey, run_id)
+        say(f"\nRun {run_id} is complete.")
 
 
 def _print_run(flow: str, survey: Path, run_id: int) -> None:

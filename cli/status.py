@@ -20,21 +20,24 @@ _COUNTS = (
 def status(survey: Survey, round: Round = None, json: Json = False) -> None:
     """Show each round's progress, and one round's outcomes and response rates by stratum."""
     from ..schemas.survey_file import SurveyFile
-    from ..tasks.rounds import choose_round
+    from ..tasks.rounds import calendar, choose_round
     from ..warehouse.progress import survey_status
 
     file = SurveyFile.load(survey)
     label = choose_round(file, round)
     found = survey_status(file.warehouse, file.survey.name, label)
+    schedule = calendar(file)
+    found["missed"] = schedule.missed() if schedule else []
+    for row in found["rounds"]:
+        row["open"] = schedule and schedule.is_open(row["round"])
     if json:
         return print_json(found)
-    if not found["rounds"]:
-        return say(f"No round of {file.survey.name} is drawn yet.")
-    columns = ["round", "drawn (UTC)", ">sampled", ">files", ">responded", "state"]
-    keys = ("round", "drawn_at", "sampled", "files", "responded", "state")
-    print_table(
-        f"Rounds of {file.survey.name}", columns, [[r[k] for k in keys] for r in found["rounds"]]
-    )
+    if found["rounds"]:
+        _print_rounds(found)
+    else:
+        say(f"No round of {file.survey.name} is drawn yet.")
+    if found["missed"]:
+        say(f"\nMissed: {', '.join(found['missed'])}. The schedule's next tick catches up.")
     if rates := found["response"]:
         rows = [[row["domain"], *(row[key] for key in _COUNTS)] for row in rates]
         print_table(
@@ -42,6 +45,29 @@ def status(survey: Survey, round: Round = None, json: Json = False) -> None:
         )
         _print_rates("Response rates (AAPOR), unweighted", rates, "")
         _print_rates("Response rates (AAPOR), by design weight", rates, "_weighted")
+
+
+def _print_rounds(found: dict[str, Any]) -> None:
+    rows = [
+        [
+            *(
+                row[key]
+                for key in ("round", "drawn_at", "sampled", "files", "responded", "revision")
+            ),
+            row["state"] + {True: ", open", False: ", closed", None: ""}[row["open"]],
+        ]
+        for row in found["rounds"]
+    ]
+    columns = [
+        "round",
+        "drawn (UTC)",
+        ">sampled",
+        ">files",
+        ">responded",
+        ">released revision",
+        "state",
+    ]
+    print_table(f"Rounds of {found['survey']}", columns, rows)
 
 
 def _print_rates(title: str, rates: list[dict[str, Any]], suffix: str) -> None:

@@ -1,80 +1,68 @@
 """The order of the stages. With or without Prefect, these very functions run."""
 
+from functools import partial
 from pathlib import Path
 
+from ..schemas.survey_file import SurveyFile
 from ..tasks.allocation import allocate
 from ..tasks.drawn import drawn_sample
 from ..tasks.estimation import compute_estimates
 from ..tasks.frame import load_frame
-from ..tasks.returns import has_answers, ingest, match, new_files
-from ..tasks.run import Run, recorded
+from ..tasks.returns import has_answers, ingest, match, settled_files
+from ..tasks.run import Run
 from ..tasks.selection import select, write_field_list
 from ..tasks.weighting import weigh
 from .finished import FinishedRun
-
-# Prefect converts a flow's arguments by these types, and the number 2026 is a fair label.
-Round = str | int | None
+from .visits import visit
 
 
-def draw(survey: Path, round: Round = None, redraw: str | None = None) -> FinishedRun:
+def draw(survey: Path, round: str | None = None, redraw: str | None = None) -> FinishedRun | None:
     """Validate the frame, allocate and select the sample, and write the field list.
 
     Args:
         survey: The survey file.
-        round: The round's label. By default it is the latest round.
+        round: The round's label. By default a schedule's current period, else the latest round.
         redraw: The reason for replacing a sample that is already drawn.
     """
-    with recorded("draw", survey, round, redraw) as this:
-        _draw(this)
-    return FinishedRun.of(this)
+    return visit("draw", survey, round, {"draw": _draw}, reason=redraw)
 
 
-def collect(survey: Path, files: list[Path] | None = None, round: Round = None) -> FinishedRun:
+def collect(
+    survey: Path, files: list[Path] | None = None, round: str | None = None
+) -> FinishedRun | None:
     """Ingest returns and match them to the sample.
 
     Args:
         survey: The survey file.
-        files: The files of returns. By default they are the new ones that match responses.files.
-        round: The round's label. By default it is the latest round.
+        files: The files of returns. By default the new ones that match responses.files.
+        round: The round's label. By default a schedule's open rounds, else the latest round.
     """
-    with recorded("collect", survey, round) as this:
-        _collect(this, files)
-        if this.stages.batches(this.round):
-            match(this, drawn_sample(this))
-    return FinishedRun.of(this)
+    steps = {"draw": _draw, "collect": partial(_collect, files=files)}
+    return visit("collect", survey, round, steps, one_round=bool(files))
 
 
-def estimate(survey: Path, round: Round = None) -> FinishedRun:
+def estimate(survey: Path, round: str | None = None) -> FinishedRun | None:
     """Weight the respondents and work out the estimates.
 
     Args:
         survey: The survey file.
-        round: The round's label. By default it is the latest round.
+        round: The round's label. By default a schedule's open rounds, else the latest round.
     """
-    with recorded("estimate", survey, round) as this:
-        _estimate(this)
-    return FinishedRun.of(this)
+    patient = round is None and SurveyFile.load(survey).survey.schedule is not None
+    steps = {"draw": _draw, "estimate": _estimate_if_possible if patient else _estimate}
+    return visit("estimate", survey, round, steps)
 
 
-def run(survey: Path, round: Round = None, redraw: str | None = None) -> FinishedRun:
+def run(survey: Path, round: str | None = None, redraw: str | None = None) -> FinishedRun | None:
     """Draw, collect and estimate, as far as the data allow.
 
     Args:
         survey: The survey file.
-        round: The round's label. By default it is the latest round.
-        redraw: The reason for replacing a sample that is already drawn.
+        round: The round's label. By default a schedule's open rounds, else the latest round.
+        redraw: The reason for replacing a drawn sample.
     """
-    with recorded("run", survey, round, redraw) as this:
-        _draw(this)
-        if this.survey.responses:
-            _collect(this, None)
-        if not has_answers(this, drawn_sample(this)):
-            this.note("The round waits for returns.")
-        elif this.survey.estimates:
-            _estimate(this)
-        else:
-            match(this, drawn_sample(this))
-    return FinishedRun.of(this)
+    steps = {"draw": _draw, "run": _run, "run on": _run_on}
+    return visit("run", survey, round, steps, reason=redraw)
 
 
 def _draw(this: Run) -> None:
@@ -84,15 +72,39 @@ def _draw(this: Run) -> None:
     write_field_list(this, sample)
 
 
-def _collect(this: Run, files: list[Path] | None) -> None:
+def _ingest(this: Run, files: list[Path] | None = None) -> None:
     sample = drawn_sample(this)
-    if not (paths := files or new_files(this)):
-        this.note("No new file matches responses.files.")
-    for path in paths:
+    for path in files or settled_files(this):
         ingest(this, sample, Path(path))
+
+
+def _collect(this: Run, files: list[Path] | None) -> None:
+    _ingest(this, files)
+    if this.stages.batches(this.round):
+        match(this, drawn_sample(this))
 
 
 def _estimate(this: Run) -> None:
     responses = match(this, drawn_sample(this))
     weights = weigh(this, responses)
     compute_estimates(this, weights)
+
+
+def _estimate_if_possible(this: Run) -> None:
+    if not has_answers(this, drawn_sample(this)):
+        this.note("The round waits for returns.")
+    elif this.survey.estimates:
+        _estimate(this)
+    else:
+        match(this, drawn_sample(this))
+
+
+def _run(this: Run) -> None:
+    _draw(this)
+    _run_on(this)
+
+
+def _run_on(this: Run) -> None:
+    if this.survey.responses:
+        _ingest(this)
+    _estimate_if_possible(this)

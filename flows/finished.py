@@ -1,5 +1,6 @@
 """What a flow returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -13,16 +14,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FinishedRun:
-    """Names a run in the warehouse. It holds no data, since Prefect may keep it."""
+    """Names a run in the warehouse. It holds no data, since Prefect may keep it.
+
+    A scheduled survey's flow may visit several rounds. This is then the last of its runs.
+    """
 
     run_id: int
     survey: str
     round: str
     warehouse: Path
+    earlier_run_ids: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, run: Run) -> Self:
-        return cls(run.id, run.survey.name, run.round, run.file.warehouse)
+    def of(cls, runs: Sequence[Run]) -> Self:
+        *earlier, last = runs
+        return cls(
+            last.id,
+            last.survey.name,
+            last.round,
+            last.file.warehouse,
+            tuple(run.id for run in earlier),
+        )
 
     def table(self, name: str) -> "pd.DataFrame":
         """One of the run's tables, as ``export`` gives it."""

@@ -1,10 +1,17 @@
 """The process charts as Prefect flows."""
 
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from prefect import Flow
+from prefect.client.schemas.objects import FlowRun, State
+from prefect.logging.loggers import flow_run_logger
+from prefect.runtime import flow_run as this_run
 
+from ..errors import InputError
+from ..schemas.survey_file import SurveyFile
 from . import charts
 from .server import prefect_server
 
@@ -13,8 +20,36 @@ class ServedFlow(Flow[..., Any]):
     """A flow that sees to its own server. Prefect's fallback is too slow for a first start."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        with prefect_server():
-            return super().__call__(*args, **kwargs)
+        options = {
+            name: kwargs.pop(name) for name in ("return_state", "wait_for") if name in kwargs
+        }
+        given = inspect.signature(self.fn).bind(*args, **kwargs).arguments
+        if given.get("round") is not None:
+            given["round"] = str(given["round"])
+        with prefect_server(SurveyFile.load(given["survey"]).warehouse):
+            return super().__call__(**given, **options)
+
+
+def _run_name() -> str:
+    """Such as ``shops collect 2026-01``, in place of Prefect's random words."""
+    survey = str(this_run.parameters["survey"])
+    with suppress(InputError):
+        survey = SurveyFile.load(survey).survey.name
+    parts = (survey, (this_run.flow_name or "").split("-")[-1], this_run.parameters.get("round"))
+    return " ".join(str(part) for part in parts if part)
+
+
+def _notify(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """The message is Prefect's own, which never quotes data."""
+    from prefect.blocks.core import Block
+
+    schedule = None
+    with suppress(InputError):
+        schedule = SurveyFile.load(flow_run.parameters["survey"]).survey.schedule
+    if schedule and schedule.notify:
+        block: Any = Block.load(schedule.notify)
+        block.notify(f"{state.message} (flow run {flow_run.id})", f"{flow_run.name} failed")
+        flow_run_logger(flow_run, flow).info("Notified %s", schedule.notify)
 
 
 def _flow(chart: Callable[..., Any]) -> ServedFlow:
@@ -22,7 +57,10 @@ def _flow(chart: Callable[..., Any]) -> ServedFlow:
         chart,
         name=f"samplewright-{chart.__name__}",
         description=(chart.__doc__ or "").split("\n")[0],
+        flow_run_name=_run_name,
         persist_result=False,
+        on_failure=[_notify],
+        on_crashed=[_notify],
     )
 
 

@@ -50,9 +50,14 @@ class InputFile:
         path = path.absolute()
         name = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
         try:
-            if path.stat().st_size > MAX_FILE_BYTES:
+            if (before := path.stat()).st_size > MAX_FILE_BYTES:
                 raise InputError(f"{name} is above the limit of {MAX_FILE_BYTES // 2**30} GB.")
-            return cls(name, path.read_bytes())
+            data, after = path.read_bytes(), path.stat()
+            if path.is_file() and (before.st_size, before.st_mtime) != (len(data), after.st_mtime):
+                raise InputError(
+                    f"{name} changed while it was read.", hint="Try again when it is whole."
+                )
+            return cls(name, data)
         except OSError as error:
             raise InputError(
                 f"{path} cannot be read: {error.strerror}.",

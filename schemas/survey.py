@@ -13,6 +13,7 @@ from .conditions import Condition
 from .design import Allocation, Frame, GivenSample, Selection
 from .estimation import Estimate, Estimation, Weighting
 from .fields import Label, Section, Text
+from .operation import Compute, Schedule
 from .returns import Responses, Rule, Variable
 
 
@@ -35,6 +36,8 @@ class Survey(Section):
     weighting: Weighting = Weighting()
     estimation: Estimation = Estimation()
     estimates: list[Estimate] = Field(default=[])
+    schedule: Schedule | None = None
+    compute: Compute = Compute()
 
     @property
     def units(self) -> Frame | GivenSample:
@@ -79,6 +82,12 @@ class Survey(Section):
             raise ValueError("A survey needs [frame] and [allocation], or else [sample].")
         if self.sample and self.responses and not self.sample.id:
             raise ValueError("[responses] needs sample.id, by which returns are matched.")
+        patterns = self.responses.files if self.responses and self.schedule else []
+        if any("{round}" not in pattern for pattern in patterns):
+            raise ValueError(
+                "With a schedule, responses.files needs {round}, or one file would serve "
+                "every round."
+            )
         return self
 
     @model_validator(mode="after")

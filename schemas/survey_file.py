@@ -41,6 +41,12 @@ class SurveyFile:
         folder = self.locate(self.survey.output, round_label)
         return folder / self.survey.name / round_label / name
 
+    def unless_own(self, path: Path) -> Path:
+        """A path to write to, which must not be the survey file or its warehouse."""
+        if path.resolve() in (self.path.resolve(), self.warehouse.resolve()):
+            raise InputError(f"{path} belongs to the survey, and is not overwritten.")
+        return path
+
     def response_files(self, round_label: str) -> list[Path]:
         """The files that match ``responses.files``, less hidden and temporary ones."""
         found: set[Path] = set()

@@ -1,4 +1,4 @@
-"""What differs between two sets of settings, or two frames."""
+"""What differs between two sets of settings, or two tables."""
 
 import json
 from collections.abc import Iterator
@@ -51,7 +51,25 @@ def changed_rows(before: pa.Table, after: pa.Table) -> list[str]:
             changes.append(f"{len(names)} column(s) are {fate}: {listed}")
     before, after = before.filter(kept_before), after.filter(kept_after)
     for name in sorted(old & new):
-        if len(ids := after["id"].filter(pc.not_equal(before[name], after[name]))):
+        if name != "row" and len(
+            ids := after["id"].filter(pc.not_equal(before[name], after[name]))
+        ):
             column = name.removeprefix(CELL)
             changes.append(f"{column!r} differs in {len(ids):,} row(s), such as {ids[0].as_py()!r}")
     return changes
+
+
+def moved_estimates(before: pa.Table, after: pa.Table) -> list[Json]:
+    """A row for each figure of either table."""
+    old, new = (
+        {(r["name"], r["domain"], r["category"]): r for r in t.to_pylist()} for t in (before, after)
+    )
+    moves = []
+    for key in new | old:
+        a, b = (rows.get(key, {}).get("estimate") for rows in (old, new))
+        moves.append(
+            dict(zip(("name", "domain", "category"), key, strict=True))
+            | {"before": a, "after": b, "change": None if a is None or b is None else b - a}
+            | {"se_before": old.get(key, {}).get("se"), "se_after": new.get(key, {}).get("se")}
+        )
+    return moves

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
 from ..methods.allocation.outlook import Outlook
 from ..methods.allocation.rules import ALLOCATIONS
-from ..methods.arrays import Floats, Ints, quotient
+from ..methods.arrays import Ints, quotient
+from ..methods.chunks import Mapper, in_chunks
 from ..methods.designs.selection import DESIGNS
 from ..methods.simulation import Trial, replicate, summarise
 from ..schemas.design import Allocation
@@ -19,13 +21,6 @@ from .earlier import observations
 from .listing import Listing
 from .settings import allocation_settings
 from .stage import Json, Stage
-
-# From a trial and a number of replicates to their results.
-Simulator = Callable[[Trial, int], Floats]
-
-
-def in_this_process(trial: Trial, count: int) -> Floats:
-    return replicate(trial, range(count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +62,8 @@ class Plan:
     def compare(
         self,
         replicates: int,
-        simulator: Simulator = in_this_process,
-        tell: Callable[[str], None] = lambda _: None,
+        mapper: Mapper,
+        tell: Callable[[str], None],
     ) -> Json:
         own = Candidate(self._own.section.method, self._survey.design, self._sizes)
         allocations, designs = [own, *self._allocations()], [own, *self._designs(own)]
@@ -80,7 +75,7 @@ class Plan:
         for candidate in rows if replicates else ():
             for adjusted in (False, True)[: 2 - DESIGNS[candidate.design].fixed_size]:
                 tell(f"Simulating {candidate.allocation} with {candidate.design}")
-                simulated.append(self._simulate(candidate, adjusted, replicates, simulator))
+                simulated.append(self._simulate(candidate, adjusted, replicates, mapper))
         return {
             "variable": self.variable,
             "modelled": self._modelled,
@@ -197,9 +192,7 @@ class Plan:
             * spread
         )
 
-    def _simulate(
-        self, candidate: Candidate, adjusted: bool, count: int, simulator: Simulator
-    ) -> Json:
+    def _simulate(self, candidate: Candidate, adjusted: bool, count: int, mapper: Mapper) -> Json:
         estimation = self._survey.estimation
         trial = Trial(
             self._outlook_of(candidate),
@@ -218,4 +211,5 @@ class Plan:
             "design": candidate.design,
             "estimator": "size_adjusted" if adjusted else "ht",
         }
-        return names | summarise(simulator(trial, count), float(reference))
+        results = np.array(in_chunks(mapper, partial(replicate, trial), range(count)))
+        return names | summarise(results, float(reference))

@@ -1,13 +1,16 @@
 """The sample stage, and the way back from a stored sample to its designs."""
 
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, first_few
 from ..formats.compute import pc, to_numpy
 from ..methods.arrays import Ints
+from ..methods.chunks import Mapper, in_chunks, one_by_one
 from ..methods.designs.design import Design
-from ..methods.designs.selection import ALGORITHM_VERSION, Scheme, stratum_stream
+from ..methods.designs.selection import ALGORITHM_VERSION, Scheme, draw_strata
 from ..methods.estimation.drawn import sample_of
 from ..methods.estimation.sample import Sample
 from .anticipation import scheme_of
@@ -17,14 +20,13 @@ from .listing import Listing
 from .stage import Json, Result, Stage
 
 
-def select(settings: Json, allocation: Stage, seed: int) -> Result:
+def select(settings: Json, allocation: Stage, seed: int, mapper: Mapper = one_by_one) -> Result:
     listing = allocation.input("frame").derive(Listing)
     population = listing.population
     pi = np.zeros(population.stratum.size)
-    for name, members, design in zip(
-        population.strata, population.members, allocation.derive(designs), strict=True
-    ):
-        drawn = design.draw(stratum_stream(seed, settings["round"], name))
+    strata = list(zip(population.strata, allocation.derive(designs), strict=True))
+    samples = in_chunks(mapper, partial(draw_strata, seed, settings["round"]), strata)
+    for members, (_, design), drawn in zip(population.members, strata, samples, strict=True):
         pi[members[drawn]] = design.inclusion[drawn]
     pi_of_row = np.where(listing.included, pi[population.unit_of_row], 0.0)
     rows = np.flatnonzero(pi_of_row)

@@ -4,6 +4,7 @@ from ..errors import InputError, first_few
 from ..stages import estimation
 from ..stages.settings import estimates_settings
 from ..stages.stage import Stage
+from .artifacts import publish_estimates
 from .engine import task
 from .returns import new_files
 from .run import Run
@@ -19,6 +20,8 @@ def compute_estimates(run: Run, weights: Stage) -> Stage:
     if waiting := [path.name for path in new_files(run)]:
         run.note(f"These estimates lack files that are not collected: {first_few(waiting)}.")
     settings = estimates_settings(run.survey)
-    return run.derive(
+    estimates = run.derive(
         "estimates", settings, [weights], lambda: estimation.estimate(settings, weights)
     )
+    publish_estimates(run, estimates)
+    return estimates

@@ -1,9 +1,10 @@
 """The tasks that ingest returns and match them to the sample."""
 
 import hashlib
+import time
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..formats.reading import InputFile
 from ..stages import responses
 from ..stages.batch import batch_table, read_batch
@@ -15,11 +16,14 @@ from ..stages.stage import Json, Stage
 from ..warehouse.archive import load_file
 from ..warehouse.connection import now
 from ..warehouse.stages import Draft
+from .artifacts import publish_response
 from .engine import task
+from .rounds import is_tick
 from .run import Run, stage_key
 
 # A change to one of these applies to the batches that are already stored, too.
 _RETROACTIVE = ("rename", "format", "encoding")
+_WATCH_SECONDS = 1.0
 
 
 def new_files(run: Run) -> list[Path]:
@@ -27,6 +31,24 @@ def new_files(run: Run) -> list[Path]:
     known = {batch.details["sha256"] for batch in run.stages.batches(run.round)}
     paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
     return [path for path in paths if _sha256(path) not in known]
+
+
+def settled_files(run: Run) -> list[Path]:
+    """The new files, less those that are still being copied in.
+
+    A tick leaves whatever changed lately, as another tick will come. A person is not kept
+    waiting that long: a scheduled survey's fresh files are watched for a second instead.
+    """
+    paths, schedule = new_files(run), run.survey.schedule
+    wait = 0 if schedule is None else schedule.settle_seconds
+    wait = wait if is_tick() else min(wait, _WATCH_SECONDS)
+    if not is_tick() and any(_age(path) < wait for path in paths):
+        time.sleep(wait)
+    if busy := [path for path in paths if wait and _age(path) < wait]:
+        run.note(f"Still being written, so left for later: {first_few([p.name for p in busy])}.")
+    elif not paths:
+        run.note("No new file matches responses.files.")
+    return [path for path in paths if path not in busy]
 
 
 @task("Reading returns")
@@ -48,12 +70,14 @@ def match(run: Run, sample: Stage) -> Stage:
             hint="Run `samplewright collect SURVEY FILE` first.",
         )
     settings = responses_settings(run.survey)
-    return run.derive(
+    matched = run.derive(
         "responses",
         settings,
         [sample, *batches],
         lambda: responses.match(settings, sample, batches),
     )
+    publish_response(run, matched)
+    return matched
 
 
 def has_answers(run: Run, sample: Stage) -> bool:
@@ -90,6 +114,14 @@ def _refreshed(run: Run, sample: Stage, batch: Stage) -> Stage:
         return batch
     file = load_file(run.stages.path, batch.details["sha256"], batch.details["file"])
     return _store_batch(run, sample, wanted | {"responses": reading}, file)
+
+
+def _age(path: Path) -> float:
+    """A copy may set the time of modification back, but not the time of change."""
+    try:
+        return abs(time.time() - path.stat().st_ctime)
+    except OSError:
+        return 0
 
 
 def _sha256(path: Path) -> str | None:

@@ -3,10 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import UTC
 from pathlib import Path
 
 from .. import __version__
-from ..errors import InputError, SamplewrightError, UncollectedError
+from ..errors import (
+    InputError,
+    SamplewrightError,
+    UncollectedError,
+    WarehouseBusyError,
+    WarehouseWriteError,
+)
 from ..formats.reading import InputFile
 from ..schemas.fields import check_label
 from ..schemas.survey import Survey
@@ -17,7 +24,7 @@ from ..warehouse import runs
 from ..warehouse.connection import now, prepare
 from ..warehouse.stages import Draft, Stages
 from .engine import discreetly, flow_run, report
-from .rounds import choose_round
+from .rounds import choose_round, moment
 
 
 @dataclass
@@ -83,12 +90,11 @@ def stage_key(kind: str, settings: Json, inputs: Sequence[Stage], *more: object)
 
 @contextmanager
 def recorded(
-    command: str, survey: str | Path, round_label: str | int | None, reason: str | None = None
+    command: str, file: SurveyFile, round_label: str | None, reason: str | None
 ) -> Iterator[Run]:
     """A run, whose end is recorded whether it succeeds or fails."""
     with discreetly():
-        label = None if round_label is None else str(round_label)
-        run = _start(command, SurveyFile.load(survey), label, reason)
+        run = _start(command, file, round_label, reason)
     try:
         with discreetly():
             yield run
@@ -101,7 +107,8 @@ def recorded(
         if isinstance(error, SamplewrightError):
             lines = [error.details, *(failure.explain() for failure in run.failures)]
             error.details = "\n".join(filter(None, lines))
-            outcome, message = "failed", error.explain()
+            passing = isinstance(error, WarehouseBusyError | WarehouseWriteError)
+            outcome, message = "interrupted" if passing else "failed", error.explain()
         # If the warehouse is what failed, the next run closes this one.
         with suppress(SamplewrightError):
             runs.end_run(run.stages.path, run.id, outcome, message)
@@ -116,16 +123,22 @@ def _start(command: str, file: SurveyFile, round_label: str | None, reason: str 
         check_label(round_label, "The round")
     prepare(file.warehouse, create=True)
     label = choose_round(file, round_label)
-    prefect_run = flow_run()
     run_id = runs.start_run(
-        file.warehouse,
-        survey=file.survey.name,
-        round=label,
-        command=command,
-        reason=reason,
-        prefect_run_id=prefect_run and str(prefect_run.id),
-        survey_file=str(file.path),
-        survey_text=file.text,
-        settings=to_json(file.survey.model_dump(mode="json")),
+        file.warehouse, command=command, reason=reason, **run_facts(file, label)
     )
+    if file.survey.schedule:
+        report(f"{command}, round {label}")
     return Run(run_id, file, label, reason, Stages(file.warehouse, file.survey.name))
+
+
+def run_facts(file: SurveyFile, round_label: str) -> Json:
+    prefect_run = flow_run()
+    return {
+        "survey": file.survey.name,
+        "round": round_label,
+        "due_at": moment().astimezone(UTC).replace(tzinfo=None),
+        "prefect_run_id": prefect_run and str(prefect_run.id),
+        "survey_file": str(file.path),
+        "survey_text": file.text,
+        "settings": to_json(file.survey.model_dump(mode="json")),
+    }

@@ -9,6 +9,8 @@ from ..stages.settings import sample_settings
 from ..stages.stage import Stage
 from ..warehouse.connection import now
 from ..warehouse.stages import Draft
+from .artifacts import publish_allocation
+from .compute import mapper
 from .drawn import REDRAW, standing_sample
 from .engine import report, task
 from .run import Run, stage_key
@@ -36,7 +38,8 @@ def select(run: Run, allocation: Stage) -> Stage:
         result = given_sample.adopt_sample(frame)
     else:
         seed = secrets.randbelow(10**15) if seed is None else seed
-        result = selection.select(settings, allocation, seed)
+        with mapper(run.survey.compute) as mapped:
+            result = selection.select(settings, allocation, seed, mapped)
     key = stage_key("sample", settings, [frame, allocation], seed)
     if replaced and replaced.key == key:
         run.note("Nothing was redrawn: the frame, the design and the seed are the same.")
@@ -51,6 +54,7 @@ def select(run: Run, allocation: Stage) -> Stage:
 @task("Writing the field list")
 def write_field_list(run: Run, sample: Stage) -> None:
     """Write the sampled rows of the frame to a file, for the fieldwork."""
+    publish_allocation(run, sample.input("allocation"))
     if run.survey.frame:
         path = run.file.output(run.round, "field-list.csv")
         write_table(selection.field_list(sample), path)

@@ -20,13 +20,13 @@ import tenacity
 from duckdb import DuckDBPyConnection
 
 from .. import __version__
-from ..errors import InputError, WarehouseBusyError, WarehouseWriteError
+from ..errors import DamagedError, InputError, WarehouseBusyError, WarehouseWriteError
 from .views import create_views
 
 _log = logging.getLogger(__name__)
 
 # Auditors' older clients can open a file of this version.
-_STORAGE = "v1.4.0"
+FOR_WRITING = "STORAGE_VERSION 'v1.4.0'"
 _PATIENCE = "SAMPLEWRIGHT_BUSY_SECONDS"
 # DuckDB's lock is between processes. Within one, connections take turns.
 _TURN = threading.RLock()
@@ -66,7 +66,7 @@ def reading(path: Path) -> Iterator[DuckDBPyConnection]:
 @contextmanager
 def writing(path: Path) -> Iterator[DuckDBPyConnection]:
     """One transaction: all that is written in it is stored, or nothing."""
-    with _attached(path, f"STORAGE_VERSION '{_STORAGE}'") as connection:
+    with _attached(path, FOR_WRITING) as connection:
         try:
             connection.begin()
             yield connection
@@ -77,6 +77,14 @@ def writing(path: Path) -> Iterator[DuckDBPyConnection]:
                 details=f"  {error}",
                 hint="Make room on the disk, then run the same command again.",
             ) from None
+
+
+@contextmanager
+def isolated(path: Path) -> Iterator[DuckDBPyConnection]:
+    """A reader with an engine of its own, whose settings touch no other."""
+    with _TURN, _new_engine() as connection:
+        attach(connection, path, "READ_ONLY")
+        yield connection
 
 
 def rows(connection: DuckDBPyConnection, query: str, *values: object) -> list[dict[str, Any]]:
@@ -99,10 +107,10 @@ def next_number(connection: DuckDBPyConnection, table: str, column: str) -> int:
 @functools.cache
 def _engine() -> DuckDBPyConnection:
     """Starting DuckDB takes ten times as long as attaching a file, so it is started once."""
-    return new_engine()
+    return _new_engine()
 
 
-def new_engine() -> DuckDBPyConnection:
+def _new_engine() -> DuckDBPyConnection:
     engine = duckdb.connect(
         config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}
     )
@@ -137,7 +145,9 @@ def _detach(connection: DuckDBPyConnection) -> None:
         _engine.cache_clear()
 
 
-def attach(connection: DuckDBPyConnection, path: Path, options: str) -> None:
+def attach(
+    connection: DuckDBPyConnection, path: Path, options: str, name: str = "warehouse"
+) -> None:
     try:
         seconds = float(os.environ.get(_PATIENCE, 120))
     except ValueError:
@@ -156,7 +166,7 @@ def attach(connection: DuckDBPyConnection, path: Path, options: str) -> None:
     )
     try:
         quoted = str(path.absolute()).replace("'", "''")
-        patiently(connection.execute, f"ATTACH '{quoted}' AS warehouse (TYPE duckdb, {options})")
+        patiently(connection.execute, f"ATTACH '{quoted}' AS {name} (TYPE duckdb, {options})")
     except duckdb.Error as error:
         if _is_taken(error):
             raise WarehouseBusyError(
@@ -204,11 +214,11 @@ def _version(connection: DuckDBPyConnection, path: Path) -> int:
     try:
         version = rows(connection, "SELECT max(version) AS version FROM store.format")[0]["version"]
     except (duckdb.CatalogException, duckdb.BinderException):
-        version = None
-    if version is None:
         raise InputError(
             f"{path} is not a samplewright warehouse.", hint="Name another file in the survey file."
-        )
+        ) from None
+    if version is None or version < 1:
+        raise DamagedError(f"{path} has lost the record of its format.", hint="Restore a backup.")
     if version > len(migrations()):
         raise InputError(
             f"{path} has format {version}, and this samplewright reads up to {len(migrations())}.",

@@ -3,32 +3,68 @@
 from pathlib import Path
 from typing import Any
 
+from duckdb import DuckDBPyConnection
+
 from .connection import reading, rows
 
-_ROUNDS = """
+_STATES = """
 WITH current AS (SELECT * FROM main.stages WHERE survey = $1 AND is_current),
 of_kind AS (
     SELECT round,
         max(stage_id) FILTER (kind = 'sample') AS sample_id,
         max(ended_at) FILTER (kind = 'sample') AS drawn_at,
         count(*) FILTER (kind = 'batch') AS files,
-        max(stage_id) FILTER (kind = 'batch') AS batch_id,
         max(stage_id) FILTER (kind = 'responses') AS responses_id,
-        max(stage_id) FILTER (kind = 'estimates') AS estimates_id
+        max(stage_id) FILTER (kind = 'estimates') AS estimates_id,
+        max(stage_id) FILTER (kind IN ('batch', 'responses', 'weights')) AS newest_input,
+        coalesce(estimates_id < newest_input, false) AS stale
     FROM current GROUP BY round
+), released AS (
+    SELECT round, max(revision) AS revision, arg_max(stage_id, revision) AS released_id
+    FROM main.releases WHERE survey = $1 GROUP BY round
 )
-SELECT round, drawn_at, files,
+SELECT round, drawn_at, files, estimates_id, stale, revision,
     (SELECT row_count FROM store.stage_tables JOIN store.contents USING (content_id)
-     WHERE stage_id = sample_id) AS sampled,
+     WHERE stage_id = sample_id AND contents.name = 'sample') AS sampled,
     (SELECT (details::JSON ->> 'responded')::BIGINT FROM current WHERE stage_id = responses_id)
         AS responded,
-    CASE WHEN estimates_id > greatest(responses_id, batch_id) THEN 'estimated'
-         WHEN estimates_id IS NOT NULL THEN 'returns have changed since the estimates'
+    CASE WHEN stale THEN 'estimates are out of date'
+         WHEN estimates_id = released_id THEN 'released'
+         WHEN estimates_id IS NOT NULL THEN 'estimated'
          WHEN files > 0 THEN 'collecting'
          ELSE 'drawn' END AS state
-FROM of_kind WHERE sample_id IS NOT NULL
+FROM of_kind LEFT JOIN released USING (round) WHERE sample_id IS NOT NULL
 ORDER BY (SELECT min(stage_id) FROM store.stages s WHERE survey = $1 AND s.round = of_kind.round)
 """
+
+# A failure on bad data counts as a visit, since another try would only fail again.
+_HISTORY = """
+WITH visits AS (
+    SELECT round,
+        max(due_at) FILTER (ended AND command IN ('collect', 'run')) AS collected_at,
+        max(due_at) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_at,
+        max(run_id) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_by,
+        bool_or(command = 'release') AS released
+    FROM (SELECT *, outcome IN ('completed', 'failed') AS ended FROM main.runs WHERE survey = $1)
+    GROUP BY round
+), stored AS (
+    SELECT round, bool_or(kind = 'sample') AS drawn, max(run_id) FILTER (kind = 'batch') AS fed_by
+    FROM store.stages WHERE survey = $1 GROUP BY round
+)
+SELECT round, collected_at, estimated_at, released, coalesce(drawn, false) AS drawn,
+    coalesce(fed_by > estimated_by, false) AS uncovered
+FROM visits LEFT JOIN stored USING (round)
+"""
+
+
+def round_states(connection: DuckDBPyConnection, survey: str) -> list[dict[str, Any]]:
+    return rows(connection, _STATES, survey)
+
+
+def round_history(path: Path, survey: str) -> list[dict[str, Any]]:
+    """When each round was last visited. ``uncovered`` means that returns have come since then."""
+    with reading(path) as connection:
+        return rows(connection, _HISTORY, survey)
 
 
 def survey_status(path: Path, survey: str, round_label: str) -> dict[str, Any]:
@@ -36,7 +72,14 @@ def survey_status(path: Path, survey: str, round_label: str) -> dict[str, Any]:
     found: dict[str, Any] = {"survey": survey, "round": round_label, "rounds": [], "response": []}
     if path.exists():
         with reading(path) as connection:
-            found["rounds"] = rows(connection, _ROUNDS, survey)
+            found["rounds"] = [
+                {
+                    name: value
+                    for name, value in row.items()
+                    if name not in ("estimates_id", "stale")
+                }
+                for row in round_states(connection, survey)
+            ]
             found["response"] = rows(
                 connection,
                 "SELECT p.* EXCLUDE (content_id, position) FROM store.response_rates p "

@@ -1,4 +1,4 @@
-"""The record of each run, and the hash chain over those records."""
+"""The record of each run."""
 
 import getpass
 import json
@@ -12,65 +12,62 @@ from duckdb import DuckDBPyConnection
 
 from .. import __version__
 from ..errors import InputError
-from ..stages.hashing import hash_of, to_json
-from .connection import insert, next_number, now, reading, rows, writing
+from . import chain, liveness
+from .connection import insert, migrations, next_number, now, reading, rows, writing
 
 _PACKAGES = ("duckdb", "numpy", "pandas", "pandera", "prefect", "pyarrow", "pydantic", "scipy")
-BOOKKEEPING = ("runs", "stages", "stage_tables", "contents", "run_stages")
 
 
 def start_run(path: Path, **facts: object) -> int:
-    """``facts`` are columns of ``store.runs``. Who, where, when and with what are added here."""
+    """A run that counts as alive until ``end_run``, or until its process ends."""
+    run_id = None
+    try:
+        with writing(path) as connection:
+            run_id = add_run(connection, path, **facts)
+            liveness.hold(path, run_id)
+    except BaseException:
+        liveness.let_go(path, run_id or 0, ended=False)
+        raise
+    return run_id
+
+
+def add_run(connection: DuckDBPyConnection, path: Path, **facts: object) -> int:
+    """``facts`` are columns of ``store.runs``. Runs that have died are ended first."""
+    for dead in chain.unended(connection):
+        if not liveness.is_alive(path, dead):
+            chain.add_link(connection, dead, "died", "Its process ended before it did.")
     packages = {"samplewright": __version__, "python": platform.python_version()}
     packages |= {name: metadata.version(name) for name in _PACKAGES}
-    with writing(path) as connection:
-        run_id = next_number(connection, "runs", "run_id")
-        insert(
-            connection,
-            "runs",
-            run_id=run_id,
-            started_at=now(),
-            user_name=user_name(),
-            host=socket.gethostname(),
-            packages=json.dumps(packages),
-            **facts,
-        )
+    run_id = next_number(connection, "runs", "run_id")
+    insert(
+        connection,
+        "runs",
+        run_id=run_id,
+        format=len(migrations()),
+        started_at=now(),
+        user_name=user_name(),
+        host=socket.gethostname(),
+        packages=json.dumps(packages),
+        **facts,
+    )
     return run_id
 
 
 def end_run(path: Path, run_id: int, outcome: str, message: str | None) -> None:
-    with writing(path) as connection:
-        _close(connection, run_id, outcome, message)
+    ended = False
+    try:
+        with writing(path) as connection:
+            if run_id in chain.unended(connection):
+                chain.add_link(connection, run_id, outcome, message)
+        ended = True
+    finally:
+        liveness.let_go(path, run_id, ended=ended)
 
 
-def _close(connection: DuckDBPyConnection, run_id: int, outcome: str, message: str | None) -> None:
-    last = rows(connection, "SELECT link, chain FROM store.run_ends ORDER BY link DESC LIMIT 1")
-    link, previous = (last[0]["link"] + 1, last[0]["chain"]) if last else (1, "")
-    end = {
-        "run_id": run_id,
-        "ended_at": now(),
-        "outcome": outcome,
-        "message": message,
-        "link": link,
-    }
-    own = {
-        table: rows(connection, f"SELECT * FROM store.{table} WHERE run_id = ?", run_id)
-        for table in BOOKKEEPING
-    }
-    insert(connection, "run_ends", **end, chain=chain_link(previous, end, own))
-
-
-def chain_link(previous: str, end: dict[str, Any], own: dict[str, list[dict[str, Any]]]) -> str:
-    """The hash of the previous link and of every bookkeeping row that a run wrote.
-
-    Nulls and empty tables are left out, so a later format can add columns and tables.
-    """
-
-    def text(row: dict[str, Any]) -> str:
-        return to_json({name: value for name, value in row.items() if value is not None})
-
-    tables = {table: sorted(map(text, found)) for table, found in own.items() if found}
-    return hash_of(previous, text(end), tables)
+def _as_it_stands(path: Path, run: dict[str, Any]) -> dict[str, Any]:
+    """A reader cannot end a run that has died, but can say so."""
+    died = run["outcome"] == "running" and not liveness.is_alive(path, run["run_id"])
+    return run | {"outcome": "died"} if died else run
 
 
 def user_name() -> str | None:
@@ -82,20 +79,21 @@ def user_name() -> str | None:
 
 def list_runs(path: Path, survey: str, round_label: str | None = None) -> list[dict[str, Any]]:
     with reading(path) as connection:
-        return rows(
+        found = rows(
             connection,
             "SELECT * EXCLUDE (survey_file, survey_text, settings, packages) FROM main.runs "
             "WHERE survey = ? AND round = coalesce(?, round) ORDER BY run_id",
             survey,
             round_label,
         )
+        return [_as_it_stands(path, run) for run in found]
 
 
 def find_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
     """A run, with the ``steps`` that it took."""
     with reading(path) as connection:
         query = "SELECT * FROM main.runs WHERE survey = ? AND run_id::HUGEINT = ?"
-        found = rows(connection, query, survey, run_id)
+        found = [_as_it_stands(path, run) for run in rows(connection, query, survey, run_id)]
         if not found:
             raise InputError(
                 f"The survey {survey!r} has no run {run_id}.",

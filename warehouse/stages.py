@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from ..errors import InputError
+from ..errors import DamagedError
 from ..formats.reading import InputFile
 from ..stages.hashing import table_hash, to_json
 from ..stages.stage import Json, Result, Stage
@@ -34,8 +34,9 @@ class Draft:
 class Stages:
     """The stages of one survey. A table is read once, since it can never change."""
 
-    def __init__(self, path: Path, survey: str) -> None:
-        self.path, self.survey = path, survey
+    def __init__(self, path: Path, survey: str, *, checked: bool = True) -> None:
+        """Unless ``checked``, an altered table is handed over, so that it can be looked at."""
+        self.path, self.survey, self._checked = path, survey, checked
         self._records: dict[int, dict[str, Any]] = {}
         self._stages: dict[int, Stage] = {}
         self._tables: dict[int, pa.Table] = {}
@@ -128,8 +129,8 @@ class Stages:
         if (content_id := content["content_id"]) not in self._tables:
             with reading(self.path) as connection:
                 table = load_content(connection, content)
-            if table_hash(table) != content["sha256"]:
-                raise InputError(
+            if self._checked and table_hash(table) != content["sha256"]:
+                raise DamagedError(
                     f"The stored table {content['name']!r} has been altered or damaged.",
                     hint="`samplewright verify SURVEY` tells more. Restore a backup.",
                 )

@@ -5,7 +5,7 @@ from duckdb import DuckDBPyConnection
 _STAGES = """
 CREATE OR REPLACE VIEW main.runs AS
 SELECT run_id, survey, round, command, coalesce(outcome, 'running') AS outcome, started_at,
-       ended_at, user_name, host, prefect_run_id, reason, message, chain, survey_file,
+       ended_at, due_at, user_name, host, prefect_run_id, reason, message, chain, survey_file,
        survey_text, settings, packages
 FROM store.runs LEFT JOIN store.run_ends USING (run_id);
 
@@ -38,6 +38,11 @@ SELECT * EXCLUDE (eligible), eligible AND stage_id = max(stage_id) OVER (
 ) AS is_current
 FROM candidates;
 
+CREATE OR REPLACE VIEW main.releases AS
+SELECT survey, round, revision, reason, user_name, started_at AS released_at, run_id, stage_id,
+       chain AS head
+FROM store.releases JOIN store.runs USING (run_id) JOIN store.run_ends USING (run_id);
+
 CREATE OR REPLACE VIEW main.input_files AS
 SELECT run_id, survey, round, kind, stage_id, file, sha256, bytes
 FROM store.run_stages JOIN (SELECT survey, round, kind, stage_id FROM store.stages) USING (stage_id)
@@ -57,12 +62,18 @@ SELECT * FROM history.{name}
 WHERE stage_id IN (SELECT stage_id FROM main.stages WHERE is_current){only};
 """
 
+_RELEASED = """
+CREATE OR REPLACE VIEW main.released_estimates AS
+SELECT revision, e.* FROM main.releases JOIN history.estimates e USING (stage_id);
+"""
+
 
 def stage_tables(connection: DuckDBPyConnection) -> dict[str, list[str]]:
     """The tables that hold the stages' rows, each with its columns."""
     found = connection.execute(
         "SELECT table_name, list(column_name ORDER BY column_index) AS names FROM duckdb_columns() "
-        "WHERE schema_name = 'store' GROUP BY 1 HAVING names[1] = 'content_id' ORDER BY 1"
+        "WHERE database_name = current_database() AND schema_name = 'store' "
+        "GROUP BY 1 HAVING names[1] = 'content_id' ORDER BY 1"
     )
     return dict(found.fetchall())
 
@@ -79,3 +90,4 @@ def create_views(connection: DuckDBPyConnection) -> None:
                 only=" AND outcome IN ('complete', 'partial')" * (name == "weights"),
             )
         )
+    connection.execute(_RELEASED)

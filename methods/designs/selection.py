@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,3 +101,7 @@ def stratum_stream(seed: int, round_label: str, stratum: str) -> np.random.Gener
     """A random stream of its own for each stratum, so that no stratum's draw moves another's."""
     key = hashlib.sha256(json.dumps([seed, round_label, stratum]).encode()).digest()
     return np.random.Generator(np.random.PCG64(int.from_bytes(key, "big")))
+
+
+def draw_strata(seed: int, round_label: str, strata: Sequence[tuple[str, Design]]) -> list[Ints]:
+    return [design.draw(stratum_stream(seed, round_label, name)) for name, design in strata]

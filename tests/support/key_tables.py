@@ -6,7 +6,7 @@ import re
 from project import ROOT
 from pydantic import BaseModel
 
-from samplewright.schemas import design, estimation, reading, returns, survey
+from samplewright.schemas import design, estimation, operation, reading, returns, survey
 
 PAGE = ROOT / "docs" / "survey-file.md"
 SECTIONS = [
@@ -15,6 +15,7 @@ SECTIONS = [
     *(design.Frame, design.Allocation, design.Target, design.Selection, design.GivenSample),
     *(returns.Responses, returns.Outcomes, returns.Variable, returns.Impute, returns.Rule),
     *(estimation.Weighting, estimation.Calibrate, estimation.Estimation, estimation.Estimate),
+    *(operation.Schedule, operation.Compute),
 ]
 
 

@@ -130,7 +130,8 @@ def test_another_file_is_not_taken_for_a_warehouse(project, kind):
 
 def test_an_altered_table_is_never_used(project):
     change(shops.estimated(project), "UPDATE store.sample SET weight = 1 WHERE position = 0")
-    assert "altered or damaged" in project.refused("export", "sample")
+    said = project.command("export", "sample")
+    assert said.status == 1 and "altered or damaged" in said.err
 
 
 def test_a_warehouse_that_stays_busy_gives_status_3(project, monkeypatch):

@@ -11,8 +11,8 @@ CREATE TABLE store.format (version INTEGER NOT NULL, applied_at TIMESTAMP, sampl
 
 CREATE TABLE store.runs (
     run_id INTEGER NOT NULL, survey VARCHAR NOT NULL, round VARCHAR NOT NULL,
-    command VARCHAR NOT NULL, reason VARCHAR, started_at TIMESTAMP NOT NULL,
-    user_name VARCHAR, host VARCHAR, prefect_run_id VARCHAR,
+    command VARCHAR NOT NULL, reason VARCHAR, started_at TIMESTAMP NOT NULL, due_at TIMESTAMP,
+    format INTEGER NOT NULL, user_name VARCHAR, host VARCHAR, prefect_run_id VARCHAR,
     survey_file VARCHAR, survey_text VARCHAR, settings VARCHAR, packages VARCHAR
 );
 CREATE TABLE store.run_ends (
@@ -39,6 +39,9 @@ CREATE TABLE store.contents (
 CREATE TABLE store.run_stages (
     run_id INTEGER NOT NULL, step INTEGER NOT NULL, stage_id INTEGER NOT NULL,
     file VARCHAR, sha256 VARCHAR, bytes BIGINT
+);
+CREATE TABLE store.releases (
+    run_id INTEGER NOT NULL, revision INTEGER NOT NULL, stage_id INTEGER NOT NULL
 );
 CREATE TABLE store.files (
     sha256 VARCHAR NOT NULL, part INTEGER NOT NULL, bytes BIGINT NOT NULL, zstd BLOB NOT NULL

@@ -1,0 +1,76 @@
+"""What operators see of a run in Prefect's UI. No single respondent's value may be among it."""
+
+import re
+from collections.abc import Sequence
+
+from ..formats.rounding import rounded
+from ..stages.stage import Json, Stage
+from .engine import flow_run
+from .run import Run
+
+_FEWEST_RECORDS = 5
+_MOST_ROWS = 200
+
+
+def publish_allocation(run: Run, allocation: Stage) -> None:
+    if flow_run():
+        _publish(run, "allocation", allocation.table("allocation").to_pylist())
+
+
+def publish_response(run: Run, responses: Stage) -> None:
+    if flow_run():
+        rates = ("rr1", "rr2", "rr2_weighted")
+        rows = [
+            {name: row[name] for name in ("domain", "sampled", "returned", "complete", "partial")}
+            | {name: "" if row[name] is None else f"{row[name]:.1%}" for name in rates}
+            for row in responses.table("response_rates").to_pylist()
+        ]
+        _publish(run, "response rates", rows, f"{responses.summary}.")
+
+
+def publish_estimates(run: Run, estimates: Stage) -> None:
+    if flow_run():
+        found = estimates.table("estimates").to_pylist()
+        rows = [
+            {name: row[name] or "" for name in ("name", "domain", "category")}
+            | {name: rounded(row[name], row["se"]) for name in ("estimate", "se", "lower", "upper")}
+            | {"n": row["n"], "flag": row["flag"] or ""}
+            for row in found
+            if _rests_on_several(row)
+        ]
+        hidden = (
+            f"{len(found) - len(rows):,} quantile(s) and figure(s) from few units are left out."
+        )
+        _publish(run, "estimates", rows, hidden if len(rows) < len(found) else "")
+
+
+def _rests_on_several(row: Json) -> bool:
+    """A quantile is some respondent's value, and a rare category may be one's own words."""
+    if (
+        row["statistic"] == "quantile"
+        or not row["se"]
+        or (row["category"] and row["statistic"] == "count")
+    ):
+        return False
+    share = row["estimate"] if row["category"] else 1
+    return row["n"] * share >= _FEWEST_RECORDS and row["df"] > 1
+
+
+def _publish(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
+    from prefect.artifacts import create_markdown_artifact
+
+    def line(cells: Sequence[object]) -> str:
+        plain = (
+            re.sub(r"([^\w\s.,%=-])", r"\\\1", " ".join(str(c if c is not None else "").split()))
+            for c in cells
+        )
+        return f"| {' | '.join(plain)} |"
+
+    table = [line([*rows[0]]), line(["---"] * len(rows[0]))] if rows else []
+    table += [line([*row.values()]) for row in rows[:_MOST_ROWS]]
+    more = f"The first {_MOST_ROWS} of {len(rows):,} rows." if rows[_MOST_ROWS:] else ""
+    create_markdown_artifact(
+        "\n".join([*table, "", f"{note} {more}".strip()]),
+        key=re.sub(r"[^a-z0-9]+", "-", f"{run.survey.name} {run.round} {title}".lower()).strip("-"),
+        description=f"{title.capitalize()} of {run.survey.name}, round {run.round}, run {run.id}",
+    )

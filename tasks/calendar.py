@@ -1,0 +1,71 @@
+"""Which rounds of a scheduled survey need work at a given moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from ..schemas.operation import Schedule
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """``history`` has a row for each round that any run has named."""
+
+    schedule: Schedule
+    moment: datetime
+    history: Sequence[dict[str, Any]]
+
+    @property
+    def current(self) -> str:
+        return self.schedule.label(self.schedule.at(self.moment))
+
+    def missed(self) -> list[str]:
+        """The rounds whose time to draw has passed, and that have no sample."""
+        schedule, rounds = self.schedule, self._periods()
+        first = schedule.number(schedule.start) if schedule.start else min(rounds, default=None)
+        now = schedule.at(self.moment)
+        return [
+            schedule.label(number)
+            for number in range(now + 1 if first is None else first, now + 1)
+            if not rounds.get(number, {}).get("drawn")
+            and (due := schedule.draw_time(number)) is not None
+            and due <= self.moment
+        ]
+
+    def is_open(self, label: str) -> bool:
+        number = self.schedule.number(label)
+        return number is not None and self.moment < self.schedule.closes(number)
+
+    def is_before_start(self) -> bool:
+        start = self.schedule.start
+        return start is not None and self.current < start
+
+    def due(self, command: str) -> list[str]:
+        """The drawn rounds that are open, or that have closed since this command last saw them.
+
+        That last visit takes in what came just before the close, or during downtime. A round is
+        estimated once more after its last collection, unless it has been released.
+        """
+        found = []
+        for number, row in sorted(self._periods().items()):
+            label, closed = (
+                row["round"],
+                self.schedule.closes(number).astimezone(UTC).replace(tzinfo=None),
+            )
+            last = row["collected_at" if command == "collect" else "estimated_at"]
+            behind = last is None or last < closed or (command != "collect" and row["uncovered"])
+            within = number <= self.schedule.at(self.moment) and label >= (
+                self.schedule.start or ""
+            )
+            if (
+                row["drawn"]
+                and within
+                and (self.is_open(label) or (behind and not row["released"]))
+            ):
+                found.append(label)
+        return found
+
+    def _periods(self) -> dict[int, dict[str, Any]]:
+        numbered = ((self.schedule.number(row["round"]), row) for row in self.history)
+        return {number: row for number, row in numbered if number is not None}

@@ -1,0 +1,27 @@
+"""A simulated round that puts rows in every table of the warehouse."""
+
+import shops
+from project import estimate
+
+SECTIONS = """
+[variables.sales]
+max = 1e6
+on_error = "blank"
+impute = { method = "ratio", on = "staff" }
+[weighting]
+calibrate = { to = ["region"], totals = "totals.csv" }
+"""
+
+
+def released(project):
+    project.write("frame.csv", shops.frame())
+    project.write("totals.csv", "variable,category,total\nregion,AS,20\nregion,EU,20\nregion,NA,20")
+    design = shops.DESIGN.replace(
+        "n = 18", 'n = 18\nmethod = "model"\nalpha = 900\nbeta = 9\nsigma2 = 1'
+    )
+    project.survey(design, shops.RESPONSES, SECTIONS, estimate("sales", by=["region"])).do("draw")
+    returns = shops.returns([*project.table("sample")["id"][2:], "999"])
+    returns.loc[0, "sales"] = 1e9
+    project.write("field/1/a.csv", returns)
+    project.do("run")
+    return project.json("release")["head"]

@@ -1,0 +1,242 @@
+import gzip
+import shutil
+
+import audited
+import duckdb
+import pandas as pd
+import pytest
+import shops
+from project import REFERENCE, Project, samplewright
+
+from samplewright.methods.designs import selection
+from samplewright.stages import estimation
+from samplewright.warehouse.connection import migrations
+
+TABLES = [
+    line.split()[2].removeprefix("store.")
+    for script in migrations()
+    for line in script.splitlines()
+    if line.startswith("CREATE TABLE")
+]
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("audited"))
+    return project, audited.released(project)
+
+
+@pytest.fixture
+def whole(original, project):
+    shutil.copytree(original[0].folder, project.folder, dirs_exist_ok=True)
+    return project
+
+
+@pytest.fixture
+def bare(original, project):
+    """The survey file and the warehouse, without any input file."""
+    for path in (original[0].file, original[0].warehouse):
+        shutil.copy(path, project.folder)
+    return project
+
+
+def tampered(project, statement):
+    with duckdb.connect(str(project.warehouse)) as connection:
+        assert connection.execute(statement).fetchone() == (1,)
+    said = project.command("verify")
+    assert said.status == 1, statement + said.out + said.err
+    return said.out
+
+
+def revise(project):
+    first = project.table("responses")["id"][1]
+    project.write("field/1/b.csv", f"id,sales\n{first},90000")
+    project.do("collect")
+
+
+def test_verify_replays_every_stage_after_the_input_files_are_gone(bare, original):
+    verdict = bare.json("verify", "--head", original[1])
+    assert (verdict["verified"], verdict["runs"], verdict["stages"], verdict["head"]) == (
+        True,
+        3,
+        8,
+        original[1],
+    )
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_verify_fails_for_one_edited_deleted_or_added_row(bare, table):
+    before, last = bare.warehouse.read_bytes(), f"rowid = (SELECT max(rowid) FROM store.{table})"
+    kinds = {name: kind for name, kind, *_ in bare.sql(f"DESCRIBE store.{table}")}
+    column = [
+        name for name, kind in kinds.items() if kind in ("VARCHAR", "DOUBLE", "BIGINT", "INTEGER")
+    ][-1]
+    column, text = f'"{column}"', kinds[column] == "VARCHAR"
+    other = f"coalesce({column}, '') || 'x'" if text else f"coalesce({column}, 0) + 1"
+    for statement in (
+        f"UPDATE store.{table} SET {column} = {other} WHERE {last}",
+        f"DELETE FROM store.{table} WHERE {last}",
+        f"INSERT INTO store.{table} FROM store.{table} WHERE {last}",
+    ):
+        bare.warehouse.write_bytes(before)
+        tampered(bare, statement)
+
+
+@pytest.mark.parametrize(
+    ("statement", "told"),
+    [
+        (
+            "UPDATE store.sample SET weight = 1 WHERE position = 2",
+            "(sample of test, round 1, run 1)",
+        ),
+        ("UPDATE store.sample SET weight = 1 WHERE position = 2", "sample, row 3 (id"),
+        (
+            "UPDATE store.frame SET cells = ['NA', '6'] WHERE id = '001'",
+            "(id 001): staff is stored as '6' and replays as '5'",
+        ),
+        (
+            "UPDATE store.frame SET cells = cells || ['x'] WHERE id = '001'",
+            "does not match its hash",
+        ),
+        ("DELETE FROM store.frame WHERE id = '007'", "lacks row 7 (id 007)"),
+        ("INSERT INTO store.sample (content_id, position) VALUES (99, 0)", "belong to no stage"),
+        (
+            "UPDATE store.estimates SET estimate = nextafter(estimate, 0) WHERE position = 0",
+            "does not match its hash",
+        ),
+        ("UPDATE store.files SET zstd = 'x' WHERE rowid = 0", "archived copy of frame.csv"),
+    ],
+)
+def test_verify_names_the_stage_and_the_rows_that_differ(bare, statement, told):
+    assert told in tampered(bare, statement)
+
+
+def test_a_stage_that_is_intact_but_does_not_replay_fails(bare, monkeypatch):
+    stream = selection.stratum_stream
+    monkeypatch.setattr(selection, "stratum_stream", lambda seed, *rest: stream(seed + 1, *rest))
+    said = bare.command("verify")
+    assert said.status == 1 and "(sample of test, round 1, run 1) does not replay" in said.out
+
+
+def test_a_figure_that_was_stored_wrongly_does_not_replay(whole, monkeypatch):
+    answer = estimation.answer
+
+    def slightly_off(*arguments):
+        result = answer(*arguments)
+        result.divide(1 + 1e-6)
+        return result
+
+    with monkeypatch.context() as patched:
+        patched.setattr(estimation, "answer", slightly_off)
+        revise(whole)
+        whole.do("estimate")
+    assert "(name sales, domain all): estimate is stored as" in whole.command("verify").out
+
+
+def test_a_warehouse_that_was_made_anew_lacks_the_kept_head(project, original):
+    audited.released(project)
+    said = project.command("verify", "--head", original[1])
+    assert said.status == 1 and "not in this warehouse's chain" in said.out
+
+
+def test_a_release_never_changes_and_a_revision_needs_a_reason(whole, original):
+    first = whole.table("estimates")
+    assert whole.json("release")["new"] is False
+    revise(whole)
+    assert "newer than its estimates" in whole.refused("release")
+    whole.do("estimate")
+    assert "--reason" in whole.refused("release")
+    assert "revision 2" in whole.do("release", "--reason", "late return").out
+    pd.testing.assert_frame_equal(whole.table("estimates", "--revision", 1), first)
+    assert whole.table("estimates", "--revision", 2)["estimate"][0] > first["estimate"][0]
+    assert whole.sql("SELECT revision, reason FROM releases ORDER BY 1") == [
+        (1, None),
+        (2, "late return"),
+    ]
+    assert whole.sql("SELECT count(*) FROM released_estimates") == [(8,)]
+    whole.do("verify", "--head", original[1][:16])
+
+
+def test_there_is_nothing_to_release_before_the_estimates(project):
+    shops.drawn(project)
+    assert "no estimates to release" in project.refused("release")
+
+
+def test_diff_tells_what_changed_and_how_each_estimate_moved(whole):
+    before = whole.figure().estimate
+    revise(whole)
+    whole.edit("max = 1e6", "max = 2e6")
+    whole.do("estimate")
+    found = whole.json("diff", 2, 5)
+    assert found["settings"] == ["variables.sales.max was 1000000.0 and is 2000000.0"]
+    assert [(file["file"], file["only_in_run"]) for file in found["files"]] == [
+        ("field/1/b.csv", 5)
+    ]
+    assert [stage["kind"] for stage in found["stages"] if not stage["same"]] == [
+        "responses",
+        "estimates",
+    ]
+    assert found["estimates"][0]["change"] == pytest.approx(whole.figure().estimate - before)
+    assert "2 of 4 figures did not move" in whole.do("diff", 2, 5).out
+    assert "was none" in whole.do("diff", 1, 2).out
+
+
+def test_sql_reads_the_views(bare):
+    assert bare.do("sql", "SELECT count(*) AS n FROM sample").out == "n\n18\n"
+    assert {"name": "estimates"} in bare.json("sql", "SHOW TABLES")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "DELETE FROM store.sample",
+        "SELECT 1; SELECT 2",
+        "FROM read_text('{folder}/survey.toml')",
+        "FROM glob('{folder}/*')",
+        "COPY sample TO '{folder}/out.csv'",
+        "ATTACH '{folder}/other.duckdb'",
+        "SET enable_external_access = true",
+        "FROM nowhere",
+    ],
+)
+def test_sql_neither_writes_nor_reaches_other_files(bare, query):
+    before = {path: path.read_bytes() for path in bare.folder.iterdir()}
+    bare.refused("sql", query.format(folder=bare.folder))
+    assert {path: path.read_bytes() for path in bare.folder.iterdir()} == before
+
+
+def test_an_input_file_is_retrieved_byte_for_byte(bare, original):
+    files = {file["file"]: file["sha256"] for file in bare.json("retrieve")}
+    assert list(files) == ["frame.csv", "field/1/a.csv", "totals.csv"]
+    bare.do("retrieve", files["field/1/a.csv"][:12], "-o", bare.folder / "back.csv")
+    assert (bare.folder / "back.csv").read_bytes() == (
+        original[0].folder / "field/1/a.csv"
+    ).read_bytes()
+
+
+def test_a_backup_verifies_and_overwrites_nothing(bare, original):
+    bare.do("backup", bare.folder / "copy.duckdb")
+    assert "overwrites nothing" in bare.refused("backup", bare.folder / "copy.duckdb")
+    (bare.folder / "copy.duckdb").replace(bare.warehouse)
+    bare.do("verify", "--head", original[1])
+    assert bare.sql("SELECT count(*) FROM estimates") == [(4,)]
+
+
+@pytest.mark.parametrize("name", ["orkney", "khorasan"])
+def test_rounds_without_returns_replay_too(project, name):
+    samplewright("init", project.folder, "--example", name)
+    project.do("run")
+    assert project.json("verify")["stages"] == 6
+
+
+@pytest.mark.parametrize("version", range(1, len(migrations()) + 1))
+def test_a_warehouse_of_each_format_opens_verifies_and_takes_new_work(project, version):
+    project.warehouse.write_bytes(
+        gzip.decompress((REFERENCE / f"format_{version}.duckdb.gz").read_bytes())
+    )
+    ((text, head),) = project.sql("SELECT survey_text, chain FROM runs WHERE command = 'release'")
+    project.write("survey.toml", text)
+    project.do("verify", "--head", head)
+    released = project.table("estimates", "--revision", 1)
+    project.do("run")
+    pd.testing.assert_frame_equal(project.table("estimates")[released.columns], released, rtol=1e-8)

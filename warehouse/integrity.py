@@ -1,0 +1,85 @@
+"""Whether the stored rows and files are those that the bookkeeping names."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..stages.hashing import table_hash
+from .archive import load_file
+from .connection import reading, rows
+from .contents import load_content
+from .views import stage_tables
+
+
+def altered_contents(path: Path) -> tuple[dict[int, str], list[str]]:
+    """What is wrong with each table that is not as stored, and rows that belong to none."""
+    strays, shapes = [], {}
+    with reading(path) as connection:
+        contents = rows(connection, "FROM store.contents ORDER BY content_id")
+        known = {(content["name"], content["content_id"]) for content in contents}
+        for name, columns in stage_tables(connection).items():
+            cells = "coalesce(len(cells), 0)" if "cells" in columns else "0"
+            query = (
+                "SELECT content_id, count(*) AS row_count, min(position) AS low, "
+                f"max(position) AS high, count(DISTINCT position) AS places, max({cells}) AS width "
+                f"FROM store.{name} GROUP BY content_id"
+            )
+            for shape in rows(connection, query):
+                shapes[name, shape["content_id"]] = shape
+                if (name, shape["content_id"]) not in known:
+                    strays.append(
+                        f"The table {name!r} has {shape['row_count']:,} row(s) that "
+                        "belong to no stage."
+                    )
+    faults = {
+        c["content_id"]: _fault(path, c, shapes.get((c["name"], c["content_id"]))) for c in contents
+    }
+    return {content_id: fault for content_id, fault in faults.items() if fault}, strays
+
+
+def _fault(path: Path, content: dict[str, Any], shape: dict[str, Any] | None) -> str | None:
+    count, subject = content["row_count"], f"its table {content['name']!r}"
+    if (found := shape["row_count"] if shape else 0) != count:
+        return f"{subject} has {found:,} rows, and had {count:,} when it was stored"
+    with reading(path) as connection:
+        table = load_content(connection, content)
+    regular = shape is None or (
+        (shape["low"], shape["high"], shape["places"]) == (0, count - 1, count)
+        and shape["width"] <= len(content["cell_columns"])
+    )
+    return (
+        None
+        if regular and table_hash(table) == content["sha256"]
+        else f"{subject} does not match its hash"
+    )
+
+
+def archive_faults(path: Path) -> Iterator[str]:
+    with reading(path) as connection:
+        files = rows(
+            connection,
+            "SELECT sha256, file, parts FROM "
+            "(SELECT sha256, min(file) AS file FROM store.run_stages WHERE sha256 IS NOT "
+            "NULL GROUP BY 1) "
+            "FULL JOIN (SELECT sha256, list(part ORDER BY part) AS parts FROM "
+            "store.files GROUP BY 1) "
+            "USING (sha256) ORDER BY sha256",
+        )
+    for file in files:
+        if file["file"] is None:
+            yield f"The archive holds a file that no run read, with the hash {file['sha256']}."
+        elif (
+            not file["parts"]
+            or file["parts"] != list(range(len(file["parts"])))
+            or not _intact(path, file)
+        ):
+            yield f"The archived copy of {file['file']} is missing or altered."
+
+
+def _intact(path: Path, file: dict[str, Any]) -> bool:
+    try:
+        return load_file(path, file["sha256"], file["file"]).sha256 == file["sha256"]
+    except (OSError, ValueError, pa.ArrowException):
+        return False

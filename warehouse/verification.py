@@ -1,0 +1,131 @@
+"""``verify``: the hashes of the whole warehouse, and a replay of one survey's stages."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import InputError, SamplewrightError
+from ..formats.reading import InputFile
+from ..stages.replay import differences, replay
+from ..stages.stage import Stage
+from . import chain, liveness
+from .archive import load_file
+from .connection import reading, rows
+from .integrity import altered_contents, archive_faults
+from .stages import Stages
+
+_log = logging.getLogger(__name__)
+_SHORTEST_HEAD = 16
+
+
+@dataclass
+class Verdict:
+    """``faults`` is empty if all is as it was stored."""
+
+    runs: int = 0
+    stages: int = 0
+    head: str | None = None
+    faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def verify(path: Path, survey: str, round_label: str | None, head: str | None) -> Verdict:
+    verdict = Verdict()
+    _log.info("Checking the hashes", extra={"passing": True})
+    _check_chain(path, head, verdict)
+    if verdict.faults:
+        # Settings and lineage cannot be trusted, so a replay would mean nothing.
+        return verdict
+    altered, strays = altered_contents(path)
+    with reading(path) as connection:
+        users = rows(
+            connection,
+            "SELECT stage_id, survey, round, kind, s.run_id, content_id FROM store.stages s "
+            "JOIN store.stage_tables USING (stage_id) ORDER BY stage_id",
+        )
+    damaged = [user for user in users if user["content_id"] in altered]
+    if damaged:
+        first = damaged[0]
+        stages = Stages(path, first["survey"], checked=False)
+        lines = [
+            f"{_named(stages, stages.get(first['stage_id']))}: {altered[first['content_id']]}."
+        ]
+        verdict.faults.append(
+            "\n  ".join([*lines, *_replay(stages, stages.get(first["stage_id"]))])
+        )
+    verdict.faults += [*strays, *archive_faults(path)]
+    if verdict.faults:
+        return verdict
+
+    labels = dict.fromkeys(user["round"] for user in users if user["survey"] == survey)
+    if not labels or round_label not in (None, *labels):
+        raise InputError(
+            f"The warehouse has nothing of {survey!r}"
+            + (f" in round {round_label!r}." if labels else ".")
+        )
+    for label in labels if round_label is None else [round_label]:
+        # Each round gets a reader of its own, so that only one frame is in memory.
+        stages = Stages(path, survey)
+        for stage in stages.all(label):
+            _log.info("Replaying %s", _named(stages, stage), extra={"passing": True})
+            if found := list(_replay(stages, stage)):
+                verdict.faults.append(
+                    "\n  ".join([f"{_named(stages, stage)} does not replay.", *found])
+                )
+                return verdict
+            verdict.stages += 1
+    return verdict
+
+
+def _check_chain(path: Path, head: str | None, verdict: Verdict) -> None:
+    if head is not None and len(head := head.strip().lower()) < _SHORTEST_HEAD:
+        raise InputError(
+            f"--head needs at least the first {_SHORTEST_HEAD} characters of the hash."
+        )
+    with reading(path) as connection:
+        verdict.faults += chain.chain_faults(connection)
+        links = chain.links(connection)
+        for run_id in chain.unended(connection):
+            if liveness.is_marked(path, run_id):
+                state = "is still going" if liveness.is_alive(path, run_id) else "died"
+                verdict.notes.append(f"Run {run_id} {state}, so the chain does not cover it yet.")
+            else:
+                verdict.faults.append(
+                    f"Run {run_id} has no end. Either that was deleted, or the file was "
+                    "copied while "
+                    "the run was going, which is what `backup` is for."
+                )
+    verdict.runs, verdict.head = len(links), links[-1]["chain"] if links else None
+    if head is not None:
+        if found := [link for link in links if link["chain"].startswith(head)]:
+            later = len(links) - found[0]["link"]
+            verdict.notes.append(
+                f"The head is that of run {found[0]['run_id']}. {later:,} run(s) ended later."
+            )
+        else:
+            verdict.faults.append("The head is not in this warehouse's chain.")
+
+
+def _named(stages: Stages, stage: Stage) -> str:
+    record = stages.record(stage)
+    return (
+        f"Stage {stage.id} ({stage.kind} of {record['survey']}, round {record['round']}, run "
+        f"{record['run_id']})"
+    )
+
+
+def _replay(stages: Stages, stage: Stage) -> Iterator[str]:
+    def original() -> InputFile:
+        query = "FROM store.run_stages WHERE stage_id = ? AND run_id = ? ORDER BY step"
+        with reading(stages.path) as connection:
+            step = rows(connection, query, stage.id, stages.record(stage)["run_id"])[0]
+        return load_file(stages.path, step["sha256"], step["file"])
+
+    try:
+        result = replay(stage, original)
+    except (SamplewrightError, OSError) as error:
+        yield f"It cannot be worked out again: {error}"
+        return
+    for name in stages.record(stage)["contents"]:
+        yield from differences(name, stage.table(name), result.tables[name])
