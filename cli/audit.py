@@ -8,7 +8,7 @@ import typer
 
 from ..errors import InputError
 from .options import Json, Round, Survey, opened
-from .terminal import print_json, print_table, say
+from .terminal import print_json, print_table, say, warn
 
 RunId = Annotated[int, typer.Argument(metavar="RUN", help="A run's id, as `runs` lists it.")]
 
@@ -42,6 +42,7 @@ def export(
     from ..formats.writing import write_csv, write_json, write_table
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table
+    from ..warehouse.progress import is_stale
     from ..warehouse.releases import run_of_revision
 
     file = opened(survey)
@@ -51,8 +52,14 @@ def export(
     if revision is not None:
         run = run_of_revision(file.warehouse, file.survey.name, label, revision)
     found = export_table(file.warehouse, file.survey.name, table, label, run)
+    if (
+        run is None
+        and table in ("weights", "estimates", "imputations", "quality")
+        and is_stale(file.warehouse, file.survey.name, label)
+    ):
+        warn(["Returns or weights have changed since the estimates. Run `samplewright estimate`."])
     if output is not None:
-        write_table(found, file.unless_own(output))
+        write_table(found, file.unless_own(output, label))
         print(f"Wrote {found.num_rows:,} rows to {output}", file=sys.stderr)
     else:
         (write_json if json else write_csv)(found, sys.stdout)

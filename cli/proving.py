@@ -93,6 +93,7 @@ def retrieve(
 ) -> None:
     """List the archived input files, or write one out byte for byte."""
     from ..formats.writing import replacing
+    from ..tasks.rounds import choose_round
     from ..warehouse import access
 
     file = opened(survey)
@@ -106,5 +107,5 @@ def retrieve(
     if output is None:
         sys.stdout.buffer.write(data)
     else:
-        with replacing(file.unless_own(output)) as stream:
+        with replacing(file.unless_own(output, choose_round(file, None))) as stream:
             stream.write(data)

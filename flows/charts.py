@@ -8,15 +8,18 @@ from ..tasks.allocation import allocate
 from ..tasks.drawn import drawn_sample
 from ..tasks.estimation import compute_estimates
 from ..tasks.frame import load_frame
-from ..tasks.returns import has_answers, ingest, match, settled_files
+from ..tasks.returns import counting_batches, has_answers, ingest, match, settled_files
 from ..tasks.run import Run
 from ..tasks.selection import select, write_field_list
 from ..tasks.weighting import weigh
 from .finished import FinishedRun
 from .visits import visit
 
+# `prefect deployment run -p round=2026` sends a number.
+Round = str | int | None
 
-def draw(survey: Path, round: str | None = None, redraw: str | None = None) -> FinishedRun | None:
+
+def draw(survey: Path, round: Round = None, redraw: str | None = None) -> FinishedRun | None:
     """Validate the frame, allocate and select the sample, and write the field list.
 
     Args:
@@ -28,7 +31,7 @@ def draw(survey: Path, round: str | None = None, redraw: str | None = None) -> F
 
 
 def collect(
-    survey: Path, files: list[Path] | None = None, round: str | None = None
+    survey: Path, files: list[Path] | None = None, round: Round = None
 ) -> FinishedRun | None:
     """Ingest returns and match them to the sample.
 
@@ -41,7 +44,7 @@ def collect(
     return visit("collect", survey, round, steps, one_round=bool(files))
 
 
-def estimate(survey: Path, round: str | None = None) -> FinishedRun | None:
+def estimate(survey: Path, round: Round = None) -> FinishedRun | None:
     """Weight the respondents and work out the estimates.
 
     Args:
@@ -53,7 +56,7 @@ def estimate(survey: Path, round: str | None = None) -> FinishedRun | None:
     return visit("estimate", survey, round, steps)
 
 
-def run(survey: Path, round: str | None = None, redraw: str | None = None) -> FinishedRun | None:
+def run(survey: Path, round: Round = None, redraw: str | None = None) -> FinishedRun | None:
     """Draw, collect and estimate, as far as the data allow.
 
     Args:
@@ -80,7 +83,7 @@ def _ingest(this: Run, files: list[Path] | None = None) -> None:
 
 def _collect(this: Run, files: list[Path] | None) -> None:
     _ingest(this, files)
-    if this.stages.batches(this.round):
+    if counting_batches(this):
         match(this, drawn_sample(this))
 
 

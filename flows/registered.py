@@ -1,6 +1,5 @@
 """The process charts as Prefect flows."""
 
-import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -20,14 +19,9 @@ class ServedFlow(Flow[..., Any]):
     """A flow that sees to its own server. Prefect's fallback is too slow for a first start."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        options = {
-            name: kwargs.pop(name) for name in ("return_state", "wait_for") if name in kwargs
-        }
-        given = inspect.signature(self.fn).bind(*args, **kwargs).arguments
-        if given.get("round") is not None:
-            given["round"] = str(given["round"])
-        with prefect_server(SurveyFile.load(given["survey"]).warehouse):
-            return super().__call__(**given, **options)
+        survey = args[0] if args else kwargs["survey"]
+        with prefect_server(SurveyFile.load(survey).warehouse):
+            return super().__call__(*args, **kwargs)
 
 
 def _run_name() -> str:

@@ -11,11 +11,12 @@ from pathlib import Path, PurePosixPath
 from typing import Self
 
 from ..errors import InputError, SamplewrightError, first_few
+from ..schemas.fields import name_key
 from ..schemas.reading import Reading
 from .cleaning import clean, clean_text, renamed
 from .delimited import read_delimited
 from .systems import SYSTEMS, apply_system, short_names
-from .table import MAX_FILE_BYTES, TextTable, check_unpacked, name_key
+from .table import MAX_FILE_BYTES, TextTable, check_unpacked
 from .typed import read_parquet, read_statistical
 from .workbooks import read_workbook
 

@@ -25,7 +25,9 @@ class System:
 
 SYSTEMS: dict[str, System] = {
     "survey_solutions": System(
-        "interview__status", usable=("100", "120", "130"), unanswered=("-999999999", "##N/A##")
+        "interview__status",
+        usable=("100", "120", "130"),
+        unanswered=("-999999999", "-999999999.0", "##N/A##"),
     ),
     "odk": System("ReviewState", ("rejected",), group_separator="-", time="SubmissionDate"),
     "kobo": System(

@@ -1,7 +1,5 @@
 """A file's table, with every cell as text."""
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +10,7 @@ import pyarrow as pa
 
 from ..errors import InputError, did_you_mean, first_few
 from ..methods.arrays import Ints
+from ..schemas.fields import name_key
 
 # Far above real use. They stop a wrong or hostile file before it fills the memory.
 MAX_FILE_BYTES = 4 * 2**30
@@ -19,11 +18,6 @@ MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_PACKING = 500
 MAX_COLUMNS = 20_000
 MAX_SHEET_CELLS = 200_000_000
-
-
-def name_key(name: str) -> str:
-    """What is left of a column's name without case, and with all spacing alike."""
-    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 @dataclass(frozen=True)

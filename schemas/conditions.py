@@ -7,7 +7,7 @@ evaluated as code. A comparison with a missing value is undecided, as in SQL.
 import ast
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -38,6 +38,7 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
 }
 _HELP = "Write it like: meals > 50 and (type in ('E', 'M') or award is missing)."
 _LONGEST = 4000
+_PADDED = re.compile(r"(-?\d+\.)(\d*?)0+$")
 
 
 class Values(Protocol):
@@ -67,7 +68,10 @@ class Truth:
 
 
 class Condition:
-    """A parsed condition. ``numeric`` are those of its ``columns`` that must hold numbers."""
+    """A parsed condition. ``numeric`` are those of its ``columns`` that must hold numbers.
+
+    ``literals`` has each column that is compared with a text, that text, and whether by order.
+    """
 
     def __init__(self, text: str) -> None:
         self.columns: list[str] = []
@@ -78,6 +82,18 @@ class Condition:
         except (SyntaxError, RecursionError, MemoryError):
             raise ValueError(f"{text[:200]!r} is not a condition. {_HELP}") from None
         self.numeric = probe.numeric
+        self.literals = list(self._literals())
+
+    def _literals(self) -> Iterator[tuple[str, str, bool]]:
+        for node in ast.walk(self._tree):
+            if isinstance(node, ast.Compare):
+                for a, op, b in zip(
+                    [node.left, *node.comparators], node.ops, node.comparators, strict=False
+                ):
+                    ordered = isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+                    for name, other in ((a, b), (b, a)):
+                        for text in _quoted(other) if isinstance(name, ast.Name) else ():
+                            yield self.columns[int(ast.unparse(name)[1:])], text, ordered
 
     def test(self, values: Values) -> Truth:
         with np.errstate(all="ignore"):
@@ -142,6 +158,7 @@ class Condition:
             for side, text in ((left, a), (right, b)):
                 if isinstance(side, ast.Name):
                     known &= text != ""
+            a, b = self._comparable(left, right, a, b), self._comparable(right, left, b, a)
         else:
             a, b = self._number(left, values), self._number(right, values)
             known = np.isfinite(a) & np.isfinite(b)
@@ -150,6 +167,26 @@ class Condition:
                 a = np.where(np.abs(a - b) <= 1e-13 * np.abs(b), b, a)
         result = _COMPARISONS[type(op)](a, b)
         return Truth(known & result, known & ~result)
+
+    def _comparable(
+        self, side: ast.expr, rival: ast.expr, own: np.ndarray, other: np.ndarray
+    ) -> np.ndarray:
+        """A time is on the day that it is compared with, and in two columns 1.0 is 1."""
+        if not isinstance(side, ast.Name):
+            return own
+        if isinstance(rival, ast.Name):
+            return np.array(
+                [
+                    _PADDED.sub(r"\1\2", text).rstrip(".") if _PADDED.match(text) else text
+                    for text in own
+                ],
+                dtype=object,
+            )
+        if other.size and re.fullmatch(r"\d{4}-\d\d-\d\d", other[0]):
+            return np.array(
+                [text[:10] if text[10:11] == "T" else text for text in own], dtype=object
+            )
+        return own
 
     def _are_texts(self, sides: list[ast.expr], equality: bool, values: Values) -> bool:
         if any(isinstance(s, ast.Constant) and isinstance(s.value, str) for s in sides):
@@ -185,6 +222,11 @@ class Condition:
         if not re.fullmatch(r"c\d+", node.id):
             raise SyntaxError
         return self.columns[int(node.id[1:])]
+
+
+def _quoted(node: ast.expr) -> list[str]:
+    parts = node.elts if isinstance(node, ast.Tuple | ast.List) else [node]
+    return [p.value for p in parts if isinstance(p, ast.Constant) and isinstance(p.value, str)]
 
 
 class _Probe:

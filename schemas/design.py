@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..methods.allocation.rules import ALLOCATIONS, FORMULAS
 from ..methods.designs.selection import DESIGNS
-from .fields import Columns, Count, OneOf, Positive, Section, Text, as_text
+from .fields import Columns, Count, OneOf, Positive, Section, Share, Text, as_text
 from .reading import Reading
 
 AllocationName = Annotated[str, OneOf(ALLOCATIONS)]
@@ -44,7 +44,7 @@ class Target(Section):
 
     variable: Text
     """The column that stands in for a variable."""
-    cv: Positive
+    cv: Share
     """The greatest coefficient of variation of its total, such as 0.05."""
     by: Columns = Field(default=[])
     """Frame columns. The target then holds in each of their domains too."""

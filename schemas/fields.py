@@ -1,6 +1,7 @@
 """The kinds of value that a survey file holds."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Annotated, Any
 
@@ -34,6 +35,11 @@ class Section(BaseModel):
         A stage is recognised by these, so a release that adds a key leaves stored stages valid.
         """
         return self.model_dump(mode="json", exclude_defaults=True, exclude=set(leaving_out))
+
+
+def name_key(name: str) -> str:
+    """What is left of a column's name without case, and with all spacing alike."""
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 def check_label(label: str, what: str) -> str:

@@ -1,7 +1,7 @@
 """The sections of the survey file that say what a return is."""
 
 from collections import Counter
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -59,6 +59,8 @@ class Responses(Reading):
     """The column that tells which of a unit's returns is the latest."""
     format: Literal["survey_solutions", "odk", "kobo"] | None = None
     """The system that exported the files."""
+    withdrawn: list[Annotated[str, Field(pattern=r"^[0-9a-f]{8,64}$")]] = Field(default=[])
+    """Collected files that are not to count, by the start of the hash that `retrieve` lists."""
 
     def outcome_codes(self) -> dict[str, str]:
         return self.outcomes.by_code() or {name: name for name in Outcomes.model_fields}

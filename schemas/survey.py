@@ -1,5 +1,6 @@
 """A survey: everything that its file says."""
 
+import re
 from collections import Counter
 from typing import Self
 
@@ -12,7 +13,7 @@ from ..methods.estimation.strategies import resolve
 from .conditions import Condition
 from .design import Allocation, Frame, GivenSample, Selection
 from .estimation import Estimate, Estimation, Weighting
-from .fields import Label, Section, Text
+from .fields import Label, Section, Text, name_key
 from .operation import Compute, Schedule
 from .returns import Responses, Rule, Variable
 
@@ -51,28 +52,52 @@ class Survey(Section):
         """The name of the selection method."""
         return self.selection.method or ("sampford" if self.frame and self.frame.size else "srs")
 
-    def typed_variables(self) -> dict[str, Variable]:
-        """The declared variables and those used as numbers, each with its type."""
-        numeric = self._used_as_numbers()
-        variables = dict.fromkeys(sorted(numeric), Variable()) | self.variables
-        return {
-            name: variable
-            if variable.type
-            else variable.model_copy(
-                update={"type": "number" if name in numeric or variable.needs_numbers else None}
-            )
-            for name, variable in variables.items()
-        }
+    def conditions(self) -> list[Condition]:
+        texts = [estimate.where for estimate in self.estimates] + [
+            rule.check for rule in self.rules
+        ]
+        return [Condition(text) for text in texts if text]
 
-    def _used_as_numbers(self) -> set[str]:
-        names = {variable.impute.on for variable in self.variables.values() if variable.impute}
-        for estimate in self.estimates:
-            if STATISTICS[estimate.statistic].variable == "number":
-                names |= {estimate.variable, estimate.denominator}
-        for text in [rule.check for rule in self.rules] + [e.where for e in self.estimates]:
-            for name in Condition(text).numeric if text else ():
-                names.add(None if self.variables.get(name, Variable()).type else name)
-        return {name for name in names if name}
+    def used_columns(self) -> list[str]:
+        """The columns that the estimates and rules read."""
+        names = [n for e in self.estimates for n in (e.variable, e.denominator, *e.by) if n]
+        return list(dict.fromkeys([*names, *(n for c in self.conditions() for n in c.columns)]))
+
+    def typed_variables(self) -> dict[str, Variable]:
+        """The declared variables and those used as numbers, under each spelling, with their types.
+
+        A column of codes stays as it is written, even where a condition reads it as numbers.
+        """
+        declared = {name_key(name): variable for name, variable in self.variables.items()}
+        compared = {name_key(name) for c in self.conditions() for name in c.numeric}
+        numeric = self._amounts() | (compared - self._codes())
+        typed = {}
+        for name in dict.fromkeys([*self.variables, *self.used_columns(), *self._ratio_bases()]):
+            variable = declared.get(key := name_key(name), Variable())
+            if variable.type is None and (key in numeric or variable.needs_numbers):
+                typed[name] = variable.model_copy(update={"type": "number"})
+            elif key in declared:
+                typed[name] = variable
+        return typed
+
+    def _ratio_bases(self) -> list[str]:
+        return [v.impute.on for v in self.variables.values() if v.impute and v.impute.on]
+
+    def _amounts(self) -> set[str]:
+        summed = [e for e in self.estimates if STATISTICS[e.statistic].variable == "number"]
+        names = [*self._ratio_bases(), *(n for e in summed for n in (e.variable, e.denominator))]
+        return {name_key(name) for name in names if name}
+
+    def _codes(self) -> set[str]:
+        counted = [
+            e.variable for e in self.estimates if STATISTICS[e.statistic].variable == "category"
+        ]
+        quoted = [name for condition in self.conditions() for name, _, _ in condition.literals]
+        return {
+            name_key(name)
+            for name in [*counted, *quoted, *(n for e in self.estimates for n in e.by)]
+            if name
+        }
 
     @model_validator(mode="after")
     def _has_one_source_of_units(self) -> Self:
@@ -123,7 +148,23 @@ class Survey(Section):
         for name, count in Counter(estimate.name for estimate in self.estimates).items():
             if count > 1:
                 raise ValueError(f"{count} estimates are named {name!r}.")
-        for name in self._used_as_numbers():
-            if (kind := self.variables.get(name, Variable()).type) in ("category", "text", "date"):
+        return self
+
+    @model_validator(mode="after")
+    def _variables_are_used_as_their_types_allow(self) -> Self:
+        types = {name: variable.type for name, variable in self.typed_variables().items()}
+        for name, kind in types.items():
+            if kind in ("category", "text", "date") and name_key(name) in self._amounts():
                 raise ValueError(f"{name!r} is used as a number, but its type is {kind}.")
+        for name, text, ordered in (found for c in self.conditions() for found in c.literals):
+            kind = types.get(name)
+            if kind in ("number", "integer"):
+                raise ValueError(f"{name!r} holds numbers, so write {text!r} without quotes.")
+            if kind == "date" and not re.fullmatch(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d)?", text):
+                raise ValueError(f"In a condition, write the date {text!r} as '2026-04-13' is.")
+            if kind is None and ordered:
+                raise ValueError(
+                    f"{name!r} would be compared with {text!r} letter by letter. Drop the quotes "
+                    f'for a number, or give variables.{name} the type "date" or "text".'
+                )
         return self

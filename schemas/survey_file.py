@@ -41,9 +41,13 @@ class SurveyFile:
         folder = self.locate(self.survey.output, round_label)
         return folder / self.survey.name / round_label / name
 
-    def unless_own(self, path: Path) -> Path:
-        """A path to write to, which must not be the survey file or its warehouse."""
-        if path.resolve() in (self.path.resolve(), self.warehouse.resolve()):
+    def unless_own(self, path: Path, round_label: str) -> Path:
+        """A path to write to, which must not be one that the survey reads."""
+        calibrate = self.survey.weighting.calibrate
+        named = filter(None, [self.survey.units.file, calibrate and calibrate.totals])
+        own = [self.path, self.warehouse, *self.response_files(round_label)]
+        own += [self.locate(name, round_label) for name in named]
+        if path.exists() and path.resolve() in map(Path.resolve, own):
             raise InputError(f"{path} belongs to the survey, and is not overwritten.")
         return path
 
@@ -88,7 +92,16 @@ def parse_survey(content: dict[str, Any], source: str) -> Survey:
     try:
         return Survey.model_validate(content)
     except ValidationError as error:
-        faults = dict.fromkeys(_explain(fault) for fault in error.errors())
+        # A key that takes a number or a table fails as both, and one complaint will do.
+        found = sorted(
+            error.errors(), key=lambda f: f["type"].endswith("_type") and len(f["loc"]) > 2
+        )
+        by_place = {_follow(f["loc"])[0]: _explain(f) for f in reversed(found)}
+        faults = [
+            text
+            for place, text in reversed(by_place.items())
+            if not any(other.startswith(f"{place}.") for other in by_place)
+        ]
         raise InputError(
             f"{source} has {len(faults)} mistake(s):\n" + "\n".join(f"  {f}" for f in faults)
         ) from None

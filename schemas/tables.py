@@ -80,6 +80,14 @@ def sample_faults(sample: GivenSample) -> list[Fault]:
     return faults
 
 
+def without_codes(column: str, codes: Sequence[str]) -> Fault:
+    remedy = (
+        "The design would take it as an amount. Put a value there, or empty a size and set "
+        "bad_size."
+    )
+    return Fault(column, "has a code for no value", lambda text: ~text.isin(codes), remedy)
+
+
 def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) -> list[str]:
     """A report for each fault that occurs. ``rows`` are the table's row numbers in its file."""
     checks: dict[str, list[pa.Check]] = {}

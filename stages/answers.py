@@ -45,14 +45,16 @@ class Answers:
         return to_numpy(self.column(column))
 
     def numbers(self, column: str) -> Floats:
-        return as_numbers(self.column(column), column)
-
-    def parsed_numbers(self, column: str) -> Floats:
-        """A column that only now turns out to hold numbers, so was not edited as one."""
+        """NaN where a value is missing, and in a column of codes where one is no number."""
+        found = self.column(column)
         if not self.is_text(column):
-            return self.numbers(column)
-        source = self._returns if self.is_returned(column) else self._listing.text.take(self._rows)
-        values = read_numbers(source, column)
+            blank = pc.if_else(pc.equal(found, ""), pa.scalar(None, pa.string()), found)
+            return to_numpy(blank.cast(pa.float64()))
+        source = self._returns if self.is_returned(column) else self._listing.text
+        values = read_numbers(
+            TextTable(source.source, pa.table({column: found}), self._rows + 2, source.detected),
+            column,
+        )
         return np.where(np.isinf(values), np.nan, values)
 
     def is_text(self, column: str) -> bool:
@@ -82,15 +84,3 @@ class Answers:
                 )
             self.warnings.append(f"{message} The first is {cases[0]}.")
         return edited.table.column(name)
-
-
-def as_numbers(column: Column, name: str) -> Floats:
-    """An edited column of numbers, with NaN where it is empty."""
-    try:
-        blank = pc.if_else(pc.equal(column, ""), pa.scalar(None, pa.string()), column)
-        return to_numpy(blank.cast(pa.float64()))
-    except pa.ArrowInvalid:
-        raise InputError(
-            f"{name!r} is used as a number, but holds text.",
-            hint="In a condition, put a text in quotes.",
-        ) from None

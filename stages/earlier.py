@@ -18,9 +18,7 @@ def observations(responses: Stage) -> Observations:
         fieldwork = responses.derive(Fieldwork)
         population = fieldwork.listing.population
         unit, count = population.unit_of_row[fieldwork.frame_rows], population.size.size
-        y = sum_by_group(
-            unit[fieldwork.row_of_record], fieldwork.answers.parsed_numbers(variable), count
-        )
+        y = sum_by_group(unit[fieldwork.row_of_record], fieldwork.answers.numbers(variable), count)
         silent = ~fieldwork.responded & ~fieldwork.has_outcome("ineligible")
         answered = sum_by_group(unit, fieldwork.responded, count) > 0
         whole = answered & (sum_by_group(unit, silent, count) == 0) & ~np.isnan(y)

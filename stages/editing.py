@@ -38,8 +38,8 @@ class Edited:
 def edit_variables(table: TextTable, variables: Mapping[str, Variable], reading: Reading) -> Edited:
     breaches = []
     edited = table
-    for name, variable in variables.items():
-        if table.find(name) is None:
+    for name, variable in {table.find(name): v for name, v in variables.items()}.items():
+        if name is None:
             continue
         column, found = _edit(table, name, variable, reading)
         found = [breach for breach in found if breach.rows.any()]
@@ -72,6 +72,26 @@ def apply_rules(
     return Edited(table, breaches)
 
 
+def spellings(codes: Sequence[str]) -> list[str]:
+    """A column that has passed through floating point has 9.0 for the code 9."""
+    return [
+        *codes,
+        *(code + ending for code in codes if code.lstrip("-").isdigit() for ending in (".0", ",0")),
+    ]
+
+
+def without_float_endings(table: TextTable, names: Sequence[str]) -> TextTable:
+    """A column in which every value ends in .0 holds whole numbers or codes."""
+    for name in names:
+        column = table.column(name)
+        if all(
+            pc.all(pc.match_substring_regex(part, r"^(-?\d+[.,]0)?$")).as_py()
+            for part in (column[:20], column)
+        ):
+            table = replace_column(table, name, pc.utf8_slice_codeunits(column, 0, -2))
+    return table
+
+
 def replace_column(table: TextTable, name: str, column: Column) -> TextTable:
     at = table.names.index(table.find(name) or name)
     return replace(table, cells=table.cells.set_column(at, table.names[at], column))
@@ -83,7 +103,7 @@ def _edit(
     written = table.column(name)
     column = written
     if variable.missing:
-        column = pc.if_else(pc.is_in(written, texts(variable.missing)), "", written)
+        column = pc.if_else(pc.is_in(written, texts(spellings(variable.missing))), "", written)
         table = replace_column(table, name, column)
 
     def breach(rows: Mask, kind: str, expected: str) -> Breach:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, first_few
+from ..errors import InputError, did_you_mean, first_few
 from ..formats.compute import texts, to_numpy
 from ..methods.estimation.domains import Domains
 from ..methods.estimation.estimates import Estimates
@@ -17,6 +17,7 @@ from ..schemas.conditions import Condition
 from ..schemas.estimation import Estimate, Estimation
 from ..schemas.returns import Variable
 from .estimators import Estimators, answer
+from .fieldwork import Fieldwork
 from .groups import Groups, group, natural
 from .items import Items
 from .quality import quality
@@ -24,6 +25,7 @@ from .stage import Json, Result, Stage
 from .weighting import Weigher
 
 _MOST_CATEGORIES = 1000
+_ALONE = "single_unit_margin: the variance lacks a unit that is alone in its margin, so merge that"
 
 
 def estimate(settings: Json, weights: Stage) -> Result:
@@ -54,6 +56,8 @@ class _Work:
             raise InputError("The stored weights do not follow from the stored returns.")
         self.items = Items(self._weigher, stored[self.fieldwork.row_of_record])
         self._estimators = Estimators(self._weigher, section)
+        self._fitted_alone = self._weigher.alone_in_a_margin()[self.fieldwork.row_of_record]
+        _refuse_misspelt_variables(self.fieldwork, weights.input("responses").settings["used"])
         self._by: dict[tuple[str, ...], Groups] = {}
 
     def rows(self, spec: Estimate) -> pa.Table:
@@ -77,6 +81,14 @@ class _Work:
         answers = self.fieldwork.answers
         warnings = [*answers.warnings, *self.items.warnings]
         names = {name for spec in wanted for name in (spec.variable, spec.denominator) if name}
+        conditions = [Condition(spec.where) for spec in wanted if spec.where]
+        names |= {name for condition in conditions for name in condition.columns}
+        for name, text, ordered in dict.fromkeys(found for c in conditions for found in c.literals):
+            seen = {*self.items.texts(name), *self.fieldwork.variables.get(name, Variable()).codes}
+            if not ordered and not any(
+                value.split("T")[0] == text or value == text for value in seen
+            ):
+                warnings.append(f"No respondent has {name} = {text!r}.{did_you_mean(text, seen)}")
         if borrowed := [repr(name) for name in sorted(names) if not answers.is_returned(name)]:
             warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")
         flags = Counter(f for text in table["flag"].to_pylist() if text for f in text.split("; "))
@@ -160,11 +172,30 @@ class _Work:
             unplaced = np.array([False, *("" in key for key in groups.keys)])
             if question.domains.sizes()[unplaced].any():
                 result.flag(given & ~unplaced & (np.arange(given.size) > 0), "missing_domain")
+        for name in filter(None, (spec.variable, spec.denominator)):
+            result.flag(
+                given & (question.domains.sums(self.items.zeroed(name)) > 0), "imputed_zero"
+            )
+        result.flag(
+            ~np.isnan(result.variance) & (question.domains.sums(self._fitted_alone) > 0), _ALONE
+        )
+        if spec.estimator == "size_adjusted" and "empty_stratum" in self.fieldwork.sample.flags:
+            result.withhold_variance(given, "stratum_left_out: use ht, or modified_poisson")
         deciding = [*spec.by, *(Condition(spec.where).columns if spec.where else [])]
         if any(map(self.items.is_imputed, deciding)):
             result.flag(given, "imputed_domain")
         for flag in self.fieldwork.sample.flags:
             result.flag(given, flag)
+
+
+def _refuse_misspelt_variables(fieldwork: Fieldwork, used: list[str]) -> None:
+    """Its missing codes would be added up as values."""
+    for name in fieldwork.variables:
+        exists = (
+            name in used or fieldwork.answers.is_returned(name) or fieldwork.listing.text.find(name)
+        )
+        if not exists and (near := did_you_mean(name, used)):
+            raise InputError(f"variables.{name} names no column.{near}")
 
 
 def _table(

@@ -45,6 +45,8 @@ def exported(stage: Stage, name: str) -> pa.Table:
             if "member" not in stage.settings["responses"]:
                 own = own.drop_columns("member")
             return beside(own, cells_of(table, stage.details["columns"]).items(), "returned")
+        case "rejects" if "member" not in stage.settings["responses"]:
+            return table.drop_columns("member")
         case "weights":
             return table.filter(pc.is_in(table["outcome"], texts(RESPONDED)))
     return table

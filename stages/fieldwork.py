@@ -27,7 +27,8 @@ OUTCOMES = (*RESPONDED, *NOT_RESPONDED, "unknown", "ineligible")
 class Fieldwork:
     """Made from a responses stage. A record is a respondent, or one of its members.
 
-    A member that did not respond, in a unit that did, is a record with every item missing.
+    In a unit that responded, a member that did not, or whose row was rejected, is a record with
+    every item missing.
     """
 
     def __init__(self, responses: Stage) -> None:
@@ -52,6 +53,26 @@ class Fieldwork:
         self.returned: Mask = best < len(OUTCOMES)
         self.outcome = np.array([*OUTCOMES, "noncontact"], dtype=object)[best]
         self.responded: Mask = best < len(RESPONDED)
+        if self.has_members:
+            self._add_rejected_members(responses.table("rejects"))
+
+    def _add_rejected_members(self, rejects: pa.Table) -> None:
+        def pairs(table: pa.Table) -> set[tuple[str, str]]:
+            return set(zip(table["id"].to_pylist(), table["member"].to_pylist(), strict=True))
+
+        lost = pc.and_(pc.is_in(rejects["id"], self.ids), pc.is_valid(rejects["member"]))
+        rejects = rejects.filter(
+            pc.and_(lost, pc.invert(pc.starts_with(rejects["kind"], "superseded")))
+        )
+        rows = [
+            {"id": i, "member": member} for i, member in sorted(pairs(rejects) - pairs(self._table))
+        ]
+        added = pa.Table.from_pylist(rows, schema=self._table.schema)
+        self._table = pa.concat_tables([self._table, added])
+        self._row = np.append(self._row, to_numpy(pc.index_in(added["id"], self.ids))).astype(
+            np.intp
+        )
+        self._rank = np.append(self._rank, np.full(len(rows), OUTCOMES.index("other")))
 
     @cached_property
     def sample(self) -> Sample:

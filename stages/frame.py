@@ -1,7 +1,7 @@
 """The first stage: a frame, or a sample drawn elsewhere, validated and sorted by id."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,16 +13,25 @@ from ..formats.reading import InputFile, read_table
 from ..formats.table import TextTable
 from ..methods.arrays import Ints
 from ..schemas.design import Frame, GivenSample
+from ..schemas.fields import name_key
 from .cells import with_cells
+from .editing import spellings
 from .groups import encode, group
 from .listing import Listing, section_of
 from .stage import Json, Result, Stage
 
 
 def read_frame(
-    settings: Json, file: InputFile, numbers: Sequence[str] = (), codes: Sequence[str] = ()
+    settings: Json,
+    file: InputFile,
+    numbers: Sequence[str] = (),
+    codes: Sequence[str] = (),
+    missing: Mapping[str, Sequence[str]] | None = None,
 ) -> Result:
-    """``numbers`` and ``codes`` are further columns that later stages cannot do without."""
+    """``numbers`` and ``codes`` are further columns that later stages cannot do without.
+
+    ``missing`` has the codes for no value that the survey declares, by column.
+    """
     section = section_of(settings)
     named = [*_named_columns(section), *numbers, *codes]
     table = read_table(file, section, named)
@@ -31,7 +40,7 @@ def read_frame(
     if len(table) == 0 and not table.broken:
         raise InputError(f"{subject} has no rows.")
     table = _sorted(table, [section.id] if section.id else sorted(table.names))
-    _validate(table, section, numbers, codes, subject)
+    _validate(table, section, numbers, codes, missing or {}, subject)
 
     id_column = table.find(section.id) if section.id else None
     width = len(str(len(table)))
@@ -83,6 +92,7 @@ def _validate(
     section: Frame | GivenSample,
     numbers: Sequence[str],
     codes: Sequence[str],
+    missing: Mapping[str, Sequence[str]],
     subject: str,
 ) -> None:
     # pandera takes a second to import, and only this stage needs it.
@@ -107,6 +117,9 @@ def _validate(
             values = np.unique(read_numbers(table, size), return_inverse=True)[1]
             columns[tables.variety(size)] = _variety(stratum(), values)
 
+    for name in dict.fromkeys([*_number_columns(section), *numbers]):
+        if coded := missing.get(name_key(name)):
+            faults.append(tables.without_codes(name, spellings(coded)))
     reports = []
     if table.broken:
         shown = first_few([f"row {row.row} {row.reason}" for row in table.broken], 3, "; ")

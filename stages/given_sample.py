@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError, first_few
 from ..formats.compute import to_numpy
-from ..methods.arrays import Floats
+from ..methods.arrays import Floats, quotient
 from ..methods.estimation.sample import Sample, Stratum
 from ..schemas.design import GivenSample
 from .layouts import MODELS, allocation_table, sample_table
@@ -48,6 +48,7 @@ def adopt_sample(frame: Stage) -> Result:
         warnings.append(
             f"{light:,} weight(s) are below 1. If the weights are scaled, so are totals and counts."
         )
+    warnings += _against_population_sizes(listing, weight)
     table = sample_table(listing, np.arange(weight.size), probability, weight)
     return Result(f"{weight.size:,} rows, drawn elsewhere", {"sample": table}, warnings=warnings)
 
@@ -57,9 +58,13 @@ def given_sample(sample: Stage) -> Sample:
     listing = sample.input("frame").derive(Listing)
     population, size = listing.population, _population_sizes(listing)
     weight = to_numpy(sample.table("sample")["weight"])
-    fraction = np.zeros(len(population.strata)) if size is None else population.count() / size
+    certain = np.zeros(population.stratum.size, dtype=bool)
+    if _section(listing).probability:
+        certain = population.unit_totals(1.0 * (weight != 1)) == 0
+    n, taken = population.count(), population.count(certain)
+    fraction = np.zeros(n.size) if size is None else quotient(1.0 * (n - taken), size - taken, 1.0)
     strata = [
-        Stratum(name, units, np.full(units.size, f))
+        Stratum(name, units, np.where(certain[units], 1, f))
         for name, units, f in zip(population.strata, population.members, fraction, strict=True)
     ]
     variances = ("with_replacement",)
@@ -68,6 +73,27 @@ def given_sample(sample: Stage) -> Sample:
         if np.allclose(weight, _simple_weights(listing), rtol=_SAME_WEIGHT, atol=0):
             variances = ("sen_yates_grundy", "horvitz_thompson", *variances)
     return Sample(strata, population.unit_of_row, weight, variances)
+
+
+def _against_population_sizes(listing: Listing, weight: Floats) -> list[str]:
+    population, size = listing.population, _population_sizes(listing)
+    if size is None:
+        return []
+    mean = population.unit_totals(weight) / population.unit_totals(np.ones(weight.size))
+    share = np.bincount(population.stratum, weights=mean) / size
+    if (whole := np.flatnonzero((population.count() == size) & (share > 1 + _SAME_WEIGHT))).size:
+        names = first_few([repr(population.strata[h]) for h in whole])
+        raise InputError(
+            f"sample.population_size says that all units were taken in {names}, but the "
+            "weights are above 1.",
+            hint="population_size is the number of units in the population, not in the sample.",
+        )
+    far = [repr(population.strata[h]) for h in np.flatnonzero((share < 0.5) | (share > 2))]
+    return (
+        [f"The weights are far from adding up to population_size in {first_few(far)}."]
+        if far
+        else []
+    )
 
 
 def _section(listing: Listing) -> GivenSample:

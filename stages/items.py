@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from ..errors import InputError, first_few
 from ..formats.compute import Column, pc, texts, to_numpy
-from ..methods.arrays import Floats
+from ..methods.arrays import Floats, Mask
 from ..methods.estimation.linearisation import Item
 from ..methods.weighting.cells import collapse
 from ..methods.weighting.imputation import Imputation
@@ -45,6 +45,15 @@ class Items:
         """Without values imputed from other records, which would narrow a distribution."""
         item = self.item(name)
         return item if item.imputation is None else Item(item.imputation.y)
+
+    def zeroed(self, name: str) -> Mask:
+        """The records whose missing value was taken as 0."""
+        rule = self._rule(name)
+        return (
+            np.isnan(self._answers.numbers(name))
+            if rule and rule.method == "zero"
+            else np.zeros(len(self), dtype=bool)
+        )
 
     def is_imputed(self, name: str) -> bool:
         return self._rule(name) is not None and self.item(name).imputation is not None
@@ -97,16 +106,19 @@ class Items:
         columns = self._weigher.cell_columns if rule.cells is None else rule.cells
         groups = group({column: self._answers.column(column) for column in columns}, y.size)
         minimum = self._weigher.section.min_respondents
-        cells = collapse(groups.code, groups.keys, ~np.isnan(y) & (x > 0), np.isnan(y), minimum)
+        unit = self._fieldwork.sample.unit_of_row[self._fieldwork.row_of_record]
+        cells = collapse(
+            groups.code, groups.keys, ~np.isnan(y) & (x > 0), np.isnan(y), minimum, unit
+        )
         names = cell_names(groups, cells)
         if joined := [f"{n:.120}" for n, own in zip(names, cells.joined, strict=True) if own[1:]]:
             self.warnings.append(
                 f"To impute {name!r}, cells with fewer than {minimum} donors joined their "
                 f"neighbours: {first_few(joined, separator='; ')}."
             )
-        imputation = Imputation(y, x, self._weight, cells)
-        if np.count_nonzero(imputation.donor) < 2:
-            self.warnings.append(f"{name!r} is not imputed: fewer than two respondents gave it.")
+        imputation = Imputation(y, x, self._weight, cells, unit)
+        if np.unique(unit[imputation.donor]).size < 2:
+            self.warnings.append(f"{name!r} is not imputed: under two sampling units gave it.")
             return Item(y), texts(names).take(cells.code)
         if left := int(np.count_nonzero(np.isnan(imputation.values))):
             self.warnings.append(f"{left:,} value(s) of {name!r} stay missing: {rule.on!r} is too.")

@@ -8,15 +8,16 @@ import pyarrow as pa
 from scipy import sparse
 
 from ..errors import InputError, first_few
-from ..formats.compute import texts, to_numpy
+from ..formats.compute import pc, texts, to_numpy
 from ..formats.numbers import read_numbers
 from ..formats.reading import InputFile, read_table
-from ..formats.table import name_key
 from ..methods.arrays import Floats, Ints, Matrix, spread_by_group, sum_by_group
 from ..methods.weighting.calibration import Margins
 from ..schemas.design import GivenSample
 from ..schemas.estimation import Calibrate
+from ..schemas.fields import name_key
 from ..schemas.reading import Reading
+from .editing import spellings
 from .fieldwork import Fieldwork
 from .groups import Groups, group
 from .stage import Json, Result, Stage
@@ -145,6 +146,16 @@ def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
     listing = fieldwork.listing
     groups = listing.groups(term.classes)
     x = listing.numbers(term.number, "Calibration") if term.number else 1.0 * listing.included
+    for name, variable in fieldwork.variables.items():
+        if term.number and name_key(name) == name_key(term.number):
+            coded = to_numpy(
+                pc.is_in(listing.text.column(name), texts(spellings(variable.missing)))
+            )
+            if count := int(np.count_nonzero(coded & listing.included)):
+                raise InputError(
+                    f"Calibration needs the frame's {name!r}, which has a code for no "
+                    f"value in {count:,} row(s)."
+                )
     rows = fieldwork.frame_rows
     return Margins(
         term.names(groups.labels),
@@ -180,7 +191,7 @@ def _observed(term: _Term, fieldwork: Fieldwork) -> tuple[Ints, Groups, Floats]:
         row = np.flatnonzero(fieldwork.responded)
         answers = fieldwork.frame_answers(row)
     groups = group({name: answers.column(name) for name in term.classes}, row.size)
-    x = answers.parsed_numbers(term.number) if term.number else np.ones(row.size)
+    x = answers.numbers(term.number) if term.number else np.ones(row.size)
     if missing := int(np.count_nonzero(np.isnan(x))):
         raise InputError(
             f"Calibration needs {term.number!r}, which {missing:,} respondent(s) lack."

@@ -21,7 +21,13 @@ from .weighting import weigh
 
 def frame_of(survey: Survey, file: InputFile) -> Stage:
     chosen = settings.frame_settings(survey)
-    result = read_frame(chosen, file, settings.frame_numbers(survey), settings.frame_codes(survey))
+    result = read_frame(
+        chosen,
+        file,
+        settings.frame_numbers(survey),
+        settings.frame_codes(survey),
+        settings.missing_codes(survey),
+    )
     return Stage.unstored("frame", chosen, (), result)
 
 

@@ -1,30 +1,37 @@
 """The responses stage: all of a round's batches, matched to its sample."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, first_few
+from ..errors import InputError, did_you_mean, first_few
 from ..formats.compute import pc, texts, to_numpy
-from ..formats.table import TextTable, name_key
-from ..methods.arrays import Ints, positions_by_group
+from ..formats.table import TextTable
 from ..schemas.returns import RESPONDED
 from .batch import batch_table
 from .cells import with_cells
 from .fieldwork import Fieldwork
 from .listing import Listing
 from .quality import response_table
-from .screening import Screen, Screened
+from .screening import Screen
 from .selection import frame_rows
+from .stacking import Stacked, settle_all, stack
 from .stage import Json, Result, Stage
-from .versions import Version, settle
 
 _TEXT, _COUNT = pa.string(), pa.int64()
 _REJECTS = pa.schema(
-    {"batch": _COUNT, "file": _TEXT, "row": _COUNT, "id": _TEXT, "kind": _TEXT, "reason": _TEXT}
+    {
+        "batch": _COUNT,
+        "file": _TEXT,
+        "row": _COUNT,
+        "id": _TEXT,
+        "member": _TEXT,
+        "kind": _TEXT,
+        "reason": _TEXT,
+    }
 )
 _EDITS = pa.schema(
     {"file": _TEXT, "row": _COUNT, "id": _TEXT, "variable": _TEXT, "action": _TEXT, "reason": _TEXT}
@@ -35,16 +42,6 @@ _BATCHES = pa.schema(
 )
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """The screened rows of all batches, end to end."""
-
-    all: Screened
-    batch: Ints
-    file: np.ndarray
-    content: pa.Table
-
-
 def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
     """Every row that was read is accepted, rejected or a duplicate.
 
@@ -53,8 +50,8 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
     screen = Screen(settings, sample)
     tables = [batch_table(batch) for batch in batches] or [_own_rows(sample, screen)]
     returned = {name for name in screen.rule_columns if any(t.find(name) for t in tables)}
-    rows = _stack(tables, [screen(table, returned) for table in tables])
-    _settle(rows)
+    rows = stack(tables, [screen(table, returned) for table in tables])
+    settle_all(rows, screen.used)
     found = rows.all
 
     accepted = np.flatnonzero(found.kind == "")
@@ -93,7 +90,12 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
     )
     responded = sum(rates[outcome][0].as_py() for outcome in RESPONDED)
     details = matched.details | {"responded": responded}
-    return Result(summary, result | {"response_rates": rates}, details, _warnings(result))
+    return Result(
+        summary,
+        result | {"response_rates": rates},
+        details,
+        [*_warnings(result), *_absent_columns(settings, sample, tables, rows)],
+    )
 
 
 def _own_rows(sample: Stage, screen: Screen) -> TextTable:
@@ -115,78 +117,7 @@ def _invalid_own_rows(rejects: pa.Table) -> InputError:
     )
 
 
-def _stack(tables: Sequence[TextTable], parts: Sequence[Screened]) -> _Rows:
-    """A column takes its name from the first batch that has it, and is empty where absent."""
-    names: dict[str, str] = {}
-    for table in tables:
-        alike = Counter(map(name_key, table.names))
-        for name in table.names:
-            names.setdefault(name if alike[name_key(name)] > 1 else name_key(name), name)
-
-    def aligned(table: TextTable) -> pa.Table:
-        blank = pa.repeat("", len(table))
-        return pa.table({n: table.column(n) if table.find(n) else blank for n in names.values()})
-
-    def joined(field: str) -> np.ndarray:
-        return np.concatenate([getattr(part, field) for part in parts])
-
-    sizes = [len(table) for table in tables]
-    starts = np.cumsum([0, *sizes])
-    cells = pa.concat_tables([aligned(part.table) for part in parts])
-    found = Screened(
-        TextTable("The returns", cells, np.concatenate([table.rows for table in tables])),
-        **{
-            name: joined(name)
-            for name in ("id", "unit", "member", "outcome", "time", "kind", "reason")
-        },
-        edits=[
-            (int(start + e[0]), *e[1:])
-            for start, p in zip(starts, parts, strict=False)
-            for e in p.edits
-        ],
-    )
-    batch = np.repeat(np.arange(len(tables)), sizes)
-    files = np.array([table.source for table in tables], dtype=object)
-    return _Rows(found, batch + 1, files[batch], pa.concat_tables(map(aligned, tables)))
-
-
-def _settle(rows: _Rows) -> None:
-    """Mark the repeats, and the usable rows that lose to another."""
-    found = rows.all
-    usable = found.kind == ""
-    rivalled = np.flatnonzero(usable)
-    rivalled = rivalled[np.bincount(found.unit[rivalled])[found.unit[rivalled]] > 1]
-    units, code = np.unique(found.unit[rivalled], return_inverse=True)
-    # Edited cells are compared, so that 1,5 repeats 1.5.
-    content = _fingerprints(found.table.cells, rivalled)
-    for own in positions_by_group(code, units.size):
-        versions = [
-            Version(
-                int(at),
-                str(found.member[at]),
-                str(found.time[at]),
-                int(rows.batch[at]),
-                found.outcome[at] in RESPONDED,
-                int(content[k]),
-                f"{rows.file[at]} row {found.table.rows[at]}",
-            )
-            for k, at in zip(own, rivalled[own], strict=True)
-        ]
-        for loss in settle(versions):
-            found.kind[loss.at], found.reason[loss.at] = loss.kind, loss.reason
-
-    unusable = np.flatnonzero(~usable)
-    _, first = np.unique(_fingerprints(rows.content, unusable), return_index=True)
-    found.kind[np.delete(unusable, first)] = "duplicate"
-
-
-def _fingerprints(cells: pa.Table, at: Ints) -> np.ndarray:
-    """A number for each row, the same for rows with the same cells."""
-    lines = pc.binary_join_element_wise(*cells.take(at).columns, "\x1f")
-    return to_numpy(pc.index_in(lines, pc.unique(lines)))
-
-
-def _rejects(rows: _Rows, tables: Sequence[TextTable]) -> pa.Table:
+def _rejects(rows: Stacked, tables: Sequence[TextTable]) -> pa.Table:
     found = rows.all
     cases = [
         (
@@ -194,17 +125,20 @@ def _rejects(rows: _Rows, tables: Sequence[TextTable]) -> pa.Table:
             rows.file[at],
             found.table.rows[at],
             found.id[at],
+            found.member[at] or None,
             found.kind[at],
             found.reason[at],
         )
         for at in np.flatnonzero((found.kind != "") & (found.kind != "duplicate"))
     ]
     for number, table in enumerate(tables, 1):
-        cases += [(number, table.source, b.row, "", "malformed", b.reason) for b in table.broken]
-    return _table(sorted(cases), _REJECTS)
+        cases += [
+            (number, table.source, b.row, "", None, "malformed", b.reason) for b in table.broken
+        ]
+    return _table(sorted(cases, key=lambda case: case[:3]), _REJECTS)
 
 
-def _edits(rows: _Rows) -> pa.Table:
+def _edits(rows: Stacked) -> pa.Table:
     found = rows.all
     cases = [
         (rows.file[at], found.table.rows[at], found.id[at], *rest)
@@ -214,7 +148,7 @@ def _edits(rows: _Rows) -> pa.Table:
     return _table(cases, _EDITS)
 
 
-def _counts(rows: _Rows, tables: Sequence[TextTable]) -> pa.Table:
+def _counts(rows: Stacked, tables: Sequence[TextTable]) -> pa.Table:
     cases = []
     for number, table in enumerate(tables, 1):
         kinds = rows.all.kind[rows.batch == number]
@@ -250,3 +184,23 @@ def _warnings(tables: dict[str, pa.Table]) -> list[str]:
         fate = "were blanked" if action == "blank" else "are kept"
         warnings.append(f"{count:,} value(s) of {name!r} break an edit rule and {fate}.")
     return warnings
+
+
+def _absent_columns(
+    settings: Json, sample: Stage, tables: Sequence[TextTable], rows: Stacked
+) -> Iterator[str]:
+    stacked, frame = rows.all.table, sample.input("frame").derive(Listing).text
+    for name in settings["variables"]:
+        if not (stacked.find(name) or frame.find(name)) and name not in settings["used"]:
+            near = did_you_mean(name, stacked.names)
+            yield f"variables.{name} has no effect: no file has that column.{near}"
+    answering = set(rows.batch[(rows.all.kind == "") & np.isin(rows.all.outcome, RESPONDED)])
+    for number, table in enumerate(tables, 1):
+        lacking = [
+            repr(name) for name in settings["used"] if stacked.find(name) and not table.find(name)
+        ]
+        if lacking and number in answering:
+            yield (
+                f"{table.source} lacks {first_few(lacking)}, so its rows miss those items. "
+                "rename maps a column."
+            )

@@ -16,7 +16,7 @@ from ..methods.arrays import Ints, Mask
 from ..schemas.conditions import Condition
 from ..schemas.returns import RESPONDED, Responses, Rule, Variable
 from .answers import Answers
-from .editing import apply_rules, edit_variables
+from .editing import apply_rules, edit_variables, without_float_endings
 from .listing import Listing
 from .selection import frame_rows
 from .stage import Json, Stage
@@ -44,6 +44,7 @@ class Screen:
         self.section = Responses.model_validate(settings["responses"])
         self._variables = {k: Variable.model_validate(v) for k, v in settings["variables"].items()}
         self.rules = [Rule.model_validate(rule) for rule in settings["rules"]]
+        self.used: list[str] = settings["used"]
         self._listing = sample.input("frame").derive(Listing)
         self._rows = sample.derive(frame_rows)
         self._ids = sample.table("sample")["id"].combine_chunks()
@@ -88,7 +89,27 @@ class Screen:
 
         # A nonrespondent's items are never used, so they cannot cost it its outcome.
         answered = np.isin(outcome, RESPONDED) & (kind == "")
-        edited = edit_variables(table, self._variables_of(table), section)
+        keys = {table.find(name) for name in (section.id, section.member) if name}
+        literal = {
+            table.find(n) for n, v in self._variables.items() if any("." in c for c in v.codes)
+        }
+        plain = without_float_endings(
+            table, [name for name in table.names if name not in keys | literal]
+        )
+        # An id is never retyped, even where a condition compares it with a number.
+        variables = {name: v for name, v in self._variables.items() if table.find(name) not in keys}
+        edited = edit_variables(plain, variables, section)
+        member = column(section.member)
+        if section.member:
+            items = [name for name in self.used if table.find(name) not in {None, *keys}]
+            filled = np.any(
+                [np.zeros(count), *(to_numpy(edited.table.column(n)) != "" for n in items)], axis=0
+            )
+            reject(
+                answered & (member == "") & filled,
+                "no_member",
+                lambda _: f"has answers, but {section.member} is empty",
+            )
         absent = [name for name in sorted(returned or ()) if table.find(name) is None]
 
         def values(seen: TextTable) -> Answers:
@@ -108,17 +129,11 @@ class Screen:
                     for at in np.flatnonzero(breach.rows & answered)
                     for name in breach.variables
                 ]
-        member = column(section.member)
         return Screened(edited.table, ids, unit, member, outcome, time, kind, reason, edits)
 
     @cached_property
     def rule_columns(self) -> set[str]:
         return {name for rule in self.rules for name in Condition(rule.check).columns}
-
-    def _variables_of(self, table: TextTable) -> dict[str, Variable]:
-        """An id is never retyped, even where a condition compares it with a number."""
-        own = {table.find(name) for name in (self.section.id, self.section.member) if name}
-        return {name: v for name, v in self._variables.items() if table.find(name) not in own}
 
     def _stranger(self, ids: np.ndarray, strange: Mask) -> Callable[[int], str]:
         """Why an id is not in the sample, with the likely cause."""

@@ -1,7 +1,7 @@
 """The part of a survey file that each stage depends on. A stage is redone when its part changes."""
 
 from ..methods.allocation.rules import ALLOCATIONS
-from ..schemas.conditions import Condition
+from ..schemas.fields import name_key
 from ..schemas.returns import Responses
 from ..schemas.survey import Survey
 from .stage import Json
@@ -24,6 +24,10 @@ def frame_numbers(survey: Survey) -> list[str]:
         return [target.variable for target in allocation.targets]
     reads = ALLOCATIONS[allocation.method].needs_variable or allocation.method == "model"
     return [allocation.variable] if reads and allocation.variable else []
+
+
+def missing_codes(survey: Survey) -> dict[str, list[str]]:
+    return {name_key(name): v.missing for name, v in survey.variables.items() if v.missing}
 
 
 def frame_codes(survey: Survey) -> list[str]:
@@ -59,13 +63,14 @@ def batch_settings(survey: Survey) -> Json:
     section = _responses(survey)
     needed = [name for name in (section.id, section.member, section.outcome, section.time) if name]
     reading = section.reading() | ({"format": section.format} if section.format else {})
-    return {"responses": reading, "needed": needed, "expected": used_columns(survey)}
+    return {"responses": reading, "needed": needed, "expected": survey.used_columns()}
 
 
 def responses_settings(survey: Survey) -> Json:
     return {
-        "responses": _responses(survey).chosen("files"),
+        "responses": _responses(survey).chosen("files", "withdrawn"),
         "variables": {name: v.chosen() for name, v in survey.typed_variables().items()},
+        "used": sorted(survey.used_columns()),
         "rules": [rule.chosen() for rule in survey.rules],
     }
 
@@ -83,14 +88,6 @@ def estimates_settings(survey: Survey) -> Json:
         "estimation": survey.estimation.chosen(),
         "estimates": [estimate.chosen() for estimate in survey.estimates],
     }
-
-
-def used_columns(survey: Survey) -> list[str]:
-    """The columns that the estimates and rules read."""
-    names = [n for e in survey.estimates for n in (e.variable, e.denominator, *e.by) if n]
-    for text in [e.where for e in survey.estimates] + [rule.check for rule in survey.rules]:
-        names += Condition(text).columns if text else []
-    return list(dict.fromkeys(names))
 
 
 def _responses(survey: Survey) -> Responses:

@@ -12,7 +12,7 @@ from ..methods.arrays import Floats, sum_by_group
 from ..schemas.survey import Survey
 from .fieldwork import Fieldwork
 from .listing import Listing
-from .settings import frame_numbers, used_columns
+from .settings import frame_numbers
 from .stage import Json, Stage
 
 
@@ -39,7 +39,7 @@ def unknown_columns(survey: Survey, frame: Stage) -> list[str]:
     text = frame.derive(Listing).text
     return [
         f"{name!r} is not in the frame, so must come with returns.{did_you_mean(name, text.names)}"
-        for name in used_columns(survey)
+        for name in survey.used_columns()
         if survey.responses is None and text.find(name) is None
     ]
 

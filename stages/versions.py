@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Version:
-    """A usable row. ``at`` is its place among all rows, and ``place`` names its file and row."""
+    """A usable row. ``at`` is its place among all rows, and ``place`` names its file and row.
+
+    ``content`` stands for all its cells, and ``answers`` for those that the survey reads.
+    """
 
     at: int
     member: str
@@ -15,6 +18,7 @@ class Version:
     batch: int
     responded: bool
     content: Hashable
+    answers: Hashable
     place: str
 
 
@@ -32,7 +36,8 @@ def settle(versions: Sequence[Version]) -> Iterator[Loss]:
 
     The latest time wins, then the later batch. If that leaves different rows, choosing would
     depend on row order, so none counts until one of them is sent again without the others.
-    Apart from that, a repeat changes nothing.
+    Apart from that, a repeat changes nothing, and neither do old answers in a row that has
+    gained a column.
     """
     first: dict[Hashable, Version] = {}
     last_sent: dict[Hashable, int] = {}
@@ -75,7 +80,8 @@ def settle(versions: Sequence[Version]) -> Iterator[Loss]:
 def _latest(rivals: Sequence[Version]) -> list[Version]:
     """Times decide only if all rivals have one."""
     timed = all(version.time for version in rivals)
-    ranks = [(version.time if timed else "", version.batch) for version in rivals]
+    came = {version.answers: version.batch for version in sorted(rivals, key=lambda v: -v.batch)}
+    ranks = [(v.time if timed else "", came[v.answers], v.batch) for v in rivals]
     top = max(ranks)
     return [version for version, rank in zip(rivals, ranks, strict=True) if rank == top]
 
@@ -83,9 +89,10 @@ def _latest(rivals: Sequence[Version]) -> list[Version]:
 def _superseded(version: Version, winner: Version, resent: bool = False) -> Loss:
     reason = f"superseded by {winner.place}"
     if resent:
-        return Loss(
-            version.at, "superseded_repeat", f"{reason}; sending it again does not restore it"
-        )
+        remedy = "sending it again does not restore it, but responses.withdrawn can"
+        return Loss(version.at, "superseded_repeat", f"{reason}; {remedy}")
+    if version.responded and not winner.responded:
+        return Loss(version.at, "superseded_response", f"{reason}, which is no response")
     return Loss(version.at, "superseded", reason)
 
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from ..errors import InputError, first_few
 from ..formats.compute import texts
-from ..methods.arrays import Mask
+from ..methods.arrays import Mask, spread_by_group
 from ..methods.weighting.calibration import Calibration, Margins, calibrate
-from ..methods.weighting.cells import Cells, collapse
+from ..methods.weighting.cells import Cells, collapse, wholly
 from ..methods.weighting.nonresponse import Reweighting
 from ..methods.weighting.weights import Weights
 from ..schemas.estimation import Weighting
@@ -50,10 +50,8 @@ class Weigher:
                 hint="`samplewright export SURVEY rejects` shows the rows that could not be used.",
             )
         unknown, silent = fieldwork.has_outcome("unknown"), fieldwork.has_outcome(*NOT_RESPONDED)
-        weights = weights.then("eligibility", self._reweighting(weights, ~unknown, unknown))
-        weights = weights.then(
-            "nonresponse", self._reweighting(weights, fieldwork.responded, silent)
-        )
+        weights = self._reweighted(weights, "eligibility", ~unknown, unknown)
+        weights = self._reweighted(weights, "nonresponse", fieldwork.responded, silent)
         return weights.then("calibration", self._calibration(weights))
 
     @cached_property
@@ -65,7 +63,14 @@ class Weigher:
         responded = self.fieldwork.responded
         missing = ~responded & ~self.fieldwork.has_outcome("ineligible")
         minimum = self.section.min_respondents
-        return collapse(self.groups.code, self.groups.keys, responded, missing, minimum)
+        return collapse(
+            self.groups.code,
+            self.groups.keys,
+            responded,
+            missing,
+            minimum,
+            self.fieldwork.sample.unit_of_row,
+        )
 
     @cached_property
     def margins(self) -> Margins | None:
@@ -73,9 +78,29 @@ class Weigher:
             return None
         return margins(section, self.fieldwork, self._totals, [*self.cell_columns, *self._classes])
 
-    def _reweighting(self, weights: Weights, kept: Mask, lost: Mask) -> Reweighting | None:
-        weighted = self.section.response_rate == "weighted"
-        return Reweighting(weights.final, self.cells, kept, lost, weighted) if lost.any() else None
+    def alone_in_a_margin(self) -> Mask:
+        """Calibration fits such a unit exactly, so its residual shows none of its variance."""
+        sample, final = self.fieldwork.sample, self.weights.final
+        if self.margins is None:
+            return np.zeros(final.size, dtype=bool)
+        random = (final != 0) & (
+            (sample.pi < 1)[sample.unit_of_row] | (self.weights.factor("nonresponse") > 1)
+        )
+        held = spread_by_group(sample.unit_of_row, random, sample.units).T @ abs(self.margins.x)
+        return random & (abs(self.margins.x) @ (1.0 * ((held > 0).sum(axis=0) == 1)) > 0)
+
+    def _reweighted(self, weights: Weights, name: str, kept: Mask, lost: Mask) -> Weights:
+        """Whole clusters are lost first, then rows. The weights are those of a single step."""
+        weighted, unit = self.section.response_rate == "weighted", self.fieldwork.sample.unit_of_row
+        if self.fieldwork.listing.section.cluster and (whole := wholly(lost, kept, unit)).any():
+            step = Reweighting(
+                weights.final, self.cells, (kept | lost) & ~whole, whole, weighted, unit
+            )
+            weights, lost = weights.then(name, step), lost & ~whole
+        return weights.then(
+            name,
+            Reweighting(weights.final, self.cells, kept, lost, weighted) if lost.any() else None,
+        )
 
     def _calibration(self, weights: Weights) -> Calibration | None:
         section, known = self.section.calibrate, self.margins

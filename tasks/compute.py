@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from ..errors import InputError
@@ -67,7 +68,6 @@ def _client(section: Compute) -> Iterator[Any]:
 def _as_tasks(address: str) -> Iterator[Mapper]:
     import prefect
     from prefect.cache_policies import NO_CACHE
-    from prefect.utilities.annotations import quote
     from prefect_dask.task_runners import DaskTaskRunner
 
     task = prefect.task(name="chunk-of-strata", cache_policy=NO_CACHE, persist_result=False)(
@@ -76,13 +76,11 @@ def _as_tasks(address: str) -> Iterator[Mapper]:
     with DaskTaskRunner(address=address) as runner:
 
         def mapped(work: Callable[[Any], Any], chunks: Sequence[Any]) -> list[Any]:
-            futures = [
-                runner.submit(task, {"work": work, "chunk": quote(chunk)}) for chunk in chunks
-            ]
+            futures = [runner.submit(task, {"work": partial(work, chunk)}) for chunk in chunks]
             return [future.result() for future in futures]
 
         yield mapped
 
 
-def _perform(work: Callable[[Any], Any], chunk: Any) -> Any:
-    return work(chunk)
+def _perform(work: Callable[[], Any]) -> Any:
+    return work()

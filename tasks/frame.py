@@ -3,7 +3,7 @@
 from ..errors import InputError, first_few
 from ..stages.changes import changed_rows
 from ..stages.frame import read_frame
-from ..stages.settings import frame_codes, frame_numbers, frame_settings
+from ..stages.settings import frame_codes, frame_numbers, frame_settings, missing_codes
 from ..stages.stage import Stage
 from ..warehouse.connection import now
 from ..warehouse.stages import Draft
@@ -27,7 +27,11 @@ def load_frame(run: Run) -> Stage:
     if stored and file.sha256 == stored.details["sha256"]:
         return run.reuse(stored, file)
     settings = frame_settings(survey)
-    needs = ((), ()) if stored else (frame_numbers(survey), frame_codes(survey))
+    needs = (
+        ((), (), {})
+        if stored
+        else (frame_numbers(survey), frame_codes(survey), missing_codes(survey))
+    )
     result = read_frame(settings, file, *needs)
     key = stage_key("frame", settings, (), result.hashes)
     if stored and stored.key != key:

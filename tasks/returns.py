@@ -11,7 +11,7 @@ from ..stages.batch import batch_table, read_batch
 from ..stages.groups import natural
 from ..stages.listing import Listing
 from ..stages.screening import Screen
-from ..stages.settings import batch_settings, responses_settings, used_columns
+from ..stages.settings import batch_settings, responses_settings
 from ..stages.stage import Json, Stage
 from ..warehouse.archive import load_file
 from ..warehouse.connection import now
@@ -63,7 +63,7 @@ def ingest(run: Run, sample: Stage, path: Path) -> None:
 @task("Matching returns to the sample")
 def match(run: Run, sample: Stage) -> Stage:
     """Sort every row of every batch into accepted, rejected or duplicate."""
-    batches = [_refreshed(run, sample, batch) for batch in run.stages.batches(run.round)]
+    batches = [_refreshed(run, sample, batch) for batch in counting_batches(run)]
     if not has_answers(run, sample):
         raise InputError(
             f"Round {run.round!r} has no returns yet.",
@@ -80,16 +80,23 @@ def match(run: Run, sample: Stage) -> Stage:
     return matched
 
 
+def counting_batches(run: Run) -> list[Stage]:
+    withdrawn = tuple(run.survey.responses.withdrawn if run.survey.responses else ())
+    return [
+        b for b in run.stages.batches(run.round) if not b.details["sha256"].startswith(withdrawn)
+    ]
+
+
 def has_answers(run: Run, sample: Stage) -> bool:
     """Whether returns have come, or none are expected since the frame holds every variable."""
-    if run.stages.batches(run.round):
+    if counting_batches(run):
         return True
     if run.survey.responses is not None or not run.survey.estimates:
         return False
     text = sample.input("frame").derive(Listing).text
     if run.survey.sample:
-        text.require(used_columns(run.survey))
-    return all(map(text.find, used_columns(run.survey)))
+        text.require(run.survey.used_columns())
+    return all(map(text.find, run.survey.used_columns()))
 
 
 def _store_batch(run: Run, sample: Stage, settings: Json, file: InputFile) -> Stage:

@@ -61,6 +61,13 @@ def round_states(connection: DuckDBPyConnection, survey: str) -> list[dict[str, 
     return rows(connection, _STATES, survey)
 
 
+def is_stale(path: Path, survey: str, round_label: str) -> bool:
+    with reading(path) as connection:
+        return any(
+            r["stale"] for r in round_states(connection, survey) if r["round"] == round_label
+        )
+
+
 def round_history(path: Path, survey: str) -> list[dict[str, Any]]:
     """When each round was last visited. ``uncovered`` means that returns have come since then."""
     with reading(path) as connection:

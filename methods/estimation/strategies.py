@@ -71,7 +71,7 @@ def _with_replacement(stratum: Stratum) -> Block:
 
 def _with_replacement_fpc(stratum: Stratum) -> Block:
     """The same times 1 - n / N, which is exact for a simple random sample."""
-    return Block.spread(stratum.random, 1 - stratum.pi[0])
+    return Block.spread(stratum.random, 1 - stratum.pi.min())
 
 
 STRATEGIES: dict[str, Strategy] = {

@@ -21,21 +21,33 @@ class Cells:
 
 
 def collapse(
-    code: Ints, keys: Sequence[tuple[str, ...]], answered: Mask, missing: Mask, minimum: int
+    code: Ints,
+    keys: Sequence[tuple[str, ...]],
+    answered: Mask,
+    missing: Mask,
+    minimum: int,
+    unit: Ints | None = None,
 ) -> Cells:
     """Join cells until each that has ``missing`` rows also has ``minimum`` that ``answered``.
 
-    ``keys`` are the cells' values, in sorted order. A short cell joins the neighbour in that
-    order with which it shares the most leading values, and the next one on a tie. The rule
-    looks at counts alone, never at what was answered.
+    Where a whole cluster is missing, it takes that many clusters that answered. ``unit`` gives
+    the rows' clusters. ``keys`` are the cells' values, in sorted order. A short cell joins the
+    neighbour in that order with which it shares the most leading values, and the next one on a
+    tie. The rule looks at counts alone, never at what was answered.
     """
-    have = sum_by_group(code, answered, len(keys))
-    lack = sum_by_group(code, missing, len(keys))
+    unit = np.arange(code.size) if unit is None else unit
+    levels = [
+        (answered, missing),
+        (one_per_unit(answered, unit, code), wholly(missing, answered, unit)),
+    ]
+    have, lack = (
+        np.array([sum_by_group(code, level[k], len(keys)) for level in levels]) for k in (0, 1)
+    )
     joined: list[list[int]] = []
     group: list[int] = []
     for cell in range(len(keys)):
         group.append(cell)
-        while lack[group].any() and have[group].sum() < minimum:
+        while (lack[:, group].any(axis=1) & (have[:, group].sum(axis=1) < minimum)).any():
             after = _shared(keys[cell], keys[cell + 1]) if cell + 1 < len(keys) else -1
             before = _shared(keys[group[0]], keys[group[0] - 1]) if joined else -1
             if after >= before:
@@ -48,6 +60,20 @@ def collapse(
         joined.append(group)
     new = np.repeat(np.arange(len(joined)), [len(cells) for cells in joined])
     return Cells(new[code], joined)
+
+
+def wholly(missing: Mask, answered: Mask, unit: Ints) -> Mask:
+    """The missing rows of the units in which no row answered."""
+    return missing & (np.bincount(unit, weights=answered)[unit] == 0)
+
+
+def one_per_unit(rows: Mask, unit: Ints, code: Ints) -> Mask:
+    """Of these rows, one for each unit in each cell, so that a sum counts units."""
+    at, marks = np.flatnonzero(rows), np.zeros(rows.size, dtype=bool)
+    marks[at[np.unique(unit[at] * (code.max(initial=0) + 1) + code[at], return_index=True)[1]]] = (
+        True
+    )
+    return marks
 
 
 def _shared(a: tuple[str, ...], b: tuple[str, ...]) -> int:

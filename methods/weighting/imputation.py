@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Mask, Matrix, quotient, spread_by_group, sum_by_group
-from .cells import Cells
+from ..arrays import Floats, Ints, Mask, Matrix, diagonal, quotient, spread_by_group, sum_by_group
+from .cells import Cells, one_per_unit, wholly
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,14 @@ class Imputation:
 
     The model is y = B x + e with a variance of e proportional to x. The linearisation is that
     of Kim and Rao (2009): the donors' residuals carry the weight of the imputed rows too.
+    Errors may be correlated within a sampling ``unit``.
     """
 
     y: Floats
     x: Floats
     weight: Floats
     cells: Cells
+    unit: Ints
 
     @cached_property
     def donor(self) -> Mask:
@@ -43,8 +45,7 @@ class Imputation:
         the mean-imputed total its variance N^2 (1/r - 1/N) s^2.
         """
         code, count = self.cells.code, self.cells.count
-        r = self._donor_sums(np.ones(self.y.size))
-        n = r + sum_by_group(code, self.imputed, count)
+        r, n = self._count(self.donor), self._count(self.donor | self.imputed)
         for_slope = np.sqrt(quotient(r * (n - 1), (r - 1) * n, 1.0))
         lent = sum_by_group(code, np.where(self.imputed, self.weight * self.x, 0), count)
         scale = for_slope + (for_slope - 1) * quotient(self._base, lent, 0.0)
@@ -60,13 +61,37 @@ class Imputation:
 
     def unseen_variance(self, gradient: Matrix, unseen: Floats) -> Floats:
         """What the design's estimator misses of the donors' and the imputed rows' errors."""
-        donors = self._donor_sums(np.ones(self.y.size))
-        squares = self._residual**2 * quotient(donors, donors - 1, 0.0)[self.cells.code]
-        sigma2 = quotient(self._donor_sums(self.weight * squares), self._base, 0.0)
-        own = np.where(self.imputed, np.abs(sigma2[self.cells.code] * self.x), 0)
-        share = unseen * self.weight**2
-        lent = self._donor_sums(share * squares) @ self.leverage(gradient).power(2)
-        return lent + (share * own) @ gradient.power(2)
+        donors = self._count(self.donor)
+        errors = self._residual * np.sqrt(quotient(donors, donors - 1, 0.0))[self.cells.code]
+        sigma2 = quotient(self._donor_sums(self.weight * errors**2), self._base, 0.0)
+        spread = np.sqrt(np.abs(np.nan_to_num(sigma2[self.cells.code] * self.x)))
+        share, leverage = unseen * self.weight**2, self.leverage(gradient)
+        apart = self._donor_sums(share * errors**2) @ leverage.power(2)
+        apart += (share * self.imputed * spread**2) @ gradient.power(2)
+        if not (rho := self._correlation(quotient(errors, spread, 0.0))):
+            return apart
+        # What a unit's donors lend and what its imputed rows borrow cancel, if errors are shared.
+        size, units = np.sqrt(unseen) * self.weight * spread, self.unit.max() + 1
+        lent = spread_by_group(self.cells.code, size * self.donor, self.cells.count)
+        gather = spread_by_group(self.unit, np.ones(size.size), units).T
+        net = Matrix((gather @ lent) @ leverage - gather @ diagonal(size * self.imputed) @ gradient)
+        return (1 - rho) * apart + rho * net.power(2).sum(axis=0)
+
+    def _correlation(self, standardised: Floats) -> float:
+        """Between the errors of two donors of one unit."""
+        donors = np.bincount(self.unit, weights=self.donor)
+        if (pairs := donors @ (donors - 1)) == 0:
+            return 0.0
+        sums = np.bincount(self.unit, weights=standardised)
+        return float(np.clip((sums @ sums - standardised @ standardised) / pairs, 0, 1))
+
+    def _count(self, rows: Mask) -> Floats:
+        """Each cell's rows, or its units if a whole unit is imputed there."""
+        code, count = self.cells.code, self.cells.count
+        by_unit = sum_by_group(code, wholly(self.imputed, self.donor, self.unit), count) > 0
+        return sum_by_group(
+            code, np.where(by_unit[code], one_per_unit(rows, self.unit, code), rows), count
+        )
 
     @cached_property
     def _base(self) -> Floats:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Mask, Matrix, quotient, spread_by_group, sum_by_group
-from ..forms import Residuals, Squares, Sum
-from .cells import Cells
+from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group, sum_by_group
+from ..forms import Mapped, Residuals, Squares, Sum
+from .cells import Cells, one_per_unit
 from .weights import Variance
 
 
@@ -22,6 +22,7 @@ class Reweighting:
     m + r (z - m) / p, with m the cell's mean and r the response indicator, plus the part of the
     response variance that the design's estimator cannot see. The residuals are scaled for the
     estimated mean, so that r respondents of a simple random sample get N^2 (1/r - 1/N) s^2.
+    With ``unit``, it is whole clusters that respond or do not.
     """
 
     weight: Floats
@@ -29,6 +30,7 @@ class Reweighting:
     kept: Mask
     lost: Mask
     weighted: bool = True
+    unit: Ints | None = None
 
     @property
     def factor(self) -> Floats:
@@ -41,7 +43,8 @@ class Reweighting:
 
     def carry(self, before: Variance) -> Variance:
         kept, scope, f = self.kept, self.kept | self.lost, self.factor
-        r, n = self._sums(kept), self._sums(scope)
+        unit = np.arange(f.size) if self.unit is None else self.unit
+        r, n = (self._sums(one_per_unit(rows, unit, self.cells.code)) for rows in (kept, scope))
         for_mean = quotient(r, r - 1, 1.0)
         scale = np.where(kept, f * np.sqrt(np.where(r > 1, for_mean * quotient(n - 1, n), 1)), f)
 
@@ -49,8 +52,10 @@ class Reweighting:
         mean = self._by_cell(kept * quotient(self.weight, self._sums(kept * self._measure), 0.0))
         sampling = Residuals(before.form, scale, self._by_cell(share * (1 - scale)), mean)
 
-        squares = kept * before.unseen * self.weight**2 * f * (f - 1) * for_mean
-        response = Residuals(Squares(squares), 1.0 * kept, self._by_cell(-share * kept), mean)
+        squares = kept * before.unseen * self.weight**2 * f * np.maximum(f - 1, 0) * for_mean
+        by_unit = Matrix(spread_by_group(unit, np.sqrt(squares), unit.max() + 1).T)
+        summed = Mapped(Squares(np.ones(unit.max() + 1)), by_unit)
+        response = Residuals(summed, 1.0 * kept, self._by_cell(-share * kept), mean)
         return Variance(Sum([sampling, response]), quotient(before.unseen, f, 0.0))
 
     @cached_property

@@ -46,9 +46,9 @@ class Weights:
         return self if step is None else Weights(self.design, (*self.steps, (name, step)))
 
     def factor(self, name: str) -> Floats:
-        """A step's factor, which is 1 if the step was not needed."""
-        step = dict(self.steps).get(name)
-        return np.ones(self.design.size) if step is None else step.factor
+        """The factor of the steps with this name, which is 1 if none was needed."""
+        own = [step.factor for other, step in self.steps if other == name]
+        return np.prod([np.ones(self.design.size), *own], axis=0)
 
     def has(self, name: str) -> bool:
         return name in dict(self.steps)

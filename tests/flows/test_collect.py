@@ -237,3 +237,45 @@ def test_status_gives_response_rates_by_stratum_unweighted_and_weighted(project)
             rows["weight"] @ rows["back"] / rows["weight"].sum()
         )
     assert "66.7%" in project.do("status").out
+
+
+def test_an_export_that_has_gained_a_column_does_not_undo_a_correction(project):
+    a, b, *_ = shops.drawn(project)
+    send(project, "1", f"{a},100", f"{b},3")
+    send(project, "2", f"{a},1")
+    send(project, "3", f"{a},100,today", f"{b},3,today", header="id,sales,exported")
+    assert sales(project) == [1, 3]
+
+
+def test_a_wrong_file_can_be_withdrawn(project):
+    a, *_ = shops.drawn(project)
+    send(project, "right", f"{a},1")
+    send(project, "wrong", f"{a},2")
+    project.edit(
+        "[responses]", f'[responses]\nwithdrawn = ["{project.json("retrieve")[-1]["sha256"][:8]}"]'
+    )
+    project.do("collect")
+    assert sales(project) == [1]
+
+
+def test_a_submission_that_a_supervisor_rejects_later_goes_out(project):
+    a, b, *_ = shops.drawn(project, 'format = "odk"')
+    for name, state in (("1", ""), ("2", "rejected")):
+        send(project, name, f"{a},100,{state}", f"{b},3,", header="id,sales,ReviewState")
+    assert sales(project) == [3]
+    assert counts(project) == [1, 2, 1]
+
+
+def test_a_batch_that_lacks_a_column_and_a_response_that_is_displaced_are_warned_of(project):
+    a, b, *_ = shops.drawn(project, responses=OUTCOMES)
+    send(project, "1", f"{a},1,rr", header="id,sales,result")
+    said = send(project, "2", f"{a},,nr", f"{b},2,rr", header="id,sales_2026,result")
+    assert "2.csv lacks 'sales'" in said.err and "which is no response" in said.err
+
+
+def test_exporting_estimates_that_are_out_of_date_warns_and_no_input_is_overwritten(project):
+    send(shops.estimated(project), "b", f"{project.table('sample')['id'][0]},5")
+    assert "have changed since the estimates" in project.do("export", "estimates").err
+    assert "not overwritten" in project.refused(
+        "export", "sample", "-o", project.folder / "frame.csv"
+    )

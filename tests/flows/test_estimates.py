@@ -251,3 +251,80 @@ def test_the_khorasan_example_gives_the_figures_that_follow_from_its_tables(proj
     found = project.table("estimates")
     assert found["estimate"].round(2).tolist() == [114304.85, 88471.35, 13352.90]
     assert found["variance"].round(3).tolist() == [12883033.674, 10471192.205, 1015180.910]
+
+
+def test_members_with_a_rejected_row_have_missing_items_and_answers_need_a_member(project):
+    project.write("returns.csv", "id,farm,y\nu00,1,2\nu00,2,999\nu01,1,4\nu02,,100")
+    more = '[responses]\nfiles = "returns.csv"\nmember = "farm"\n[variables.y]\nmax = 500'
+    given.sample(
+        project, {"w": [1, 1, 1]}, WEIGHTED, more, estimate("y"), estimate("n", statistic="count")
+    ).do("run")
+    assert project.table("rejects")["kind"].tolist() == ["range", "no_member"]
+    assert project.figure("n").estimate == 3 * 3 / 2 and "missing_items" in project.figure("y").flag
+
+
+def test_a_misspelt_variables_section_is_refused_and_one_in_another_case_applies(project):
+    rule = '[variables.sale]\nmissing = [-9]\nimpute = { method = "zero" }'
+    given.sample(project, {"sales": [1, 2, -9.0], "w": 1}, WEIGHTED, rule, estimate("sales"))
+    assert "variables.sale names no column. Did you mean 'sales'?" in project.refused("run")
+    project.edit("variables.sale", "variables.Sales")
+    project.do("run")
+    assert (project.figure().estimate, project.figure().flag) == (3, "imputed_zero")
+
+
+def test_reading_codes_as_numbers_in_one_estimate_does_not_change_another(project):
+    quoted = estimate("quoted", statistic="count", where="k in ('01', '10')", by=["k"])
+    columns = {"k": ["01", "01", "02", "10", "1.10", "1.1"], "w": 1}
+    given.sample(
+        project, columns, WEIGHTED, quoted, estimate("number", statistic="count", where="k >= 2")
+    ).do("run")
+    assert [project.figure(name).estimate for name in ("quoted", "number")] == [3, 2]
+    assert len(project.table("estimates")) == 7
+
+
+@pytest.mark.parametrize(
+    ("where", "count"),
+    [("d <= '2026-04-13'", 2), ("d = '2026-04-13'", 1), ("a = b", 2), ("s = '1'", 2)],
+)
+def test_dates_and_numbers_are_compared_as_such(project, where, count):
+    columns = {
+        "d": ["01/04/2026 09:00", "13/04/2026 17:30", "14/04/2026 08:00"],
+        "a": ["1.0", "2.50", "10"],
+        "b": ["1", "2.5", "1"],
+        "s": [1.0, 1.0, None],
+        "w": 1,
+    }
+    wanted = estimate("n", statistic="count", where=f"{where} and w > 0 and (s is not missing)")
+    given.sample(project, columns, WEIGHTED, '[variables.d]\ntype = "date"', wanted).do("run")
+    assert project.figure().estimate == count
+
+
+@pytest.mark.parametrize(
+    ("where", "message"),
+    [
+        ("d >= '14/04/2026'", "write the date"),
+        ("x > '5'", "letter by letter"),
+        ("y = '5'", "without quotes"),
+    ],
+)
+def test_a_comparison_that_would_go_letter_by_letter_is_refused(project, where, message):
+    given.sample(
+        project, {"w": [1]}, WEIGHTED, '[variables.d]\ntype = "date"', estimate("y", where=where)
+    )
+    assert message in project.refused("check")
+
+
+def test_a_text_that_no_respondent_has_is_warned_of(project):
+    said = given.sample(
+        project, {"s": ["yes", "no"], "w": 2}, WEIGHTED, estimate("w", where="s != 'No'")
+    ).do("run")
+    assert "No respondent has s = 'No'. Did you mean 'no'?" in said.err
+
+
+def test_a_given_probability_of_one_is_take_all_and_a_census_cannot_have_weights(project):
+    columns = {"y": [1000, 5, 1, 3], "p": [1, 1, 0.5, 0.5]}
+    given.sample(project, columns, 'probability = "p"', estimate("y")).do("run")
+    assert project.figure().variance == pytest.approx(16)
+    project.warehouse.unlink()
+    given.sample(project, {"y": [1, 2], "w": 50}, WEIGHTED + "\npopulation_size = 2", estimate("y"))
+    assert "not in the sample" in project.refused("run")

@@ -220,3 +220,53 @@ def test_a_margin_of_a_few_whole_numbers_must_be_declared_as_codes_or_amounts(pr
     project.edit("[weighting]", '[variables.band]\ntype = "category"\n[weighting]')
     project.do("run")
     assert project.figure().estimate == pytest.approx(60)
+
+
+CLUSTERED = 'cluster = "c"\npopulation_size = '
+
+
+@pytest.mark.parametrize("population", [5, 50])
+@pytest.mark.parametrize("lost", ["units", "items"])
+def test_whole_clusters_that_are_missing_count_as_a_smaller_sample_of_clusters(
+    project, population, lost
+):
+    columns = {
+        "c": np.repeat(list("abcde"), 2),
+        "y": [1, 1, 10, 10, 30, 30] + [None] * 4,
+        "result": [C] * 6 + [R if lost == "units" else C] * 4,
+    }
+    rule = '[variables.y]\nimpute = { method = "mean" }'
+    given.with_returns(project, columns, CLUSTERED + str(population), rule, estimate("y")).do("run")
+    # The correlation of two rows' errors is estimated, so imputation is right only nearly.
+    assert project.figure().variance == pytest.approx(
+        simple_variance([2, 20, 60], population), rel=1e-12 if lost == "units" else 0.01
+    )
+
+
+def test_a_stratum_left_with_one_responding_cluster_joins_its_neighbour(project):
+    columns = {
+        "h": list("xxxxyyyy"),
+        "c": list("aabbccdd"),
+        "y": [1, 2, None, None, 50, 51, 90, 91],
+        "result": [C, C, R, R] + [C] * 4,
+    }
+    said = given.with_returns(
+        project, columns, 'strata = "h"\n' + CLUSTERED + "20", estimate("y")
+    ).do("run")
+    assert "joined their neighbours: x + y" in said.err
+
+
+def test_a_respondent_that_is_alone_in_a_margin_is_flagged(project):
+    calibrated(project, {"a": list("pqqq")}, "a,p,900\na,q,30", 'to = ["a"]').do("run")
+    assert project.figure().flag.startswith("single_unit_margin")
+
+
+def test_a_missing_code_in_the_frame_is_never_taken_as_an_amount(project):
+    project.write("frame.csv", shops.frame().assign(z=[-9, *range(59)]))
+    coded = "[variables.Z]\nmissing = [-9]"
+    project.survey(
+        shops.DESIGN, coded, '[weighting]\ncalibrate = { to = ["z"] }', estimate("staff")
+    )
+    assert "code for no value in 1 row(s)" in project.refused("run")
+    project.survey(shops.DESIGN, coded.replace("Z", "staff").replace("-9", "5"))
+    assert "'staff' has a code for no value in 3 row(s)" in project.refused("check")

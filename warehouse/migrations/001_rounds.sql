@@ -75,7 +75,8 @@ CREATE TABLE store.responses (
 );
 CREATE TABLE store.rejects (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
-    batch BIGINT, file VARCHAR, "row" BIGINT, id VARCHAR, kind VARCHAR, reason VARCHAR
+    batch BIGINT, file VARCHAR, "row" BIGINT, id VARCHAR, member VARCHAR, kind VARCHAR,
+    reason VARCHAR
 );
 CREATE TABLE store.edits (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
