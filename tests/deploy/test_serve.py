@@ -48,8 +48,8 @@ class Served:
         self.folder, self.log = folder, folder / "serve.log"
         quick = {"PREFECT_API_AUTH_STRING": CREDENTIAL, "PREFECT_WORKER_QUERY_SECONDS": "1"}
         self.environment = wheels.build_and_install(folder)[1] | quick
-        self.yearly = shop_survey(folder, "yearly", EVERY_MINUTE)
         self.year = str(datetime.now(UTC).year)
+        self.yearly = shop_survey(folder, "yearly", EVERY_MINUTE, f"start = {self.year}")
         self.yearly.write(f"field/{self.year}/all.csv", shops.returns(shops.frame()["id"]))
         self.manual = shop_survey(
             folder, "manual", '[schedule]\nperiod = "month"\nnotify = "custom-webhook/ops"'
