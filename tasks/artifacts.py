@@ -32,9 +32,20 @@ def publish_estimates(run: Run, estimates: Stage) -> None:
     if flow_run():
         found = estimates.table("estimates").to_pylist()
         rows = [
-            {name: row[name] or "" for name in ("name", "domain", "category")}
-            | {name: rounded(row[name], row["se"]) for name in ("estimate", "se", "lower", "upper")}
-            | {"n": row["n"], "flag": row["flag"] or ""}
+            {
+                "name": row["name"] + (f": {row['category']}" if row["category"] else ""),
+                "domain": row["domain"],
+                "estimate (SE)": "{} ({})".format(
+                    *(rounded(row[k], row["se"]) for k in ("estimate", "se"))
+                ),
+                "interval": " to ".join(
+                    rounded(row[end], row["se"])
+                    for end in ("lower", "upper")
+                    if row[end] is not None
+                ),
+                "n": row["n"],
+                "flag": (row["flag"] or "").replace("_", " "),
+            }
             for row in found
             if _rests_on_several(row)
         ]

@@ -9,6 +9,7 @@ import pyreadstat
 import pytest
 import shops
 import xlwt
+from project import REFERENCE, Project
 
 from samplewright.errors import InputError
 from samplewright.formats import table
@@ -94,6 +95,7 @@ FORMS = {
     "old stata": through_file(
         lambda frame, path: frame.to_stata(path, version=114, write_index=False)
     ),
+    "sas": lambda ids, _: gzip.decompress((REFERENCE / "shops.sas7bdat.gz").read_bytes()),
     "sas transport": through_file(pyreadstat.write_xport),
 }
 
@@ -108,8 +110,6 @@ def read(data, *expected, **keys):
 
 @pytest.fixture(scope="module")
 def drawn(tmp_path_factory):
-    from project import Project
-
     project = Project(tmp_path_factory.mktemp("drawn"))
     return shops.drawn(project), project
 
