@@ -20,7 +20,8 @@ def export(
         typer.Argument(
             metavar="TABLE",
             help="frame, allocation, models, sample, responses, rejects, edits, batches, "
-            "response_rates, weights, estimates, imputations or quality.",
+            "response_rates, weights, estimates, imputations, quality, changes, "
+            "random_numbers or microdata.",
         ),
     ],
     round: Round = None,
@@ -30,10 +31,16 @@ def export(
     revision: Annotated[
         int | None, typer.Option(metavar="N", help="The table behind this release of the round.")
     ] = None,
+    replicates: Annotated[
+        int, typer.Option(min=0, max=10_000, help="For microdata: the bootstrap weights.")
+    ] = 500,
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="A .csv, .tsv, .parquet, .xlsx or .json file."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .csv, .tsv, .parquet, .xlsx, .json, .dta or .sav file.",
         ),
     ] = None,
     json: Json = False,
@@ -51,10 +58,10 @@ def export(
     label = choose_round(file, round)
     if revision is not None:
         run = run_of_revision(file.warehouse, file.survey.name, label, revision)
-    found = export_table(file.warehouse, file.survey.name, table, label, run)
+    found = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
     if (
         run is None
-        and table in ("weights", "estimates", "imputations", "quality")
+        and table in ("weights", "estimates", "imputations", "quality", "changes", "microdata")
         and is_stale(file.warehouse, file.survey.name, label)
     ):
         warn(["Returns or weights have changed since the estimates. Run `samplewright estimate`."])

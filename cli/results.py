@@ -71,6 +71,22 @@ def print_estimates(
         say(f"{len(found) - len(shown):,} more rows: samplewright export SURVEY estimates")
 
 
+def print_changes(changes: Stage) -> None:
+    found = changes.table("changes").to_pylist()
+    rows = [
+        [
+            row["name"] + (f": {row['category']}" if row["category"] else ""),
+            row["domain"],
+            *(rounded(row[key], row["se"]) for key in ("difference", "se")),
+            *(None if row[key] is None else f"{row[key]:.1%}" for key in ("growth", "growth_se")),
+            row["flag"],
+        ]
+        for row in (found if len(found) <= _ROWS else _first_of_each(found))
+    ]
+    columns = ["name", "domain", ">difference", ">SE", ">growth", ">its SE", "flags"]
+    print_table(f"Changes {changes.summary}", columns, rows)
+
+
 def _flags(text: str | None, rows: Sequence[dict[str, Any]]) -> list[str]:
     """The names of a row's flags, less those that all of several ``rows`` have."""
     flags = (text or "").split("; ")

@@ -100,6 +100,8 @@ def _print_run(flow: str, survey: Path, run_id: int) -> None:
         results.print_batches(used["responses"])
     if "estimates" in used:
         results.print_estimates(used["estimates"])
+    if "changes" in used:
+        results.print_changes(used["changes"])
 
 
 def _silence_prefect() -> None:

@@ -31,6 +31,8 @@ def init(
     write_new(folder, files)
     say(f"Wrote {', '.join(sorted(files))} in {folder}.")
     survey = folder / "survey.toml"
+    if example == "shops":
+        return say(f"Next: {folder / 'README.md'} runs its four rounds.")
     say(f"Next: samplewright check {survey}, then samplewright run {survey}")
 
 
@@ -45,6 +47,10 @@ def example_folder(name: str) -> dict[str, bytes]:
         from .california import frame_and_returns
 
         files |= frame_and_returns(files)
+    if name == "shops":
+        from ..examples.register import frames
+
+        files |= {f"frames/2026-Q{k}.csv": data for k, data in enumerate(frames(4), 1)}
     return files
 
 

@@ -1,8 +1,8 @@
-"""Surveys on real data, each in a folder with its survey file and the credit for its data."""
+"""Surveys to start from, each in a folder with its survey file and the source of its data."""
 
 from importlib import resources
 
-NAMES = ("california", "orkney", "khorasan")
+NAMES = ("california", "orkney", "khorasan", "shops")
 
 
 def example_files(name: str) -> dict[str, bytes]:

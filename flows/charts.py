@@ -4,12 +4,15 @@ from functools import partial
 from pathlib import Path
 
 from ..schemas.survey_file import SurveyFile
+from ..stages.selection import awaits_listing
 from ..tasks.allocation import allocate
 from ..tasks.drawn import drawn_sample
 from ..tasks.estimation import compute_estimates
 from ..tasks.frame import load_frame
+from ..tasks.history import compare_rounds
 from ..tasks.returns import counting_batches, has_answers, ingest, match, settled_files
 from ..tasks.run import Run
+from ..tasks.second_stage import select_within
 from ..tasks.selection import select, write_field_list
 from ..tasks.weighting import weigh
 from .finished import FinishedRun
@@ -72,7 +75,18 @@ def _draw(this: Run) -> None:
     frame = load_frame(this)
     allocation = allocate(this, frame)
     sample = select(this, allocation)
+    if this.survey.second_stage and this.survey.second_stage.listing:
+        sample = select_within(this, sample)
     write_field_list(this, sample)
+
+
+def _listed(this: Run) -> bool:
+    """Whether the sample is whole. A listing that has come since the draw is taken in."""
+    sample, second = this.current("sample"), this.survey.second_stage
+    if sample and awaits_listing(sample) and second and second.listing:
+        write_field_list(this, sample := select_within(this, sample))
+        return not awaits_listing(sample)
+    return True
 
 
 def _ingest(this: Run, files: list[Path] | None = None) -> None:
@@ -82,6 +96,8 @@ def _ingest(this: Run, files: list[Path] | None = None) -> None:
 
 
 def _collect(this: Run, files: list[Path] | None) -> None:
+    if not (_listed(this) or files):
+        return
     _ingest(this, files)
     if counting_batches(this):
         match(this, drawn_sample(this))
@@ -90,10 +106,13 @@ def _collect(this: Run, files: list[Path] | None) -> None:
 def _estimate(this: Run) -> None:
     responses = match(this, drawn_sample(this))
     weights = weigh(this, responses)
-    compute_estimates(this, weights)
+    estimates = compute_estimates(this, weights)
+    compare_rounds(this, estimates)
 
 
 def _estimate_if_possible(this: Run) -> None:
+    if not _listed(this):
+        return
     if not has_answers(this, drawn_sample(this)):
         this.note("The round waits for returns.")
     elif this.survey.estimates:
@@ -108,6 +127,8 @@ def _run(this: Run) -> None:
 
 
 def _run_on(this: Run) -> None:
+    if not _listed(this):
+        return
     if this.survey.responses:
         _ingest(this)
     _estimate_if_possible(this)

@@ -1,11 +1,14 @@
-"""Tables written as CSV, TSV, Parquet, JSON or xlsx."""
+"""Tables written as CSV, TSV, Parquet, JSON, xlsx, Stata or SPSS."""
 
 import csv
 import io
 import json
 import os
+import re
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +17,9 @@ import pyarrow as pa
 from ..errors import InputError
 
 _SHEET_ROWS = 1_048_575
+_RESERVED = (
+    "all and by byte double eq float ge gt if in int le long lt ne not or strl to using with"
+)
 
 
 def write_csv(table: pa.Table, stream: IO[str], delimiter: str = ",") -> None:
@@ -42,15 +48,15 @@ def write_table(table: pa.Table, path: Path) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of ``path`` only once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as stream:
+            with draft.open("wb") as stream:
                 yield stream
-            partial.replace(path)
+            draft.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
 
@@ -92,10 +98,28 @@ def _write_xlsx(table: pa.Table, stream: IO[bytes]) -> None:
                     sheet.write_string(row, column, str(value))
 
 
+def _write_statistical(kind: str, table: pa.Table, stream: IO[bytes]) -> None:
+    """A name that Stata or SPSS would refuse is changed, and kept as the column's label."""
+    import pyreadstat
+
+    names: list[str] = []
+    for label in table.column_names:
+        name = re.sub(r"\W", "_", label, flags=re.ASCII)[:28].rstrip("_")
+        name = name if name[:1].isalpha() and name.lower() not in _RESERVED.split() else f"v{name}"
+        names.append(f"{name}_{len(names)}" if name.lower() in map(str.lower, names) else name)
+    write = pyreadstat.write_dta if kind == "dta" else pyreadstat.write_sav
+    with tempfile.TemporaryDirectory() as folder:
+        frame = table.rename_columns(names).to_pandas()
+        write(frame, path := Path(folder, f"table.{kind}"), column_labels=table.column_names)
+        stream.write(path.read_bytes())
+
+
 _WRITERS: dict[str, Callable[[pa.Table, IO[bytes]], None]] = {
     ".csv": _as_text(write_csv),
     ".tsv": _as_text(lambda table, stream: write_csv(table, stream, "\t")),
     ".parquet": _write_parquet,
     ".json": _as_text(write_json),
     ".xlsx": _write_xlsx,
+    ".dta": partial(_write_statistical, "dta"),
+    ".sav": partial(_write_statistical, "sav"),
 }

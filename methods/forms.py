@@ -30,6 +30,10 @@ class Form(Protocol):
         """Q x."""
         ...
 
+    def influence(self, t: Matrix) -> Matrix:
+        """Each column as the design's form gets it: a value for each sampling unit."""
+        ...
+
 
 @dataclass(frozen=True)
 class Squares:
@@ -43,9 +47,14 @@ class Squares:
     def times(self, x: Matrix) -> Matrix:
         return Matrix(diagonal(self.coefficient) @ x)
 
+    def influence(self, t: Matrix) -> Matrix:
+        return t
+
 
 @dataclass(frozen=True)
 class Sum:
+    """The first of the ``forms`` is that of the sampling."""
+
     forms: Sequence[Form]
 
     def of(self, t: Matrix) -> Floats:
@@ -53,6 +62,9 @@ class Sum:
 
     def times(self, x: Matrix) -> Matrix:
         return sum((form.times(x) for form in self.forms[1:]), self.forms[0].times(x))
+
+    def influence(self, t: Matrix) -> Matrix:
+        return self.forms[0].influence(t)
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,9 @@ class Mapped:
 
     def times(self, x: Matrix) -> Matrix:
         return Matrix(self.direct.T @ self.form.times(Matrix(self.direct @ x)))
+
+    def influence(self, t: Matrix) -> Matrix:
+        return self.form.influence(Matrix(self.direct @ t))
 
 
 @dataclass(frozen=True)
@@ -111,9 +126,14 @@ class Residuals:
         return self._shifted.of(Matrix(self._direct @ t), self._coefficients(self.reader, t))
 
     def times(self, x: Matrix) -> Matrix:
-        mapped = self._direct @ x + self.loadings @ self._coefficients(self.reader, x)
-        inner = self.form.times(Matrix(mapped))
+        inner = self.form.times(self._map(x))
         return Matrix(self._direct @ inner + self.reader @ self._coefficients(self.loadings, inner))
+
+    def influence(self, t: Matrix) -> Matrix:
+        return self.form.influence(self._map(t))
+
+    def _map(self, z: Matrix) -> Matrix:
+        return Matrix(self._direct @ z + self.loadings @ self._coefficients(self.reader, z))
 
     def _coefficients(self, reader: Matrix, t: Matrix) -> Matrix:
         sums = reader.T @ t

@@ -122,6 +122,9 @@ class QuadraticForm:
         cross = self._basis.T @ (self._core @ (self._basis @ x))
         return Matrix(diagonal(self._diagonal) @ x - cross)
 
+    def influence(self, t: Matrix) -> Matrix:
+        return t
+
     def _centre(self, t: sparse.coo_array) -> sparse.csr_array:
         """Take a stratum's mean off each column that fills the stratum.
 

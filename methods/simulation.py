@@ -42,6 +42,10 @@ def replicate(trial: Trial, numbers: Sequence[int]) -> Floats:
     population = scheme.population
     designs = [scheme.design(h, int(n)) for h, n in enumerate(trial.sizes)]
     mean, noise = (matrix[:, [0]].toarray().ravel() for matrix in (outlook.mean, outlook.noise))
+    within = (
+        np.zeros(mean.size) if outlook.within is None else outlook.within[:, [0]].toarray().ravel()
+    )
+    noise = np.maximum(noise - within, 0)
     strategy = STRATEGIES[scheme.method.variances[0]]
     strategy = needing_two_units(strategy) if trial.size_adjusted else strategy
     results = np.empty((len(numbers), 3))
@@ -73,9 +77,15 @@ def replicate(trial: Trial, numbers: Sequence[int]) -> Floats:
             rows,
             trial.confidence,
         )
-        found = estimator.measure(
-            total(Item(y[units[rows]]), estimator.weight, Domains.of(kept[rows]))
+        # A second stage is taken as a normal error with its true variance.
+        second = within[units[rows]]
+        seen = y[units[rows]] + (
+            np.sqrt(second) * rng.standard_normal(rows.size) if second.any() else 0
         )
+        found = estimator.measure(total(Item(seen), estimator.weight, Domains.of(kept[rows])))
+        if second.any():
+            found.variance += estimator.weight @ second
+            found.set_t_interval(trial.confidence)
         error = found.estimate[0] - y.sum()
         result[0] = error / mean.sum()
         result[1] = found.lower[0] <= y.sum() <= found.upper[0] or abs(result[0]) < 1e-12

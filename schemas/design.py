@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..methods.allocation.rules import ALLOCATIONS, FORMULAS
+from ..methods.designs.second_stage import METHODS
 from ..methods.designs.selection import DESIGNS
-from .fields import Columns, Count, OneOf, Positive, Section, Share, Text, as_text
+from .fields import Codes, Columns, Count, OneOf, Positive, Section, Share, Text, as_list, as_text
 from .reading import Reading
 
 AllocationName = Annotated[str, OneOf(ALLOCATIONS)]
@@ -31,6 +32,11 @@ class Frame(Reading):
     """Units of at least this size are always selected."""
     bad_size: Literal["error", "exclude", "smallest"] = "error"
     """What to do with a size that is zero, negative or missing."""
+
+    @property
+    def psu(self) -> str | None:
+        """The column of the first stage's clusters."""
+        return self.cluster
 
     @model_validator(mode="after")
     def _size_is_given(self) -> Self:
@@ -133,13 +139,50 @@ class Selection(Section):
     """For modified_poisson: the size that each stratum is sure of, by default allocation.min."""
     order: Columns = Field(default=[])
     """For systematic and correlated_poisson: the columns to sort by. Without any, random order."""
+    coordinate: bool = False
+    """Whether each unit keeps its random number from round to round."""
+    rotation: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """With coordinate: about what share of the sample to replace each round."""
+    avoid: Columns = Field(default=[])
+    """With coordinate: other surveys of this warehouse, whose units to keep away from."""
 
     @model_validator(mode="after")
     def _method_takes_its_options(self) -> Self:
+        if (self.rotation or self.avoid) and not self.coordinate:
+            raise ValueError("rotation and avoid need coordinate = true.")
         if self.minimum and self.method != "modified_poisson":
             raise ValueError("minimum goes with method 'modified_poisson'.")
         if self.order and not (self.method and DESIGNS[self.method].takes_order):
             raise ValueError("order goes with the methods systematic and correlated_poisson.")
+        return self
+
+
+class SecondStage(Reading):
+    """Units selected within each selected cluster."""
+
+    n: Annotated[int, Field(ge=2)]
+    """How many units to select in a cluster. A smaller cluster is taken whole."""
+    method: Annotated[str, OneOf(METHODS)] = "srs"
+    """The design within a cluster."""
+    order: Columns = Field(default=[])
+    """For systematic: the columns to sort by. Without any, random order."""
+    listing: Text | None = None
+    """A file that lists the selected clusters' units. Without it, they are the frame's rows."""
+    id: Text | None = None
+    """The listing's column that identifies a unit."""
+    cluster: Text | None = None
+    """The listing's column with the cluster's id: by default named as frame.id."""
+    empty: Codes = Field(default=[])
+    """Selected clusters that have no units to list."""
+
+    @model_validator(mode="after")
+    def _listing_is_described(self) -> Self:
+        if self.order and self.method != "systematic":
+            raise ValueError("order goes with method 'systematic'.")
+        if self.listing and not self.id:
+            raise ValueError("listing needs id, the column that identifies a listed unit.")
+        if not self.listing and (self.id or self.cluster or self.empty or self.reading()):
+            raise ValueError("id, cluster, empty and the keys for reading go with listing.")
         return self
 
 
@@ -152,14 +195,20 @@ class GivenSample(Reading):
     """The column that identifies a row. Returns cannot be matched without it."""
     strata: Columns = Field(default=[])
     """The columns whose combinations are the strata."""
-    cluster: Text | None = None
-    """The column that names a row's cluster within its stratum."""
+    cluster: Annotated[Columns, Field(max_length=2)] = Field(default=[])
+    """The column that names a row's cluster within its stratum, or one column for each stage."""
     weight: Text | None = None
     """The column with the design weights."""
     probability: Text | None = None
     """The column with the inclusion probabilities."""
-    population_size: Text | Count | None = None
-    """A column or a number: how many sampling units the stratum has."""
+    population_size: Annotated[
+        list[Text | Count], BeforeValidator(as_list), Field(max_length=2)
+    ] = Field(default=[])
+    """A column or a number: the stratum's sampling units. A second one: each cluster's."""
+
+    @property
+    def psu(self) -> str | None:
+        return next(iter(self.cluster), None)
 
     @model_validator(mode="after")
     def _weights_can_be_had(self) -> Self:
@@ -167,4 +216,10 @@ class GivenSample(Reading):
             raise ValueError("give weight or probability, not both.")
         if not (self.weight or self.probability or self.population_size):
             raise ValueError("needs weight, probability or population_size.")
+        if len(self.population_size) == 2 and not self.cluster:
+            raise ValueError("a second population_size needs cluster.")
+        if len(self.cluster) > len(self.population_size) > 0 and not (
+            self.weight or self.probability
+        ):
+            raise ValueError("two stages need weight, probability, or a population_size for each.")
         return self

@@ -8,7 +8,19 @@ from ..methods.estimation.design_variance import REMEDIES
 from ..methods.estimation.statistics import STATISTICS
 from ..methods.estimation.strategies import STRATEGIES
 from ..methods.weighting.calibration import DISTANCES
-from .fields import Columns, ConditionText, Count, OneOf, Positive, Section, Share, Text, as_list
+from .fields import (
+    Columns,
+    ConditionText,
+    Count,
+    Label,
+    OneOf,
+    Positive,
+    Section,
+    Share,
+    Text,
+    as_list,
+    as_text,
+)
 from .reading import Reading
 
 Autocorrelation = Annotated[float, Field(ge=-1, lt=1)]
@@ -65,6 +77,8 @@ class Estimation(Section):
     """The level of the intervals."""
     single_unit: Annotated[str, OneOf(["withhold", *REMEDIES])] = "withhold"
     """What to do about the variance of a stratum with one randomly selected unit."""
+    base_round: Annotated[Label, BeforeValidator(as_text)] | None = None
+    """The round that changes are measured against: by default the previous one."""
 
 
 class Estimate(Section):

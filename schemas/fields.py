@@ -71,7 +71,7 @@ class OneOf:
         return name
 
 
-def as_list(value: object) -> object:
+def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 

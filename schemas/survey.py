@@ -11,7 +11,7 @@ from ..methods.designs.selection import DESIGNS
 from ..methods.estimation.statistics import STATISTICS
 from ..methods.estimation.strategies import resolve
 from .conditions import Condition
-from .design import Allocation, Frame, GivenSample, Selection
+from .design import Allocation, Frame, GivenSample, SecondStage, Selection
 from .estimation import Estimate, Estimation, Weighting
 from .fields import Label, Section, Text, name_key
 from .operation import Compute, Schedule
@@ -30,6 +30,7 @@ class Survey(Section):
     frame: Frame | None = None
     allocation: Allocation | None = None
     selection: Selection = Selection()
+    second_stage: SecondStage | None = None
     sample: GivenSample | None = None
     responses: Responses | None = None
     variables: dict[str, Variable] = Field(default={})
@@ -130,6 +131,23 @@ class Survey(Section):
             raise ValueError(f"allocation.formulas = {self.allocation.formulas!r} is for sampford.")
         for estimate in self.estimates:
             resolve(estimate.variance, DESIGNS[self.design].variances)
+        return self
+
+    @model_validator(mode="after")
+    def _stages_and_coordination_fit_the_design(self) -> Self:
+        if self.selection.coordinate and not DESIGNS[self.design].can_be_coordinated:
+            able = ", ".join(name for name, method in DESIGNS.items() if method.can_be_coordinated)
+            raise ValueError(f"{self.design} samples cannot be coordinated. These can: {able}.")
+        if (second := self.second_stage) is None:
+            return self
+        if self.frame is None or bool(self.frame.cluster) == bool(second.listing):
+            raise ValueError(
+                "[second_stage] needs either frame.cluster, or a frame of clusters and a listing."
+            )
+        if not DESIGNS[self.design].fixed_size:
+            raise ValueError("[second_stage] needs a first stage of fixed size.")
+        if self.allocation and self.allocation.from_round:
+            raise ValueError("allocation.from_round needs whole clusters, so not [second_stage].")
         return self
 
     @model_validator(mode="after")

@@ -65,18 +65,22 @@ def frame_faults(frame: Frame, numbers: Sequence[str], codes: Sequence[str]) -> 
 
 def sample_faults(sample: GivenSample) -> list[Fault]:
     faults = _id_faults(sample.id) if sample.id else []
-    faults += [_filled(c) for c in [*sample.strata, *([sample.cluster] if sample.cluster else [])]]
-    size = sample.population_size if isinstance(sample.population_size, str) else None
+    faults += [_filled(column) for column in [*sample.strata, *sample.cluster]]
+    sizes = [size for size in sample.population_size if isinstance(size, str)]
     for column, what, valid in (
         (sample.weight, "above 0", lambda x: x > 0),
         (sample.probability, "above 0 and at most 1", lambda x: (x > 0) & (x <= 1) | np.isinf(x)),
-        (size, "a whole number above 0", lambda x: (x >= 1) & (x == x.round())),
+        *(
+            (size, "a whole number above 0", lambda x: (x >= 1) & (x == x.round()))
+            for size in sizes
+        ),
     ):
         if column:
             faults += [_is_number(column), _number(column, f"is missing or not {what}", valid)]
-    if size:
-        remedy = "population_size is the number of sampling units in the whole stratum."
-        faults.append(_uniform(size, "differs within a stratum", remedy))
+    for size, whole in zip(sample.population_size, ("stratum", "cluster"), strict=False):
+        if isinstance(size, str):
+            remedy = f"population_size is the number of sampling units in the whole {whole}."
+            faults.append(_uniform(size, f"differs within a {whole}", remedy))
     return faults
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..errors import InputError, first_few
 from ..methods.allocation.model import USUAL_G, Model, fit_model
 from ..methods.allocation.outlook import Outlook
-from ..methods.arrays import Floats, Matrix, diagonal, positions_by_group
+from ..methods.arrays import Floats, Matrix, diagonal, positions_by_group, quotient
 from ..methods.designs.selection import Scheme
 from ..schemas.design import Allocation, Selection
 from .layouts import MODELS
@@ -53,6 +53,7 @@ class Anticipation:
             self.section.response_rate or 1, strata, "allocation.response_rate"
         )
         self._weighted = settings.get("weighting", {}).get("response_rate") != "unweighted"
+        self._subsample = settings.get("second_stage", {}).get("n")
         self._listing, self._earlier = listing, earlier
         self._fits: dict[str | None, list[tuple[Model, str, int | None]]] = {}
 
@@ -81,7 +82,7 @@ class Anticipation:
 
         The list gives each total's place in ``wanted``, and its domain.
         """
-        means, noises, columns = [], [], []
+        means, noises, withins, columns = [], [], [], []
         for number, (variable, by) in enumerate(wanted):
             if modelled or variable is None:
                 # A cluster's value is shared among its domains by their rows' sizes.
@@ -90,15 +91,26 @@ class Anticipation:
                 mean, noise = self._moments(self.models(variable))
                 means.append(diagonal(mean) @ shares)
                 noises.append(diagonal(noise) @ shares.power(2))
+                withins.append(Matrix(parts.shape))
             else:
-                parts, labels = self._by_domain(
-                    self._listing.numbers(variable, "The allocation"), by
-                )
+                values = self._listing.numbers(variable, "The allocation")
+                parts, labels = self._by_domain(values, by)
                 means.append(parts)
-                noises.append(Matrix(parts.shape))
+                withins.append(self._second_stage(values, parts, by))
+                noises.append(withins[-1])
             columns += [(number, label) for label in labels]
         mean, noise = Matrix(sparse.hstack(means)), Matrix(sparse.hstack(noises))
-        return Outlook(self.scheme, mean, noise, self.response, self._weighted), columns
+        within = Matrix(sparse.hstack(withins)) if self._subsample else None
+        return Outlook(self.scheme, mean, noise, self.response, self._weighted, within), columns
+
+    def _second_stage(self, values: Floats, totals: Matrix, by: Sequence[str]) -> Matrix:
+        """M^2 (1 / m - 1 / M) S^2 for each cluster, as under simple random sampling."""
+        if not self._subsample:
+            return Matrix(totals.shape)
+        size = self.scheme.population.unit_totals(np.ones(values.size))
+        squares = self._by_domain(values**2, by)[0] - diagonal(1 / size) @ totals.power(2)
+        factor = quotient(size * np.maximum(size / self._subsample - 1, 0), size - 1, 0.0)
+        return Matrix(diagonal(factor) @ abs(squares))
 
     def _by_domain(self, values: Floats, by: Sequence[str]) -> tuple[Matrix, list[str]]:
         """Each unit's sum of a value of the rows: overall, and in each domain."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..errors import InputError
 from ..methods.arrays import Floats, sum_by_group
 from .anticipation import Observations
 from .fieldwork import Fieldwork
@@ -16,6 +17,8 @@ def observations(responses: Stage) -> Observations:
 
     def of(variable: str) -> tuple[Floats, Floats, np.ndarray]:
         fieldwork = responses.derive(Fieldwork)
+        if fieldwork.sample.within:
+            raise InputError("allocation.from_round needs a round of whole clusters.")
         population = fieldwork.listing.population
         unit, count = population.unit_of_row[fieldwork.frame_rows], population.size.size
         y = sum_by_group(unit[fieldwork.row_of_record], fieldwork.answers.numbers(variable), count)

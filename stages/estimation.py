@@ -29,7 +29,7 @@ _ALONE = "single_unit_margin: the variance lacks a unit that is alone in its mar
 
 
 def estimate(settings: Json, weights: Stage) -> Result:
-    work = _Work(Estimation.model_validate(settings["estimation"]), weights)
+    work = Work(Estimation.model_validate(settings["estimation"]), weights)
     wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
     table = pa.concat_tables([work.rows(spec) for spec in wanted]).combine_chunks()
     imputations = work.items.imputations()
@@ -44,7 +44,7 @@ def estimate(settings: Json, weights: Stage) -> Result:
     return Result(summary, tables, warnings=work.warnings(wanted, table))
 
 
-class _Work:
+class Work:
     """What the estimates of one round share."""
 
     def __init__(self, section: Estimation, weights: Stage) -> None:
@@ -60,21 +60,33 @@ class _Work:
         _refuse_misspelt_variables(self.fieldwork, weights.input("responses").settings["used"])
         self._by: dict[tuple[str, ...], Groups] = {}
 
-    def rows(self, spec: Estimate) -> pa.Table:
-        """The overall row and a row for each domain, for each category if there are any."""
+    @staticmethod
+    def of(estimates: Stage) -> "Work":
+        section = Estimation.model_validate(estimates.settings["estimation"])
+        return Work(section, estimates.input("weights"))
+
+    def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
+        """For each category, or just once: the domains' labels and their estimates."""
         method = resolve(spec.variance, self.fieldwork.sample.variances)
         estimator, groups = self._estimators.get(spec, method), self._groups(spec)
         labels = ["all", *(groups.labels if groups else [])]
-        names = self._estimators.names(spec, method)
         # A sample from elsewhere without population sizes is taken at its word.
         approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
-        parts = []
         for category, question in self._questions(spec, groups):
             result = answer(spec, estimator, question)
             self._flag(result, spec, question, groups)
             result.flag(~np.isnan(result.variance) & approximate, "approximate_variance")
-            parts.append(_table(spec, labels, category, result, *names))
-        by_domain = np.arange(len(parts) * len(labels)).reshape(len(parts), -1).T.ravel()
+            yield category, labels, result
+
+    def rows(self, spec: Estimate) -> pa.Table:
+        """The overall row and a row for each domain, for each category if there are any."""
+        names = self._estimators.names(
+            spec, resolve(spec.variance, self.fieldwork.sample.variances)
+        )
+        parts = [
+            _table(spec, labels, c, result, *names) for c, labels, result in self.results(spec)
+        ]
+        by_domain = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
         return pa.concat_tables(parts).take(by_domain)
 
     def warnings(self, wanted: list[Estimate], table: pa.Table) -> list[str]:

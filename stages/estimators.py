@@ -74,9 +74,9 @@ def _with_known_clusters(
     spec: Estimate, estimator: Estimator, question: Question, total: bool
 ) -> Estimates:
     sample, clusters = estimator.sample, None
-    if "sen_yates_grundy" not in sample.variances:
+    if "sen_yates_grundy" not in sample.variances or sample.within:
         raise InputError(
-            "The estimator known_clusters needs a simple random sample.",
+            "The estimator known_clusters needs a simple random sample of whole clusters.",
             hint="Give sample.population_size, and no weights other than N / n.",
         )
     if spec.domain_clusters is not None:

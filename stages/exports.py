@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
+from ..errors import InputError
 from ..formats.compute import Column, pc, texts
 from ..schemas.returns import RESPONDED
 from .cells import cells_of
+from .coordination import first_stage
 from .stage import CELL, Stage
 
 # From a table's name to the kind of stage that has it.
@@ -15,6 +17,7 @@ TABLES = {
     "allocation": "allocation",
     "models": "allocation",
     "sample": "sample",
+    "random_numbers": "sample",
     "responses": "responses",
     "rejects": "responses",
     "edits": "responses",
@@ -24,11 +27,14 @@ TABLES = {
     "estimates": "estimates",
     "imputations": "estimates",
     "quality": "estimates",
+    "changes": "changes",
 }
 
 
 def exported(stage: Stage, name: str) -> pa.Table:
-    table = stage.table(name)
+    if name == "random_numbers" and "numbers" not in stage.details:
+        raise InputError("Only a coordinated sample has random numbers.")
+    table = (first_stage(stage) if name == "random_numbers" else stage).table(name)
     match name:
         case "frame":
             id_column, names = stage.details["id"], stage.details["columns"]

@@ -16,7 +16,7 @@ from .answers import Answers
 from .cells import cells_of
 from .given_sample import given_sample
 from .groups import Groups
-from .listing import Listing
+from .second_stage import rows_of
 from .selection import drawn_sample, frame_rows
 from .stage import Stage
 
@@ -33,7 +33,7 @@ class Fieldwork:
 
     def __init__(self, responses: Stage) -> None:
         self._stage, self._sample = responses, responses.input("sample")
-        self.listing = self._sample.input("frame").derive(Listing)
+        self.listing = self._sample.derive(rows_of)
         self.frame_rows = self._sample.derive(frame_rows)
         self.ids = self._sample.table("sample")["id"].combine_chunks()
         self.design_weight = to_numpy(self._sample.table("sample")["weight"])

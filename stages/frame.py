@@ -13,7 +13,7 @@ from ..formats.reading import InputFile, read_table
 from ..formats.table import TextTable
 from ..methods.arrays import Ints
 from ..schemas.design import Frame, GivenSample
-from ..schemas.fields import name_key
+from ..schemas.fields import as_list, name_key
 from .cells import with_cells
 from .editing import spellings
 from .groups import encode, group
@@ -58,7 +58,7 @@ def read_frame(
     }
     listing = Listing(Stage.unstored("frame", settings, (), Result("", {"frame": stored}, details)))
     strata, units = listing.population.strata, listing.population.stratum.size
-    clusters = f"{units:,} clusters and " if section.cluster else ""
+    clusters = f"{units:,} clusters and " if section.psu else ""
     summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
     return Result(summary, {"frame": stored}, details, [*table.warnings, *_doubts(listing)])
 
@@ -68,14 +68,14 @@ def _strata(count: int) -> str:
 
 
 def _named_columns(section: Frame | GivenSample) -> list[str]:
-    names = [section.id, *section.strata, section.cluster, *_number_columns(section)]
+    names = [section.id, *section.strata, *as_list(section.cluster), *_number_columns(section)]
     return [name for name in names if name]
 
 
 def _number_columns(section: Frame | GivenSample) -> list[str]:
     if isinstance(section, Frame):
         return [section.size] if section.size else []
-    names = (section.weight, section.probability, section.population_size)
+    names = (section.weight, section.probability, *section.population_size)
     return [name for name in names if isinstance(name, str)]
 
 
@@ -108,14 +108,17 @@ def _validate(
 
     if isinstance(section, Frame):
         faults = tables.frame_faults(section, numbers, codes)
-        if section.cluster and section.strata:
-            cluster = encode(table.column(section.cluster))[1]
-            columns[tables.variety(section.cluster)] = _variety(cluster, stratum())
+        if section.psu and section.strata:
+            cluster = encode(table.column(section.psu))[1]
+            columns[tables.variety(section.psu)] = _variety(cluster, stratum())
     else:
         faults = tables.sample_faults(section)
-        if isinstance(size := section.population_size, str):
-            values = np.unique(read_numbers(table, size), return_inverse=True)[1]
-            columns[tables.variety(size)] = _variety(stratum(), values)
+        for stage, size in enumerate(section.population_size):
+            if isinstance(size, str):
+                names = [*section.strata, *section.cluster[:stage]]
+                code = group({name: table.column(name) for name in names}, len(table)).code
+                values = np.unique(read_numbers(table, size), return_inverse=True)[1]
+                columns[tables.variety(size)] = _variety(code, values)
 
     for name in dict.fromkeys([*_number_columns(section), *numbers]):
         if coded := missing.get(name_key(name)):

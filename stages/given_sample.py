@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import InputError, first_few
 from ..formats.compute import to_numpy
 from ..methods.arrays import Floats, quotient
-from ..methods.estimation.sample import Sample, Stratum
+from ..methods.estimation.sample import Sample, Stratum, Within
 from ..schemas.design import GivenSample
 from .layouts import MODELS, allocation_table, sample_table
 from .listing import Listing
@@ -72,7 +72,28 @@ def given_sample(sample: Stage) -> Sample:
         variances = ("with_replacement_fpc", *variances)
         if np.allclose(weight, _simple_weights(listing), rtol=_SAME_WEIGHT, atol=0):
             variances = ("sen_yates_grundy", "horvitz_thompson", *variances)
-    return Sample(strata, population.unit_of_row, weight, variances)
+    within = _second_stage(listing)
+    alone = within and ((np.bincount(within.cluster) == 1) & (within.fraction < 1)).any()
+    flags = ("single_unit_cluster",) if alone else ()
+    return Sample(strata, population.unit_of_row, weight, variances, flags, within)
+
+
+def _second_stage(listing: Listing) -> Within | None:
+    """Without a second cluster column, each row is a unit of the second stage."""
+    section, cluster_of_row = _section(listing), listing.population.unit_of_row
+    if len(section.population_size) < 2:
+        return None
+    unit = np.arange(cluster_of_row.size)
+    if section.cluster[1:]:
+        unit = listing.groups([*section.strata, *section.cluster]).code
+    cluster, size = np.zeros(unit.max() + 1, dtype=np.intp), np.zeros(listing.population.size.size)
+    cluster[unit], given = cluster_of_row, section.population_size[1]
+    size[cluster_of_row] = listing.numbers(given, "The sample") if isinstance(given, str) else given
+    if short := int(np.count_nonzero(np.bincount(cluster) > size)):
+        raise InputError(
+            f"The second population_size is below the sample size in {short} cluster(s)."
+        )
+    return Within(unit, cluster, np.bincount(cluster) / size)
 
 
 def _against_population_sizes(listing: Listing, weight: Floats) -> list[str]:
@@ -80,6 +101,8 @@ def _against_population_sizes(listing: Listing, weight: Floats) -> list[str]:
     if size is None:
         return []
     mean = population.unit_totals(weight) / population.unit_totals(np.ones(weight.size))
+    if within := _second_stage(listing):
+        mean *= within.fraction
     share = np.bincount(population.stratum, weights=mean) / size
     if (whole := np.flatnonzero((population.count() == size) & (share > 1 + _SAME_WEIGHT))).size:
         names = first_few([repr(population.strata[h]) for h in whole])
@@ -104,11 +127,12 @@ def _section(listing: Listing) -> GivenSample:
 def _simple_weights(listing: Listing) -> Floats:
     population, size = listing.population, _population_sizes(listing)
     assert size is not None
-    return (size / population.count())[population.stratum[population.unit_of_row]]
+    weight, within = (size / population.count())[population.stratum], _second_stage(listing)
+    return (weight if within is None else weight / within.fraction)[population.unit_of_row]
 
 
 def _population_sizes(listing: Listing) -> Floats | None:
-    given, population = _section(listing).population_size, listing.population
+    given, population = next(iter(_section(listing).population_size), None), listing.population
     if given is None:
         return None
     size = np.zeros(len(population.strata))

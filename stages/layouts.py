@@ -20,7 +20,7 @@ def allocation_table(strata: list[str], population: object, n: object, certain: 
 
 
 def sample_table(listing: Listing, rows: Ints, probability: Floats, weight: Floats) -> pa.Table:
-    population, cluster = listing.population, listing.section.cluster
+    population, cluster = listing.population, listing.section.psu
     stratum = population.stratum[population.unit_of_row[rows]]
     return pa.table(
         {

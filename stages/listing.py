@@ -24,9 +24,13 @@ def section_of(settings: Json) -> Frame | GivenSample:
 
 
 class Listing:
-    """The rows of a frame stage, in the order of their ids."""
+    """The rows of a frame stage, in the order of their ids.
 
-    def __init__(self, stage: Stage) -> None:
+    A list that is not ``whole`` covers only the selected clusters.
+    """
+
+    def __init__(self, stage: Stage, *, whole: bool = True) -> None:
+        self.whole = whole
         self.section = section_of(stage.settings)
         stored, details = stage.table("frame"), stage.details
         self.ids: Column = stored["id"]
@@ -55,15 +59,27 @@ class Listing:
             )
         return np.where(self.included, values, 0.0)
 
-    def ranks(self, columns: Sequence[str]) -> Ints:
-        """Each unit's place when rows are sorted by these columns. A cluster goes by its first."""
+    def row_ranks(self, columns: Sequence[str]) -> Ints:
+        """Each row's place when the rows are sorted by these columns."""
         keys = []
         for column in columns:
             x = read_numbers(self.text, column)
             keys.append(self.groups([column]).code if np.isinf(x).any() else x)
-        order = np.lexsort(keys[::-1])
+        return np.argsort(np.lexsort(keys[::-1]))
+
+    def ranks(self, columns: Sequence[str]) -> Ints:
+        """The same for the units. A cluster goes by its first row."""
+        order = np.argsort(self.row_ranks(columns))
         units = self.population.unit_of_row[order[self.included[order]]]
         return np.unique(units, return_index=True)[1]
+
+    def unit_names(self) -> Column:
+        """Each unit's id, or each cluster's name."""
+        rows = np.flatnonzero(self.included)
+        if self.section.psu is None:
+            return self.ids.take(rows)
+        first = np.unique(self.population.unit_of_row[rows], return_index=True)[1]
+        return self.text.column(self.section.psu).take(rows[first])
 
     def row_sizes(self) -> Floats:
         """Each row's part of its unit's size."""
@@ -89,8 +105,8 @@ class Listing:
         strata = self.groups(self.section.strata).among(rows)
         size = self._mended_sizes(rows, strata)
         stratum, unit = strata.code, np.arange(rows.size)
-        if self.section.cluster:
-            names, cluster = encode(self.text.column(self.section.cluster))
+        if self.section.psu:
+            names, cluster = encode(self.text.column(self.section.psu))
             rank = np.argsort(to_numpy(pc.sort_indices(names)))[cluster[rows]]
             _, first, unit = np.unique(
                 rank * strata.count + stratum, return_index=True, return_inverse=True

@@ -77,6 +77,11 @@ def margins(
             "A sample drawn elsewhere has no frame to take totals from.",
             hint="Name a file in weighting.calibrate.totals.",
         )
+    if totals is None and not fieldwork.listing.whole:
+        raise InputError(
+            "A listing covers only the selected clusters, so it has no totals.",
+            hint="Name a file in weighting.calibrate.totals.",
+        )
     parts = []
     for columns in [[]] * section.count + section.to:
         known = None if totals is None else _known_totals(totals, columns)
@@ -124,7 +129,7 @@ def _is_number(
         return variable.type in ("number", "integer")
     if column == getattr(listing.section, "size", None):
         return True
-    if column in [*listing.section.strata, listing.section.cluster, *classes]:
+    if column in [*listing.section.strata, listing.section.psu, *classes]:
         return False
     if known is not None and listing.text.find(column) is None:
         return False

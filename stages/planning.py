@@ -187,7 +187,8 @@ class Plan:
             np.sum((mean - mean.mean()) ** 2) / max(mean.size - 1, 1)
             + self._outlook.noise[:, [0]].sum() / mean.size
         )
-        return float(
+        within = 0 if self._outlook.within is None else self._outlook.within[:, [0]].sum()
+        return float(within) + float(
             max(mean.size**2 * (1 / (n * self._own.response[stratum].mean()) - 1 / mean.size), 0)
             * spread
         )

@@ -39,9 +39,16 @@ def allocation_of(survey: Survey, frame: Stage, earlier: Stage | None = None) ->
     return Stage.unstored("allocation", chosen, [frame], result)
 
 
-def sample_of(survey: Survey, allocation: Stage, round_label: str, seed: int) -> Stage:
+def sample_of(
+    survey: Survey, allocation: Stage, round_label: str, seed: int, previous: Stage | None = None
+) -> Stage:
     chosen, frame = settings.sample_settings(survey, round_label), allocation.input("frame")
-    result = select(chosen, allocation, seed) if survey.frame else given_sample.adopt_sample(frame)
+    origin = {"seed": seed, "start": 0.0} if survey.selection.coordinate else None
+    result = (
+        select(chosen, allocation, seed, origin=origin, previous=previous)
+        if survey.frame
+        else given_sample.adopt_sample(frame)
+    )
     return Stage.unstored("sample", chosen, [frame, allocation], result)
 
 

@@ -12,10 +12,12 @@ from ..methods.arrays import Mask
 from . import given_sample
 from .allocation import allocate
 from .batch import read_batch
+from .change import compare
 from .estimation import estimate
 from .frame import read_frame
 from .margins import read_totals
 from .responses import match
+from .second_stage import select_from_listing
 from .selection import select
 from .stage import CELL, Result, Stage
 from .weighting import weigh
@@ -33,14 +35,23 @@ def replay(stage: Stage, original: Callable[[], InputFile]) -> Result:
         return next(iter(stage.inputs_of(kind)), None)
 
     match stage.kind:
-        case "frame":
+        case "frame" | "listing":
             return read_frame(settings, original())
         case "allocation" if settings:
             return allocate(settings, stage.input("frame"), optional("responses"))
         case "allocation":
             return given_sample.describe_strata(stage.input("frame"))
+        case "sample" if listed := optional("listing"):
+            return select_from_listing(stage.input("sample"), listed)
         case "sample" if settings:
-            return select(settings, stage.input("allocation"), stage.details["seed"])
+            origin, previous = stage.details.get("numbers"), optional("sample")
+            return select(
+                settings,
+                stage.input("allocation"),
+                stage.details["seed"],
+                origin=origin,
+                previous=previous,
+            )
         case "sample":
             return given_sample.adopt_sample(stage.input("frame"))
         case "batch":
@@ -49,6 +60,8 @@ def replay(stage: Stage, original: Callable[[], InputFile]) -> Result:
             return match(settings, stage.input("sample"), stage.inputs_of("batch"))
         case "totals":
             return read_totals(settings, original())
+        case "changes":
+            return compare(settings, *stage.inputs)
         case "weights":
             return weigh(settings, stage.input("responses"), optional("totals"))
     return estimate(settings, stage.input("weights"))

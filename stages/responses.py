@@ -14,9 +14,9 @@ from ..schemas.returns import RESPONDED
 from .batch import batch_table
 from .cells import with_cells
 from .fieldwork import Fieldwork
-from .listing import Listing
 from .quality import response_table
 from .screening import Screen
+from .second_stage import rows_of
 from .selection import frame_rows
 from .stacking import Stacked, settle_all, stack
 from .stage import Json, Result, Stage
@@ -99,7 +99,7 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
 
 
 def _own_rows(sample: Stage, screen: Screen) -> TextTable:
-    listing, rows = sample.input("frame").derive(Listing), sample.derive(frame_rows)
+    listing, rows = sample.derive(rows_of), sample.derive(frame_rows)
     table = listing.text.take(rows)
     if listing.section.id:
         return table
@@ -189,7 +189,7 @@ def _warnings(tables: dict[str, pa.Table]) -> list[str]:
 def _absent_columns(
     settings: Json, sample: Stage, tables: Sequence[TextTable], rows: Stacked
 ) -> Iterator[str]:
-    stacked, frame = rows.all.table, sample.input("frame").derive(Listing).text
+    stacked, frame = rows.all.table, sample.derive(rows_of).text
     for name in settings["variables"]:
         if not (stacked.find(name) or frame.find(name)) and name not in settings["used"]:
             near = did_you_mean(name, stacked.names)

@@ -17,7 +17,7 @@ from ..schemas.conditions import Condition
 from ..schemas.returns import RESPONDED, Responses, Rule, Variable
 from .answers import Answers
 from .editing import apply_rules, edit_variables, without_float_endings
-from .listing import Listing
+from .second_stage import rows_of
 from .selection import frame_rows
 from .stage import Json, Stage
 
@@ -45,7 +45,7 @@ class Screen:
         self._variables = {k: Variable.model_validate(v) for k, v in settings["variables"].items()}
         self.rules = [Rule.model_validate(rule) for rule in settings["rules"]]
         self.used: list[str] = settings["used"]
-        self._listing = sample.input("frame").derive(Listing)
+        self._listing = sample.derive(rows_of)
         self._rows = sample.derive(frame_rows)
         self._ids = sample.table("sample")["id"].combine_chunks()
 

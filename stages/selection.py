@@ -14,32 +14,64 @@ from ..methods.designs.selection import ALGORITHM_VERSION, Scheme, draw_strata
 from ..methods.estimation.drawn import sample_of
 from ..methods.estimation.sample import Sample
 from .anticipation import scheme_of
+from .coordination import first_stage, overlap, places, round_numbers
 from .exports import beside, exported
 from .layouts import sample_table
 from .listing import Listing
+from .second_stage import rows_of, with_second_stage, within_clusters
 from .stage import Json, Result, Stage
 
 
-def select(settings: Json, allocation: Stage, seed: int, mapper: Mapper = one_by_one) -> Result:
+def select(
+    settings: Json,
+    allocation: Stage,
+    seed: int,
+    mapper: Mapper = one_by_one,
+    origin: Json | None = None,
+    previous: Stage | None = None,
+) -> Result:
+    """A coordinated sample has the ``origin`` of its numbers, and may follow a ``previous`` one."""
     listing = allocation.input("frame").derive(Listing)
-    population = listing.population
-    pi = np.zeros(population.stratum.size)
-    strata = list(zip(population.strata, allocation.derive(designs), strict=True))
-    samples = in_chunks(mapper, partial(draw_strata, seed, settings["round"]), strata)
-    for members, (_, design), drawn in zip(population.members, strata, samples, strict=True):
-        pi[members[drawn]] = design.inclusion[drawn]
+    population, own = listing.population, allocation.derive(designs)
+    inclusion, pi = np.zeros((2, population.stratum.size))
+    for members, design in zip(population.members, own, strict=True):
+        inclusion[members] = design.inclusion
+    tables, details = {}, {"seed": seed, "algorithm": ALGORITHM_VERSION}
+    if origin is None:
+        strata = list(zip(population.strata, own, strict=True))
+        samples = in_chunks(mapper, partial(draw_strata, seed, settings["round"]), strata)
+    else:
+        names, rotation = listing.unit_names(), settings["selection"].get("rotation", 0)
+        permanent, numbers = round_numbers(origin, rotation, names, previous)
+        samples = [d._draw_by(numbers[at]) for at, d in zip(population.members, own, strict=True)]
+        columns = {"permanent": permanent, "number": numbers, "probability": inclusion}
+        tables["random_numbers"] = pa.table({"id": names, **columns})
+    for members, drawn in zip(population.members, samples, strict=True):
+        pi[members[drawn]] = inclusion[members[drawn]]
+
     pi_of_row = np.where(listing.included, pi[population.unit_of_row], 0.0)
     rows = np.flatnonzero(pi_of_row)
-    table = sample_table(listing, rows, pi_of_row[rows], 1 / pi_of_row[rows])
-    units = f"{np.count_nonzero(pi):,} " + (
-        f"clusters with {rows.size:,} rows" if listing.section.cluster else "units"
-    )
-    summary = f"{units} by {settings['selection']['method']}, seed {seed}"
+    if "second_stage" in settings and listing.section.psu:
+        table = within_clusters(settings, listing, pi_of_row, seed)
+    else:
+        table = sample_table(listing, rows, pi_of_row[rows], 1 / pi_of_row[rows])
+    units = f"clusters with {table.num_rows:,} rows" if listing.section.psu else "units"
+    summary = f"{np.count_nonzero(pi):,} {units} by {settings['selection']['method']}, seed {seed}"
+    if previous is not None:
+        summary += f", {overlap(table, previous):.0%} of them in round {previous.settings['round']}"
     drew = population.count(pi > 0)
     empty = [repr(name) for name, count in zip(population.strata, drew, strict=True) if count == 0]
     warnings = [f"No unit was selected in {first_few(empty)}. modified_poisson prevents that."]
-    details = {"seed": seed, "algorithm": ALGORITHM_VERSION}
-    return Result(summary, {"sample": table}, details, warnings if empty else [])
+    more = {"numbers": origin} if origin else {}
+    return Result(summary, {"sample": table} | tables, details | more, warnings if empty else [])
+
+
+def awaits_listing(sample: Stage) -> bool:
+    listed = (
+        "second_stage" in sample.settings
+        and "cluster" not in sample.input("frame").settings["frame"]
+    )
+    return listed and not sample.inputs_of("listing")
 
 
 def scheme(allocation: Stage) -> Scheme:
@@ -52,17 +84,26 @@ def designs(allocation: Stage) -> list[Design]:
 
 
 def frame_rows(sample: Stage) -> Ints:
-    """Where each row of a sample stands in its frame. Both are sorted by id."""
-    ids = sample.input("frame").derive(Listing).ids
+    """Where each row of a sample stands in its frame or listing. Both are sorted by id."""
+    ids = sample.derive(rows_of).ids
     sampled = sample.table("sample")["id"].combine_chunks()
     return np.flatnonzero(to_numpy(pc.is_in(ids, sampled)))
 
 
 def drawn_sample(sample: Stage) -> Sample:
-    population = sample.input("frame").derive(Listing).population
+    frame, listing = sample.input("frame").derive(Listing), sample.derive(rows_of)
     allocation, table = sample.input("allocation"), sample.table("sample")
-    units = population.unit_of_row[sample.derive(frame_rows)]
-    result = sample_of(allocation.derive(scheme), allocation.derive(designs), units)
+    unit_of_row, units = frame.population.unit_of_row, None
+    if not listing.whole:
+        units = unit_of_row[first_stage(sample).derive(frame_rows)]
+        unit_of_row = unit_of_row[places(listing.text.column(listing.section.psu or ""), frame.ids)]
+    own = unit_of_row[sample.derive(frame_rows)]
+    result = sample_of(allocation.derive(scheme), allocation.derive(designs), own, units)
+    if "second_stage" in sample.settings:
+        listed = np.bincount(unit_of_row[unit_of_row >= 0], minlength=frame.population.size.size)
+        result = with_second_stage(
+            result, sample, listed[np.unique(own) if units is None else units]
+        )
     if not np.allclose(result.weight, to_numpy(table["weight"]), rtol=1e-9, atol=0):
         raise InputError("The stored sample's probabilities do not follow from its stored frame.")
     return result
@@ -70,6 +111,6 @@ def drawn_sample(sample: Stage) -> Sample:
 
 def field_list(sample: Stage) -> pa.Table:
     """The sample with its rows of the frame."""
-    cells = sample.input("frame").derive(Listing).text.cells.take(sample.derive(frame_rows))
+    cells = sample.derive(rows_of).text.cells.take(sample.derive(frame_rows))
     columns = zip(cells.column_names, cells.columns, strict=True)
     return beside(exported(sample, "sample"), columns, "frame")

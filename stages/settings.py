@@ -32,6 +32,8 @@ def missing_codes(survey: Survey) -> dict[str, list[str]]:
 
 def frame_codes(survey: Survey) -> list[str]:
     """The frame's columns that weighting needs. A drawn frame cannot get them afterwards."""
+    if survey.second_stage and survey.second_stage.listing:
+        return []
     calibrate = survey.weighting.calibrate
     margins = calibrate.to if calibrate and survey.frame and not calibrate.totals else []
     return [*(survey.weighting.nonresponse_cells or []), *(c for term in margins for c in term)]
@@ -42,8 +44,11 @@ def allocation_settings(survey: Survey) -> Json:
         return {}
     settings = {
         "allocation": survey.allocation.chosen(),
-        "selection": survey.selection.chosen("seed") | {"method": survey.design},
+        "selection": survey.selection.chosen("seed", "coordinate", "rotation", "avoid")
+        | {"method": survey.design},
     }
+    if survey.second_stage and not survey.second_stage.listing:
+        settings["second_stage"] = {"n": survey.second_stage.n}
     if survey.allocation.response_rate:
         settings["weighting"] = {"response_rate": survey.weighting.response_rate}
     return settings
@@ -52,10 +57,23 @@ def allocation_settings(survey: Survey) -> Json:
 def sample_settings(survey: Survey, round_label: str) -> Json:
     if survey.frame is None:
         return {}
-    return {
+    settings = {
         "selection": survey.selection.chosen() | {"method": survey.design},
         "round": round_label,
     }
+    if second := survey.second_stage:
+        settings["second_stage"] = {
+            k: v for k, v in second.chosen().items() if k in ("n", "method", "order")
+        }
+    return settings
+
+
+def listing_settings(survey: Survey) -> Json:
+    """A listing is read as a frame whose clusters are the rows of the frame proper."""
+    second = survey.second_stage
+    assert second is not None
+    columns = {"id": second.id, "cluster": second.cluster or survey.units.id}
+    return {"frame": second.reading() | columns, "empty": second.empty}
 
 
 def batch_settings(survey: Survey) -> Json:
@@ -85,11 +103,12 @@ def weights_settings(survey: Survey) -> Json:
 
 def estimates_settings(survey: Survey) -> Json:
     return {
-        "estimation": survey.estimation.chosen(),
+        "estimation": survey.estimation.chosen("base_round"),
         "estimates": [estimate.chosen() for estimate in survey.estimates],
     }
 
 
 def _responses(survey: Survey) -> Responses:
     section = survey.responses or Responses()
-    return section.model_copy(update={"id": section.id or survey.units.id or _ROW_ID})
+    listed = survey.second_stage and survey.second_stage.id
+    return section.model_copy(update={"id": section.id or listed or survey.units.id or _ROW_ID})

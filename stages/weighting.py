@@ -43,6 +43,12 @@ class Weigher:
         return self.adjust(Weights(self.fieldwork.sample.weight))
 
     def adjust(self, weights: Weights) -> Weights:
+        return self.calibrated(self.reweighted(weights))
+
+    def calibrated(self, weights: Weights) -> Weights:
+        return weights.then("calibration", self._calibration(weights))
+
+    def reweighted(self, weights: Weights) -> Weights:
         fieldwork = self.fieldwork
         if not fieldwork.responded.any():
             raise InputError(
@@ -51,8 +57,7 @@ class Weigher:
             )
         unknown, silent = fieldwork.has_outcome("unknown"), fieldwork.has_outcome(*NOT_RESPONDED)
         weights = self._reweighted(weights, "eligibility", ~unknown, unknown)
-        weights = self._reweighted(weights, "nonresponse", fieldwork.responded, silent)
-        return weights.then("calibration", self._calibration(weights))
+        return self._reweighted(weights, "nonresponse", fieldwork.responded, silent)
 
     @cached_property
     def groups(self) -> Groups:
@@ -83,16 +88,14 @@ class Weigher:
         sample, final = self.fieldwork.sample, self.weights.final
         if self.margins is None:
             return np.zeros(final.size, dtype=bool)
-        random = (final != 0) & (
-            (sample.pi < 1)[sample.unit_of_row] | (self.weights.factor("nonresponse") > 1)
-        )
+        random = (final != 0) & ((sample.row_pi < 1) | (self.weights.factor("nonresponse") > 1))
         held = spread_by_group(sample.unit_of_row, random, sample.units).T @ abs(self.margins.x)
         return random & (abs(self.margins.x) @ (1.0 * ((held > 0).sum(axis=0) == 1)) > 0)
 
     def _reweighted(self, weights: Weights, name: str, kept: Mask, lost: Mask) -> Weights:
         """Whole clusters are lost first, then rows. The weights are those of a single step."""
         weighted, unit = self.section.response_rate == "weighted", self.fieldwork.sample.unit_of_row
-        if self.fieldwork.listing.section.cluster and (whole := wholly(lost, kept, unit)).any():
+        if self.fieldwork.listing.section.psu and (whole := wholly(lost, kept, unit)).any():
             step = Reweighting(
                 weights.final, self.cells, (kept | lost) & ~whole, whole, weighted, unit
             )

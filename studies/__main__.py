@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import allocations, efficiencies, nonresponse, subpopulations, variances
+from . import allocations, change, efficiencies, nonresponse, subpopulations, variances
 
 PAGE = Path(__file__).parents[1] / "docs" / "studies.md"
 
@@ -15,6 +15,12 @@ PAGE = Path(__file__).parents[1] / "docs" / "studies.md"
 def _nonresponse() -> pd.DataFrame:
     forms = {"relative bias": "{:+.2%}", "variance ratio": "{:.3f}", "coverage": "{:.1%}"}
     found = nonresponse.simulate(4000)
+    return found.assign(**{name: found[name].map(form.format) for name, form in forms.items()})
+
+
+def _change() -> pd.DataFrame:
+    forms = {"overlap": "{:.1%}", "variance ratio": "{:.3f}", "coverage": "{:.1%}"}
+    found = pd.concat([change.simulate(design, 2000) for design in ("srs", "pareto")])
     return found.assign(**{name: found[name].map(form.format) for name, form in forms.items()})
 
 
@@ -27,6 +33,7 @@ STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "cost-adjusted": lambda: efficiencies.cost_adjusted(5, 4000),
     "efficiency": lambda: efficiencies.over_simple_random(20_000),
     "nonresponse": _nonresponse,
+    "change": _change,
 }
 
 

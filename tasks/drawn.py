@@ -2,6 +2,7 @@
 
 from ..errors import InputError
 from ..stages.changes import changed_settings
+from ..stages.selection import awaits_listing
 from ..stages.settings import allocation_settings, frame_settings, sample_settings
 from ..stages.stage import Stage
 from .run import Run
@@ -27,6 +28,12 @@ def drawn_sample(run: Run) -> Stage:
         raise InputError(
             f"Round {run.round!r} of {run.survey.name!r} has no sample yet.",
             hint="Run `samplewright draw SURVEY` first, or name another round with --round.",
+        )
+    if awaits_listing(sample):
+        raise InputError(
+            f"Round {run.round!r} waits for the listing of its clusters.",
+            hint="Put it where second_stage.listing says, and run `samplewright draw "
+            "SURVEY` again.",
         )
     if changes := design_changes(run, sample):
         run.note(

@@ -9,8 +9,8 @@ from ..formats.reading import InputFile
 from ..stages import responses
 from ..stages.batch import batch_table, read_batch
 from ..stages.groups import natural
-from ..stages.listing import Listing
 from ..stages.screening import Screen
+from ..stages.second_stage import rows_of
 from ..stages.settings import batch_settings, responses_settings
 from ..stages.stage import Json, Stage
 from ..warehouse.archive import load_file
@@ -93,7 +93,7 @@ def has_answers(run: Run, sample: Stage) -> bool:
         return True
     if run.survey.responses is not None or not run.survey.estimates:
         return False
-    text = sample.input("frame").derive(Listing).text
+    text = sample.derive(rows_of).text
     if run.survey.sample:
         text.require(run.survey.used_columns())
     return all(map(text.find, run.survey.used_columns()))

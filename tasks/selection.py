@@ -5,6 +5,7 @@ import secrets
 from ..errors import InputError
 from ..formats.writing import write_table
 from ..stages import given_sample, selection
+from ..stages.coordination import first_stage
 from ..stages.settings import sample_settings
 from ..stages.stage import Stage
 from ..warehouse.connection import now
@@ -13,6 +14,7 @@ from .artifacts import publish_allocation
 from .compute import mapper
 from .drawn import REDRAW, standing_sample
 from .engine import report, task
+from .history import number_origin, previous_coordinated
 from .run import Run, stage_key
 
 
@@ -34,21 +36,26 @@ def select(run: Run, allocation: Stage) -> Stage:
     if sample := rival():
         return run.reuse(sample)
     settings, seed = sample_settings(run.survey, run.round), run.survey.selection.seed
+    coordinated = run.survey.selection.coordinate
+    previous = previous_coordinated(run) if coordinated else None
+    inputs = [frame, allocation, *([previous] if previous else [])]
     if run.survey.sample:
         result = given_sample.adopt_sample(frame)
     else:
+        if seed is None and replaced and replaced.inputs_of("listing"):
+            # A corrected listing must not cost the clusters that were listed.
+            seed = replaced.details["seed"]
         seed = secrets.randbelow(10**15) if seed is None else seed
+        origin = number_origin(run, seed, previous) if coordinated else None
         with mapper(run.survey.compute) as mapped:
-            result = selection.select(settings, allocation, seed, mapped)
-    key = stage_key("sample", settings, [frame, allocation], seed)
-    if replaced and replaced.key == key:
-        run.note("Nothing was redrawn: the frame, the design and the seed are the same.")
+            result = selection.select(settings, allocation, seed, mapped, origin, previous)
+    key = stage_key("sample", settings, inputs, seed)
+    if replaced and first_stage(replaced).key == key:
+        run.note("The same units are drawn: the frame, the design and the seed are the same.")
         return run.reuse(replaced)
     if replaced:
         result.details.update(reason=run.reason, replaces=replaced.id)
-    return run.store(
-        Draft("sample", key, settings, [frame, allocation], result, started), rival=rival
-    )
+    return run.store(Draft("sample", key, settings, inputs, result, started), rival=rival)
 
 
 @task("Writing the field list")
@@ -56,6 +63,8 @@ def write_field_list(run: Run, sample: Stage) -> None:
     """Write the sampled rows of the frame to a file, for the fieldwork."""
     publish_allocation(run, sample.input("allocation"))
     if run.survey.frame:
-        path = run.file.output(run.round, "field-list.csv")
+        path = run.file.output(
+            run.round, "clusters.csv" if selection.awaits_listing(sample) else "field-list.csv"
+        )
         write_table(selection.field_list(sample), path)
         report(f"field list: {path}")

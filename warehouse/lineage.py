@@ -12,7 +12,8 @@ from ..stages.stage import Stage
 from .runs import find_run, rounds
 from .stages import Stages
 
-_MADE_BY = {"responses": "collect", "weights": "estimate", "estimates": "estimate"}
+REPLICATES = 500
+_MADE_BY = {"responses": "collect"} | dict.fromkeys(("weights", "estimates", "changes"), "estimate")
 
 
 def ancestry(stages: Iterable[Stage]) -> list[Stage]:
@@ -31,13 +32,26 @@ def stages_of_run(stages: Stages, run: dict[str, Any]) -> list[Stage]:
 
 
 def export_table(
-    path: Path, survey: str, name: str, round_label: str, run_id: int | None = None
+    path: Path,
+    survey: str,
+    name: str,
+    round_label: str,
+    run_id: int | None = None,
+    replicates: int = REPLICATES,
 ) -> pa.Table:
     """A round's current table, or the one that a run used."""
+    if name == "microdata":
+        from ..stages.microdata import microdata
+
+        return microdata(_stage_with(path, survey, "estimates", round_label, run_id), replicates)
+    return exported(_stage_with(path, survey, name, round_label, run_id), name)
+
+
+def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: int | None) -> Stage:
     if name not in TABLES:
         raise InputError(
             f"There is no table {name!r}.{did_you_mean(name, TABLES)}",
-            hint=f"The tables are {', '.join(TABLES)}.",
+            hint=f"The tables are {', '.join(TABLES)} and microdata.",
         )
     stages, kind = Stages(path, survey), TABLES[name]
     if run_id is not None:
@@ -45,7 +59,7 @@ def export_table(
         own = stages.all(run["round"], kind)
         if not (used := [stage for stage in stages_of_run(stages, run) if stage in own]):
             raise InputError(f"Run {run_id} ({run['command']}, {run['outcome']}) has no {name}.")
-        return exported(used[-1], name)
+        return used[-1]
     if (stage := stages.current(round_label, kind)) is None:
         drawn = rounds(path, survey)
         raise InputError(
@@ -53,7 +67,7 @@ def export_table(
             details=f"  The drawn rounds are {first_few(drawn[::-1], 12)}." if drawn else "",
             hint=f"`samplewright {_MADE_BY.get(kind, 'draw')} SURVEY` makes it.",
         )
-    return exported(stage, name)
+    return stage
 
 
 def describe_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:

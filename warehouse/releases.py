@@ -48,6 +48,8 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
         }
         insert(connection, "releases", **numbers)
         insert(connection, "run_stages", run_id=run_id, step=1, stage_id=state["estimates_id"])
+        if state["changes_id"]:
+            insert(connection, "run_stages", run_id=run_id, step=2, stage_id=state["changes_id"])
         chain.add_link(connection, run_id, "completed", f"Released revision {numbers['revision']}.")
         return rows(connection, _RELEASES, survey, label)[-1] | {"new": True}
 
@@ -61,3 +63,8 @@ def run_of_revision(path: Path, survey: str, round_label: str, revision: int) ->
             f"numbered {revision}."
         )
     return found[revision - 1]["run_id"]
+
+
+def latest_release(path: Path, survey: str, round_label: str) -> dict[str, Any] | None:
+    with reading(path) as connection:
+        return next(reversed(rows(connection, _RELEASES, survey, round_label)), None)

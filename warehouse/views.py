@@ -17,16 +17,19 @@ WITH RECURSIVE drawn AS (
     SELECT survey, round, max(stage_id) AS sample_id, arg_max(inputs, stage_id) AS sources
     FROM store.stages WHERE kind = 'sample' GROUP BY ALL
 ), edges AS (
-    SELECT stage_id, unnest(inputs) AS input_id FROM store.stages
+    SELECT stage_id, inputs[1] AS input_id FROM store.stages
     WHERE kind NOT IN ('frame', 'allocation', 'sample')
 ), resting(stage_id) AS (
     SELECT sample_id FROM drawn
     UNION SELECT edges.stage_id FROM edges JOIN resting ON input_id = resting.stage_id
 ), candidates AS (
     SELECT s.*, CASE
-        WHEN kind IN ('frame', 'allocation')
+        WHEN kind IN ('frame', 'allocation', 'listing')
             THEN sample_id IS NULL OR list_contains(sources, stage_id)
         WHEN len(inputs) = 0 THEN true
+        WHEN kind = 'changes' AND inputs[1] < max(stage_id) FILTER (kind = 'estimates') OVER (
+            PARTITION BY survey, round
+        ) THEN false
         ELSE stage_id IN (SELECT stage_id FROM resting)
     END AS eligible, CASE WHEN kind = 'batch' THEN (
         SELECT min(sha256) FROM store.run_stages r WHERE r.stage_id = s.stage_id
@@ -62,7 +65,20 @@ SELECT * FROM history.{name}
 WHERE stage_id IN (SELECT stage_id FROM main.stages WHERE is_current){only};
 """
 
-_RELEASED = """
+_ONLY = {
+    "weights": " AND outcome IN ('complete', 'partial')",
+    "frame": " AND stage_id IN (SELECT stage_id FROM store.stages WHERE kind = 'frame')",
+}
+
+_DERIVED = """
+CREATE OR REPLACE VIEW main.burden AS
+SELECT id, count(*) AS rounds_selected, count(r.id) AS rounds_responded,
+       count(DISTINCT survey) AS surveys, list(survey || ' ' || round ORDER BY stage_id) AS rounds
+FROM main.sample s LEFT JOIN (
+    SELECT DISTINCT survey, round, id FROM main.responses WHERE outcome IN ('complete', 'partial')
+) r USING (survey, round, id)
+GROUP BY id;
+
 CREATE OR REPLACE VIEW main.released_estimates AS
 SELECT revision, e.* FROM main.releases JOIN history.estimates e USING (stage_id);
 """
@@ -87,7 +103,7 @@ def create_views(connection: DuckDBPyConnection) -> None:
                 name=name,
                 hidden="content_id, position" + ", cells" * has_cells,
                 cells=", map(c.cell_columns, d.cells) AS columns" * has_cells,
-                only=" AND outcome IN ('complete', 'partial')" * (name == "weights"),
+                only=_ONLY.get(name, ""),
             )
         )
-    connection.execute(_RELEASED)
+    connection.execute(_DERIVED)

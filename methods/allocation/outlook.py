@@ -17,6 +17,7 @@ class Outlook:
 
     The anticipated variance is the design's variance of the mean, plus sum (1 / pi - 1) noise,
     plus that of reweighting for a ``response`` rate below 1. ``weighted`` is how that is done.
+    ``within`` is each cluster's variance from a second stage, and is part of ``noise``.
     """
 
     scheme: Scheme
@@ -24,6 +25,7 @@ class Outlook:
     noise: Matrix
     response: Floats
     weighted: bool = True
+    within: Matrix | None = None
 
     @cached_property
     def totals(self) -> Floats:
@@ -47,7 +49,7 @@ class Outlook:
                 )
                 variance += lost / pi @ (mean - centre) ** 2
             results.append(variance)
-        return np.concatenate(results)
+        return np.concatenate(results) + self._within(h)
 
     def overall(self, sizes: Ints) -> Floats:
         """The variance of each total under an allocation."""
@@ -96,7 +98,13 @@ class Outlook:
                     spread, 1e-300
                 )
             results.append(variance + over_pi(y**2) - (y**2).sum(axis=0))
-        return np.maximum(np.hstack(results), 0)
+        return np.maximum(np.hstack(results), 0) + self._within(h)
+
+    def _within(self, h: int) -> Floats | float:
+        """Unlike noise, a second stage adds its variance even to a cluster that is certain."""
+        if self.within is None:
+            return 0.0
+        return self.within[self.scheme.population.members[h]].sum(axis=0)[self.columns(h)]
 
     def _blocks(self, h: int) -> list[tuple[Floats, Floats]] | map:
         """The stratum's columns as full matrices, a few at a time if it is large."""

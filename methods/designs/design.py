@@ -55,6 +55,21 @@ class Design(ABC):
             chosen[self._some[self._draw(rng)]] = True
         return np.flatnonzero(chosen)
 
+    def _draw_by(self, numbers: Floats) -> Ints:
+        """The sample that a uniform number for each unit gives."""
+        chosen = self._certain.copy()
+        if self._some.size:
+            chosen[self._some[self._select(numbers[self._some])]] = True
+        return np.flatnonzero(chosen)
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        """The take-some units of one sample."""
+        return self._select(rng.random(self._pi.size))
+
+    def _select(self, u: Floats) -> Ints:
+        """The same from one number a unit. Only the designs that can be coordinated have this."""
+        raise NotImplementedError
+
     def joint(self, units: ArrayLike | None = None) -> Floats:
         """The matrix of joint probabilities of ``units``, or of all units."""
         at = np.arange(self._given.size) if units is None else self._positions(units)
@@ -127,10 +142,6 @@ class Design(ABC):
     @abstractmethod
     def _can_draw(self, count: int) -> bool:
         """Whether a sample can have this many take-some units."""
-
-    @abstractmethod
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        """The take-some units of one sample."""
 
     @abstractmethod
     def _joint(self, units: Ints) -> Floats:

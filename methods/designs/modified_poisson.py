@@ -38,8 +38,7 @@ class ModifiedPoisson(Design):
     def _can_draw(self, count: int) -> bool:
         return count >= self._least
 
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        u = rng.random(self._pi.size)
+    def _select(self, u: Floats) -> Ints:
         chosen = u < self._pi
         if np.count_nonzero(chosen) >= self._least:
             return np.flatnonzero(chosen)

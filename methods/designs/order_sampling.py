@@ -1,8 +1,6 @@
 """Order sampling: the n units with the smallest ranks. Its probabilities are only close to pi."""
 
-import numpy as np
-
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from .approximate import ApproximateDesign
 from .ranking import pareto_ranks, smallest
 
@@ -12,8 +10,8 @@ class Pareto(ApproximateDesign):
 
     exact_inclusion = False
 
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        return smallest(pareto_ranks(rng.random(self._pi.size), self._pi), self._n)
+    def _select(self, u: Floats) -> Ints:
+        return smallest(pareto_ranks(u, self._pi), self._n)
 
 
 class SequentialPoisson(ApproximateDesign):
@@ -21,5 +19,5 @@ class SequentialPoisson(ApproximateDesign):
 
     exact_inclusion = False
 
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        return smallest(rng.random(self._pi.size) / self._pi, self._n)
+    def _select(self, u: Floats) -> Ints:
+        return smallest(u / self._pi, self._n)

@@ -16,8 +16,8 @@ class Poisson(Design):
     def _can_draw(self, count: int) -> bool:
         return True
 
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        return np.flatnonzero(rng.random(self._pi.size) < self._pi)
+    def _select(self, u: Floats) -> Ints:
+        return np.flatnonzero(u < self._pi)
 
     def _joint(self, units: Ints) -> Floats:
         return np.outer(self._pi[units], self._pi[units])

@@ -44,6 +44,10 @@ class SelectionMethod:
         return issubclass(self.kind, FixedSizeDesign)
 
     @property
+    def can_be_coordinated(self) -> bool:
+        return self.kind._select is not Design._select
+
+    @property
     def takes_order(self) -> bool:
         return issubclass(self.kind, ListDesign)
 

@@ -21,8 +21,8 @@ class SimpleRandom(FixedSizeDesign):
         if self._pi.size and np.ptp(self._pi) > 1e-12 * self._pi[0]:
             raise InputError("Simple random sampling needs equal probabilities, apart from 1.")
 
-    def _draw(self, rng: np.random.Generator) -> Ints:
-        return smallest(rng.random(self._pi.size), self._n)
+    def _select(self, u: Floats) -> Ints:
+        return smallest(u, self._n)
 
     def _joint(self, units: Ints) -> Floats:
         n, N = self._n, self._pi.size

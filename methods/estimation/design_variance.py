@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Ints, Mask, Matrix, spread_by_group
+from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group
 from ..forms import Form, Mapped, Residuals, Squares, Sum
 from ..quadratic import Block, QuadraticForm
 from ..weighting.weights import Variance
-from .sample import Sample
+from .sample import Sample, Within
 from .strategies import Strategy
 
 
@@ -35,8 +35,28 @@ def design_variance(sample: Sample, strategy: Strategy, single_unit: str) -> Des
 
     expand = Matrix(spread_by_group(sample.unit_of_row, sample.weight, sample.units).T)
     unseen = 1.0 * ~plain.random if strategy.with_replacement else sample.pi
-    variance = Variance(Mapped(form, expand), unseen[sample.unit_of_row])
+    of_unit = unseen[sample.unit_of_row]
+    variance = Variance(Mapped(form, expand), of_unit, of_unit)
+    if within := sample.within:
+        both = Sum([variance.form, _second_stage(within, sample.weight, unseen)])
+        variance = Variance(both, of_unit * within.fraction[sample.unit_of_row], of_unit)
     return DesignVariance(variance, lonely, bool(remedied))
+
+
+def _second_stage(within: Within, weight: Floats, unseen: Floats) -> Form:
+    """pi times each cluster's own variance (Sarndal, Swensson and Wretman 1992, section 4.3).
+
+    The first stage's estimator has the rest of it already, so a take-all cluster has only this.
+    """
+    units, clusters = within.cluster.size, within.fraction.size
+    m = np.bincount(within.cluster, minlength=clusters)
+    squares = Squares(
+        (unseen * (1 - within.fraction) * quotient(1.0 * m, m - 1, 0.0))[within.cluster]
+    )
+    ones = spread_by_group(within.cluster, np.ones(units), clusters)
+    mean = spread_by_group(within.cluster, 1 / m[within.cluster], clusters)
+    expand = Matrix(spread_by_group(within.unit_of_row, weight, units).T)
+    return Mapped(Residuals(squares, np.ones(units), -ones, mean), expand)
 
 
 def _centre(sample: Sample, blocks: list[Block], plain: QuadraticForm) -> Form:

@@ -14,10 +14,16 @@ from .sample import Sample, Stratum
 from .strategies import Strategy
 
 
-def sample_of(scheme: Scheme, designs: Sequence[Design], unit_of_row: Ints) -> Sample:
-    """``unit_of_row`` gives each sampled row's unit in the population."""
+def sample_of(
+    scheme: Scheme, designs: Sequence[Design], unit_of_row: Ints, units: Ints | None = None
+) -> Sample:
+    """``unit_of_row`` gives each sampled row's unit in the population.
+
+    The sampled ``units`` need naming only if some have no rows.
+    """
     population = scheme.population
-    units, unit_of_row = np.unique(unit_of_row, return_inverse=True)
+    units = np.unique(unit_of_row) if units is None else units
+    unit_of_row = np.searchsorted(units, unit_of_row)
     drawn = positions_by_group(population.stratum[units], len(population.strata))
     strata, pi = [], np.empty(units.size)
     for name, members, own, design in zip(

@@ -1,22 +1,27 @@
 """Estimates for a set of domains, and their intervals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Ints, Mask, quotient
+from ..arrays import Floats, Ints, Mask, Matrix, quotient
 
 
 @dataclass
 class Estimates:
-    """An entry for each domain. NaN stands for what cannot be computed, and a flag says why."""
+    """An entry for each domain. NaN stands for what cannot be computed, and a flag says why.
+
+    ``influence`` gives what each sampling unit adds to the linearised estimates of some domains.
+    """
 
     estimate: Floats
     variance: Floats
     df: Floats
     n: Ints
     deff: Floats
+    influence: Callable[[Ints], Matrix] | None = None
     lower: Floats = field(init=False)
     upper: Floats = field(init=False)
     flags: list[list[str]] = field(init=False)

@@ -1,13 +1,14 @@
 """The variance, degrees of freedom and design effect of any linearised statistic."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group, sum_by_group
 from ..forms import Form, Mapped, Shifted
+from ..weighting.imputation import Imputation
 from ..weighting.nonresponse import Reweighting
 from ..weighting.weights import Variance, Weights
 from .design_variance import DesignVariance
@@ -53,6 +54,7 @@ class Estimator:
         random, df = self._degrees_of_freedom(domains, imputed)
         deff = quotient(variance, self._under_simple_random(statistic))
         result = Estimates(statistic.estimate.copy(), variance, df, domains.sizes(), deff)
+        result.influence = partial(self._influence, statistic)
         (result.set_logit_interval if logit else result.set_t_interval)(self.confidence)
 
         result.withhold_variance(negative, "negative_variance")
@@ -73,13 +75,7 @@ class Estimator:
         return np.diff(self._presence(domains).tocsc().indptr)
 
     def _variance_of(self, statistic: Linearised) -> Floats:
-        domains, records = statistic.domains, self.weight.size
-        z = domains.matrix(statistic.z, records)
-        filled = [
-            (item.imputation, domains.matrix(gradient[domains.domain], records))
-            for item, gradient in statistic.gradients
-            if item.imputation is not None
-        ]
+        z, filled = self._matrices(statistic)
         if not filled:
             return self._form.of(z)
         residuals = Matrix(sparse.hstack([imputation.residuals for imputation, _ in filled]))
@@ -87,6 +83,22 @@ class Estimator:
         unseen = self._variance.unseen[self.row_of_record]
         rest = sum(imputation.unseen_variance(g, unseen) for imputation, g in filled)
         return Shifted(self._form, residuals).of(z, leverage) + rest
+
+    def _influence(self, statistic: Linearised, domains: Ints) -> Matrix:
+        z, filled = self._matrices(statistic)
+        lent = (
+            imputation.residuals @ imputation.leverage(g[:, domains]) for imputation, g in filled
+        )
+        return self._form.influence(Matrix(sum(lent, z[:, domains])))
+
+    def _matrices(self, statistic: Linearised) -> tuple[Matrix, list[tuple[Imputation, Matrix]]]:
+        """The linearised values and each imputed item's gradient, a column for each domain."""
+        domains, records = statistic.domains, self.weight.size
+        return domains.matrix(statistic.z, records), [
+            (item.imputation, domains.matrix(gradient[domains.domain], records))
+            for item, gradient in statistic.gradients
+            if item.imputation is not None
+        ]
 
     def _imputed(self, statistic: Linearised) -> Mask:
         imputed = np.zeros(self.weight.size, dtype=bool)
@@ -102,13 +114,14 @@ class Estimator:
         it has itself. The sum is at most the domain's random units less one. For the whole
         sample this is the usual units less strata.
         """
-        sample = self.sample
+        stratum_of_unit = self.sample.sources[1]
+        strata = int(stratum_of_unit.max(initial=0)) + 1
         chance = self._variance.unseen[self.row_of_record] < 1
         if imputed.any():
-            stratum = sample.stratum_of_unit[self._unit]
-            chance |= sum_by_group(stratum, imputed, len(sample.strata))[stratum] > 0
-        random = sum_by_group(self._unit, chance, sample.units) > 0
-        by_stratum = spread_by_group(sample.stratum_of_unit, random, len(sample.strata)).T
+            stratum = stratum_of_unit[self._unit]
+            chance |= sum_by_group(stratum, imputed, strata)[stratum] > 0
+        random = sum_by_group(self._unit, chance, stratum_of_unit.size) > 0
+        by_stratum = spread_by_group(stratum_of_unit, random, strata).T
         counts = Matrix(by_stratum @ self._presence(domains)).tocoo()
         (stratum, domain), held = counts.coords, counts.data.astype(np.float64)
         own = by_stratum.sum(axis=1)[stratum]
@@ -119,7 +132,9 @@ class Estimator:
 
     def _presence(self, domains: Domains) -> Matrix:
         at = (self._unit[domains.record], domains.domain)
-        presence = Matrix((np.ones(at[0].size), at), shape=(self.sample.units, domains.count))
+        presence = Matrix(
+            (np.ones(at[0].size), at), shape=(self.sample.sources[1].size, domains.count)
+        )
         presence.data[:] = 1
         return presence
 
@@ -160,11 +175,11 @@ class Estimator:
 
     @cached_property
     def _is_census(self) -> bool:
-        return bool((self.sample.pi == 1).all())
+        return bool((self.sample.row_pi == 1).all())
 
     @cached_property
     def _unit(self) -> Ints:
-        return self.sample.unit_of_row[self.row_of_record]
+        return self.sample.sources[0][self.row_of_record]
 
     @cached_property
     def _variance(self) -> Variance:

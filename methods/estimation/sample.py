@@ -36,6 +36,15 @@ class Stratum:
 
 
 @dataclass(frozen=True)
+class Within:
+    """A second stage: each row's unit, each such unit's cluster, and each cluster's m / M."""
+
+    unit_of_row: Ints
+    cluster: Ints
+    fraction: Floats
+
+
+@dataclass(frozen=True)
 class Sample:
     """Rows are the things that respond. Several rows share a unit if it is a cluster.
 
@@ -48,6 +57,7 @@ class Sample:
     weight: Floats
     variances: tuple[str, ...]
     flags: tuple[str, ...] = ()
+    within: Within | None = None
 
     @cached_property
     def units(self) -> int:
@@ -60,6 +70,23 @@ class Sample:
     @cached_property
     def pi(self) -> Floats:
         return self._by_unit([stratum.pi for stratum in self.strata])
+
+    @cached_property
+    def row_pi(self) -> Floats:
+        """Each row's probability over both stages."""
+        return (self.pi * (1 if self.within is None else self.within.fraction))[self.unit_of_row]
+
+    @cached_property
+    def sources(self) -> tuple[Ints, Ints]:
+        """For degrees of freedom: each row's unit, and each unit's stratum.
+
+        A take-all cluster that is subsampled counts as a stratum of its second-stage units.
+        """
+        if (within := self.within) is None:
+            return self.unit_of_row, self.stratum_of_unit
+        opened = ((self.pi == 1) & (within.fraction < 1))[self.unit_of_row]
+        unit = np.where(opened, self.units + within.unit_of_row, self.unit_of_row)
+        return unit, np.concatenate([self.stratum_of_unit, len(self.strata) + within.cluster])
 
     def _by_unit(self, parts: list[np.ndarray]) -> np.ndarray:
         values = np.concatenate(parts)

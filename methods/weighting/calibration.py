@@ -1,7 +1,7 @@
 """Calibration to known totals (Deville and Sarndal 1992)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse, special
@@ -70,7 +70,7 @@ class Calibration:
         loadings = Matrix(diagonal(-self.factor) @ self.x)
         reader = Matrix(diagonal(self.weight) @ self.instrument)
         form = Residuals(before.form, self.factor, loadings, reader, Matrix(self.inverse))
-        return Variance(form, before.unseen)
+        return replace(before, form=form)
 
 
 def calibrate(

@@ -52,11 +52,16 @@ class Reweighting:
         mean = self._by_cell(kept * quotient(self.weight, self._sums(kept * self._measure), 0.0))
         sampling = Residuals(before.form, scale, self._by_cell(share * (1 - scale)), mean)
 
-        squares = kept * before.unseen * self.weight**2 * f * np.maximum(f - 1, 0) * for_mean
+        unseen = before.unseen if self.unit is None else before.unseen_of_unit
+        squares = kept * unseen * self.weight**2 * f * np.maximum(f - 1, 0) * for_mean
         by_unit = Matrix(spread_by_group(unit, np.sqrt(squares), unit.max() + 1).T)
         summed = Mapped(Squares(np.ones(unit.max() + 1)), by_unit)
         response = Residuals(summed, 1.0 * kept, self._by_cell(-share * kept), mean)
-        return Variance(Sum([sampling, response]), quotient(before.unseen, f, 0.0))
+        return Variance(
+            Sum([sampling, response]),
+            quotient(before.unseen, f, 0.0),
+            quotient(before.unseen_of_unit, f, 0.0),
+        )
 
     @cached_property
     def _measure(self) -> Floats:

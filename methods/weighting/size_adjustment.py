@@ -1,6 +1,6 @@
 """The size-adjusted estimator for designs of random size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class SizeAdjustment:
             self.stratum, -scale * (n > 1) * self._share / self.weight, strata
         )
         mean = spread_by_group(self.stratum, quotient(self.weight, n, 0.0), strata)
-        return Variance(Residuals(before.form, scale, loadings, mean), before.unseen)
+        return replace(before, form=Residuals(before.form, scale, loadings, mean))
 
     @property
     def _share(self) -> Floats:

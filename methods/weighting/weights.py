@@ -17,10 +17,12 @@ class Variance:
     A row that stands for w units shows the sample w (w - 1) of its w^2 share of any later
     randomness, such as whether it responds. ``unseen`` is the rest: 1 / w without replacement,
     so 1 for a take-all unit, and 0 with replacement (Shao and Steel 1999).
+    ``unseen_of_unit`` is the same for what befalls a whole cluster.
     """
 
     form: Form
     unseen: Floats
+    unseen_of_unit: Floats
 
 
 class Step(Protocol):

@@ -48,6 +48,16 @@ def test_a_stratified_cluster_sample_drawn_elsewhere_matches_r(project):
     assert project.figure().variance_method == "with_replacement"
 
 
+def test_a_two_stage_sample_drawn_elsewhere_matches_r(project):
+    schools = census().assign(M=lambda s: s.groupby("district")["school"].transform("size"))
+    project.write("sample.csv", schools[schools["school"].isin(pinned("two_stage"))])
+    keys = 'cluster = ["district", "school"]\npopulation_size = [757, "M"]'
+    project.survey('[sample]\nfile = "sample.csv"\nid = "school"', keys, *california.ESTIMATES).do(
+        "run"
+    )
+    assert_matches_r(project, "two_stage", 1e-9)
+
+
 @pytest.mark.parametrize(
     ("method", "bounds"), [("linear", ""), ("raking", ""), ("logit", ", bounds = [0.8, 1.25]")]
 )

@@ -23,6 +23,7 @@ def anonymously(connection, table, **values):
 
 with tempfile.TemporaryDirectory() as folder, mock.patch.object(runs, "insert", anonymously):
     audited.released(project := Project(folder))
+    audited.with_second_round(project)
     project.do("backup", compact := project.folder / "compact.duckdb")
     target = REFERENCE / f"format_{len(migrations())}.duckdb.gz"
     target.write_bytes(gzip.compress(compact.read_bytes(), mtime=0))

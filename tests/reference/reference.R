@@ -96,6 +96,10 @@ by_type <- svydesign(~1, strata = ~type, fpc = ~N, data = stratified)
 clustered <- sampled(schools, "clustered")
 clustered$N <- length(unique(schools$district))
 
+two_stage <- sampled(schools, "two_stage")
+two_stage$N <- length(unique(schools$district))
+two_stage$M <- as.numeric(table(schools$district)[as.character(two_stage$district)])
+
 # A sample as another office might hand it over: unequal weights, clusters within strata, no fpc.
 given <- transform(clustered, stratum = district %% 3, weight = 10 + tested %% 7)
 
@@ -118,6 +122,7 @@ calibrated <- list(
 save(rbind(
   figures("stratified", by_type, simple = TRUE),
   figures("clustered", svydesign(~district, fpc = ~N, data = clustered), simple = TRUE),
+  figures("two_stage", svydesign(~district + school, fpc = ~N + M, data = two_stage), simple = TRUE),
   figures("given", svydesign(~district, strata = ~stratum, weights = ~weight, data = given), simple = TRUE),
   figures("sampford", sampford_design(schools, "sampford", sampford_joint, 3000)),
   figures("sampford_alameda", sampford_design(schools[schools$county == "Alameda", ], "sampford_alameda",

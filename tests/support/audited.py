@@ -19,9 +19,17 @@ def released(project):
     design = shops.DESIGN.replace(
         "n = 18", 'n = 18\nmethod = "model"\nalpha = 900\nbeta = 9\nsigma2 = 1'
     )
+    design += 'method = "pareto"\ncoordinate = true\nrotation = 0.25'
     project.survey(design, shops.RESPONSES, SECTIONS, estimate("sales", by=["region"])).do("draw")
     returns = shops.returns([*project.table("sample")["id"][2:], "999"])
     returns.loc[0, "sales"] = 1e9
     project.write("field/1/a.csv", returns)
     project.do("run")
     return project.json("release")["head"]
+
+
+def with_second_round(project):
+    project.do("draw", "--round", "2")
+    project.write("field/2/a.csv", shops.returns(project.table("sample")["id"]))
+    project.do("run")
+    return project

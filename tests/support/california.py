@@ -11,6 +11,7 @@ _SAMPFORD = 'strata = ["type"]\nsize = "tested"\n[allocation]\nmethod = "rao"\n'
 DESIGNS = {
     "stratified": _FRAME + _STRATIFIED,
     "clustered": _FRAME + 'cluster = "district"\n[allocation]\nn = 40\n',
+    "two_stage": _FRAME + 'cluster = "district"\n[allocation]\nn = 80\n[second_stage]\nn = 4\n',
     "sampford": _FRAME + "take_all_above = 3000\n" + _SAMPFORD + "n = 400\n",
     "sampford_alameda": _FRAME + _SAMPFORD + "n = 20\n",
     "sampford_clusters": _FRAME + 'cluster = "district"\nsize = "tested"\n[allocation]\nn = 60\n',

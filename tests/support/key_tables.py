@@ -12,7 +12,14 @@ PAGE = ROOT / "docs" / "survey-file.md"
 SECTIONS = [
     survey.Survey,
     reading.Reading,
-    *(design.Frame, design.Allocation, design.Target, design.Selection, design.GivenSample),
+    *(
+        design.Frame,
+        design.Allocation,
+        design.Target,
+        design.Selection,
+        design.SecondStage,
+        design.GivenSample,
+    ),
     *(returns.Responses, returns.Outcomes, returns.Variable, returns.Impute, returns.Rule),
     *(estimation.Weighting, estimation.Calibrate, estimation.Estimation, estimation.Estimate),
     *(operation.Schedule, operation.Compute),

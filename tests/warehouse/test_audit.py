@@ -65,7 +65,8 @@ def test_verify_replays_every_stage_after_the_input_files_are_gone(bare, origina
 
 
 @pytest.mark.parametrize("table", TABLES)
-def test_verify_fails_for_one_edited_deleted_or_added_row(bare, table):
+def test_verify_fails_for_one_edited_deleted_or_added_row(whole, table):
+    bare = audited.with_second_round(whole) if table == "changes" else whole
     before, last = bare.warehouse.read_bytes(), f"rowid = (SELECT max(rowid) FROM store.{table})"
     kinds = {name: kind for name, kind, *_ in bare.sql(f"DESCRIBE store.{table}")}
     column = [
@@ -237,6 +238,8 @@ def test_a_warehouse_of_each_format_opens_verifies_and_takes_new_work(project, v
     ((text, head),) = project.sql("SELECT survey_text, chain FROM runs WHERE command = 'release'")
     project.write("survey.toml", text)
     project.do("verify", "--head", head)
-    released = project.table("estimates", "--revision", 1)
-    project.do("run")
-    pd.testing.assert_frame_equal(project.table("estimates")[released.columns], released, rtol=1e-8)
+    released = project.table("estimates", "--round", 1, "--revision", 1)
+    project.do("run", "--round", 1)
+    pd.testing.assert_frame_equal(
+        project.table("estimates", "--round", 1)[released.columns], released, rtol=1e-8
+    )

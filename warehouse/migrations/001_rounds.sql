@@ -65,6 +65,10 @@ CREATE TABLE store.sample (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
     id VARCHAR, stratum VARCHAR, cluster VARCHAR, probability DOUBLE, weight DOUBLE
 );
+CREATE TABLE store.random_numbers (
+    content_id INTEGER NOT NULL, position BIGINT NOT NULL,
+    id VARCHAR, permanent DOUBLE, number DOUBLE, probability DOUBLE
+);
 CREATE TABLE store.returns (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
     "row" BIGINT, fault VARCHAR, text VARCHAR, cells VARCHAR[]
@@ -116,4 +120,11 @@ CREATE TABLE store.imputations (
 CREATE TABLE store.quality (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
     indicator VARCHAR, domain VARCHAR, variable VARCHAR, value DOUBLE
+);
+CREATE TABLE store.changes (
+    content_id INTEGER NOT NULL, position BIGINT NOT NULL,
+    name VARCHAR, domain VARCHAR, category VARCHAR, base_round VARCHAR, base_revision BIGINT,
+    base_run BIGINT, run BIGINT, base_estimate DOUBLE, estimate DOUBLE, difference DOUBLE,
+    se DOUBLE, lower DOUBLE, upper DOUBLE, growth DOUBLE, growth_se DOUBLE, growth_lower DOUBLE,
+    growth_upper DOUBLE, correlation DOUBLE, method VARCHAR, flag VARCHAR
 );

@@ -1,0 +1,50 @@
+"""Rescaled bootstrap factors (Rao, Wu and Yue 1992; Beaumont and Emond 2022)."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, positions_by_group
+from ..estimation.change import size_control
+from ..estimation.sample import Sample
+
+
+class Bootstrap:
+    """Each factor has the mean 1, and no take-all unit is disturbed at the first stage."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample, self._control = sample, size_control(sample)
+        within = sample.within
+        self._inside = [] if within is None else positions_by_group(within.cluster, sample.units)
+
+    def factors(self, rng: np.random.Generator) -> Floats:
+        """A factor for each row's design weight."""
+        sample, first = self._sample, np.ones(self._sample.units)
+        for stratum, control in zip(sample.strata, self._control, strict=True):
+            units, pi = stratum.units[stratum.random], stratum.pi[stratum.random]
+            if units.size > 1 and control > 1 - 1e-6:
+                first[units] = _resampled(1 - pi, rng)
+            elif units.size:
+                factor = jitter(1 - pi, rng)
+                first[units] = factor / factor.mean() ** (control * (units.size > 1))
+        if sample.within is None:
+            return first[sample.unit_of_row]
+        second = np.ones(sample.within.cluster.size)
+        for pi, fraction, units in zip(
+            sample.pi, sample.within.fraction, self._inside, strict=True
+        ):
+            if units.size > 1:
+                second[units] = _resampled(np.full(units.size, (1 - fraction) * pi / (2 - pi)), rng)
+        return first[sample.unit_of_row] * second[sample.within.unit_of_row]
+
+
+def jitter(variance: Floats, rng: np.random.Generator) -> Floats:
+    """Independent positive factors with the mean 1."""
+    safe = np.maximum(variance, 1e-12)
+    return np.where(variance > 0, np.maximum(rng.gamma(1 / safe, safe), 1e-12), 1.0)
+
+
+def _resampled(share: Floats, rng: np.random.Generator) -> Floats:
+    """n - 1 draws with replacement, shrunk to each unit's ``share`` of the variance."""
+    n = share.size
+    hits: Ints = np.bincount(rng.integers(0, n, n - 1), minlength=n)
+    factor = 1 + np.sqrt(share * n / (n - 1)) * (hits - (n - 1) / n)
+    return factor / factor.mean()

@@ -1,0 +1,80 @@
+"""What a round takes from the rounds before it, and from other surveys."""
+
+from ..errors import InputError
+from ..methods.designs.coordination import furthest_start
+from ..stages import change
+from ..stages.coordination import first_stage
+from ..stages.stage import Json, Stage
+from ..warehouse.releases import latest_release
+from ..warehouse.runs import rounds
+from ..warehouse.stages import Stages
+from .engine import task
+from .run import Run
+
+
+def earlier_rounds(run: Run) -> list[str]:
+    """The latest first. A schedule's rounds go by period, and others by when they were drawn."""
+    drawn, schedule = rounds(run.stages.path, run.survey.name), run.survey.schedule
+    if schedule and schedule.number(run.round) is not None:
+        return sorted(
+            (r for r in drawn if schedule.number(r) is not None and r < run.round), reverse=True
+        )
+    return drawn[: drawn.index(run.round) if run.round in drawn else None][::-1]
+
+
+def previous_coordinated(run: Run) -> Stage | None:
+    samples = (run.stages.current(label, "sample") for label in earlier_rounds(run))
+    return next((first_stage(s) for s in samples if s and "numbers" in s.details), None)
+
+
+def number_origin(run: Run, seed: int, previous: Stage | None) -> Json:
+    """The seed of the permanent numbers, and where among them the survey starts."""
+    others = [_origin_of(run, name) for name in run.survey.selection.avoid]
+    own = [previous.details["numbers"]] if previous else []
+    if len({origin["seed"] for origin in own + others}) > 1 or (own and own[0] in others):
+        raise InputError(
+            "selection.avoid names a survey whose permanent numbers do not fit this one's.",
+            hint="Set avoid before a survey's first coordinated round, and let the surveys that it "
+            "names avoid each other.",
+        )
+    if own or not others:
+        return own[0] if own else {"seed": seed, "start": 0.0}
+    return {
+        "seed": others[0]["seed"],
+        "start": furthest_start([other["start"] for other in others]),
+    }
+
+
+def _origin_of(run: Run, survey: str) -> Json:
+    samples = Stages(run.stages.path, survey).all(kind="sample")
+    if not (found := [stage.details["numbers"] for stage in samples if "numbers" in stage.details]):
+        raise InputError(
+            f"selection.avoid names {survey!r}, which has no coordinated sample in this warehouse.",
+            hint="Draw that survey first, with coordinate = true.",
+        )
+    return found[-1]
+
+
+@task("Comparing with the base round")
+def compare_rounds(run: Run, estimates: Stage) -> None:
+    """Work out the changes against the base round's latest release, or else its estimates."""
+    named = run.survey.estimation.base_round
+    label = named or next(iter(earlier_rounds(run)), None)
+    if label is None or label == run.round:
+        return
+    released = latest_release(run.stages.path, run.survey.name, label)
+    run.stages.refresh()
+    base = (
+        run.stages.get(released["stage_id"]) if released else run.stages.current(label, "estimates")
+    )
+    if base is None:
+        return run.note(f"Round {label!r} has no estimates, so there are no changes.")
+    settings = {
+        "base_round": label,
+        "base_revision": released and released["revision"],
+        "base_run": run.stages.record(base)["run_id"],
+        "run": run.stages.record(estimates)["run_id"],
+    }
+    run.derive(
+        "changes", settings, [estimates, base], lambda: change.compare(settings, estimates, base)
+    )

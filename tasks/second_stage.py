@@ -1,0 +1,50 @@
+"""The task that selects units from a listing of the selected clusters."""
+
+from ..errors import InputError
+from ..stages.coordination import first_stage
+from ..stages.frame import read_frame
+from ..stages.second_stage import select_from_listing
+from ..stages.settings import listing_settings
+from ..stages.stage import Stage
+from ..warehouse.connection import now
+from ..warehouse.stages import Draft
+from .drawn import REDRAW
+from .engine import task
+from .run import Run, stage_key
+
+
+@task("Selecting within the clusters")
+def select_within(run: Run, sample: Stage) -> Stage:
+    """Store the listing and select from it, if it has come. A changed listing needs a redraw."""
+    started, section = now(), run.survey.second_stage
+    assert section is not None and section.listing is not None
+    first, standing = first_stage(sample), next(iter(sample.inputs_of("listing")), None)
+    path = run.file.locate(section.listing, run.round)
+    if not path.exists():
+        if standing is None:
+            run.note(f"The second stage waits for the listing {path.name}.")
+        return sample
+    settings, file = listing_settings(run.survey), run.read(path)
+    result = read_frame(settings, file, codes=section.order)
+    key = stage_key("listing", settings, (), result.hashes)
+    if standing and standing.key == key:
+        run.reuse(standing, file)
+        return sample
+    if standing and not run.reason:
+        raise InputError(
+            f"Round {run.round!r} is already drawn, and {file.name} has changed since.", hint=REDRAW
+        )
+
+    drawn = select_from_listing(first, Stage.unstored("listing", settings, (), result))
+    drawn.details.update({"reason": run.reason, "replaces": sample.id} if standing else {})
+    listed = run.store(Draft("listing", key, settings, (), result, started), file)
+    inputs = [first.input("frame"), first.input("allocation"), first, listed]
+
+    def rival() -> None:
+        if run.current("sample") is not sample:
+            raise InputError(
+                f"Another run has just drawn round {run.round!r} otherwise.", hint=REDRAW
+            )
+
+    key = stage_key("sample", first.settings, inputs)
+    return run.store(Draft("sample", key, first.settings, inputs, drawn, started), rival=rival)
