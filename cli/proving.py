@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .options import Json, Round, Survey, opened
-from .terminal import print_json, print_table, progress, say
+from .terminal import print_json, print_table, progress, say, warn
 
 
 def release(
@@ -18,12 +18,15 @@ def release(
     json: Json = False,
 ) -> None:
     """Mark the round's latest estimates as official, and print the head of the hash chain."""
+    from ..tasks.releasing import doubts
     from ..tasks.rounds import choose_round
     from ..tasks.run import run_facts
     from ..warehouse import releases
 
     file = opened(survey)
-    found = releases.release(file.warehouse, reason, **run_facts(file, choose_round(file, round)))
+    label = choose_round(file, round)
+    found = releases.release(file.warehouse, reason, **run_facts(file, label))
+    warn(doubts(file, label))
     if json:
         return print_json(found)
     done = "Released" if found["new"] else "Already released:"

@@ -36,6 +36,8 @@ def status(survey: Survey, round: Round = None, json: Json = False) -> None:
         _print_rounds(found)
     else:
         say(f"No round of {file.survey.name} is drawn yet.")
+    if found["rounds"] and not found["response"]:
+        say(f"\nRound {label} has no collected returns.")
     if found["missed"]:
         say(f"\nMissed: {', '.join(found['missed'])}. The schedule's next tick catches up.")
     if rates := found["response"]:

@@ -10,7 +10,7 @@ from ..tasks.drawn import drawn_sample
 from ..tasks.estimation import compute_estimates
 from ..tasks.frame import load_frame
 from ..tasks.history import compare_rounds
-from ..tasks.returns import counting_batches, has_answers, ingest, match, settled_files
+from ..tasks.returns import counting_batches, has_answers, ingest, match, own_files, settled_files
 from ..tasks.run import Run
 from ..tasks.second_stage import select_within
 from ..tasks.selection import select, write_field_list
@@ -91,7 +91,7 @@ def _listed(this: Run) -> bool:
 
 def _ingest(this: Run, files: list[Path] | None = None) -> None:
     sample = drawn_sample(this)
-    for path in files or settled_files(this):
+    for path in own_files(this, files) if files else settled_files(this):
         ingest(this, sample, Path(path))
 
 

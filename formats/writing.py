@@ -30,7 +30,9 @@ def write_csv(table: pa.Table, stream: IO[str], delimiter: str = ",") -> None:
 
 
 def write_json(table: pa.Table, stream: IO[str]) -> None:
-    json.dump(table.to_pylist(), stream, indent=2, ensure_ascii=False, default=str)
+    json.dump(
+        table.to_pylist(maps_as_pydicts="lossy"), stream, indent=2, ensure_ascii=False, default=str
+    )
     stream.write("\n")
 
 
@@ -63,7 +65,9 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def _rows(table: pa.Table) -> Iterator[tuple[object, ...]]:
     for batch in table.to_batches(max_chunksize=50_000):
-        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        yield from zip(
+            *(column.to_pylist(maps_as_pydicts="lossy") for column in batch.columns), strict=True
+        )
 
 
 def _as_text(write: Callable[[pa.Table, IO[str]], None]) -> Callable[[pa.Table, IO[bytes]], None]:

@@ -49,17 +49,19 @@ def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
     now, base = _Round(estimates), _Round(base_estimates)
     seeds = [side.first.details.get("numbers", {}).get("seed") for side in (now, base)]
     coordinated = seeds[0] is not None and seeds[0] == seeds[1]
-    keys, blank = list(now.rows), dict.fromkeys(("estimate", "variance", "df"))
+    blank = dict.fromkeys(("estimate", "variance", "df"))
     alike = {
         name
         for name, spec in now.specs.items()
         if name in base.specs
         and all(getattr(spec, k) == getattr(base.specs[name], k) for k in _DEFINING)
     }
+    keys = list(dict.fromkeys([*now.rows, *(key for key in base.rows if key[0] in alike)]))
+    after = [now.rows.get(key, blank) for key in keys]
     before = [base.rows.get(key, blank) if key[0] in alike else blank for key in keys]
     a, b = (
         {name: np.array([row[name] for row in rows], dtype=float) for name in blank}
-        for rows in (before, now.rows.values())
+        for rows in (before, after)
     )
 
     bound = np.sqrt(a["variance"] * b["variance"])

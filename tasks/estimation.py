@@ -6,7 +6,7 @@ from ..stages.settings import estimates_settings
 from ..stages.stage import Stage
 from .artifacts import publish_estimates
 from .engine import task
-from .returns import new_files
+from .returns import uncollected
 from .run import Run
 
 
@@ -17,7 +17,7 @@ def compute_estimates(run: Run, weights: Stage) -> Stage:
         raise InputError(
             "The survey file asks for no estimates.", hint="Add an [[estimates]] table."
         )
-    if waiting := [path.name for path in new_files(run)]:
+    if waiting := [path.name for path in uncollected(run.file, run.stages, run.round)]:
         run.note(f"These estimates lack files that are not collected: {first_few(waiting)}.")
     settings = estimates_settings(run.survey)
     estimates = run.derive(

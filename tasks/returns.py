@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError, first_few
 from ..formats.reading import InputFile
+from ..schemas.survey_file import SurveyFile
 from ..stages import responses
 from ..stages.batch import batch_table, read_batch
 from ..stages.groups import natural
@@ -15,7 +16,8 @@ from ..stages.settings import batch_settings, responses_settings
 from ..stages.stage import Json, Stage
 from ..warehouse.archive import load_file
 from ..warehouse.connection import now
-from ..warehouse.stages import Draft
+from ..warehouse.runs import rounds
+from ..warehouse.stages import Draft, Stages
 from .artifacts import publish_response
 from .engine import task
 from .rounds import is_tick
@@ -26,10 +28,10 @@ _RETROACTIVE = ("rename", "format", "encoding")
 _WATCH_SECONDS = 1.0
 
 
-def new_files(run: Run) -> list[Path]:
+def uncollected(file: SurveyFile, stages: Stages, round_label: str) -> list[Path]:
     """The files that match ``responses.files`` and are not in the warehouse, by name."""
-    known = {batch.details["sha256"] for batch in run.stages.batches(run.round)}
-    paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
+    known = {batch.details["sha256"] for batch in stages.batches(round_label)}
+    paths = sorted(file.response_files(round_label), key=lambda path: natural(str(path)))
     return [path for path in paths if _sha256(path) not in known]
 
 
@@ -39,7 +41,7 @@ def settled_files(run: Run) -> list[Path]:
     A tick leaves whatever changed lately, as another tick will come. A person is not kept
     waiting that long: a scheduled survey's fresh files are watched for a second instead.
     """
-    paths, schedule = new_files(run), run.survey.schedule
+    paths, schedule = uncollected(run.file, run.stages, run.round), run.survey.schedule
     wait = 0 if schedule is None else schedule.settle_seconds
     wait = wait if is_tick() else min(wait, _WATCH_SECONDS)
     if not is_tick() and any(_age(path) < wait for path in paths):
@@ -49,6 +51,22 @@ def settled_files(run: Run) -> list[Path]:
     elif not paths:
         run.note("No new file matches responses.files.")
     return [path for path in paths if path not in busy]
+
+
+def own_files(run: Run, paths: list[Path]) -> list[Path]:
+    """Named files, unless one lies with another round's. Rounds share units, so it would match."""
+
+    def filed_under(label: str) -> set[Path]:
+        return {path.resolve() for path in run.file.response_files(label)}
+
+    strays = {Path(path).resolve() for path in paths} - filed_under(run.round)
+    for label in rounds(run.stages.path, run.survey.name) if strays else ():
+        if foreign := sorted(strays & filed_under(label)):
+            raise InputError(
+                f"{foreign[0].name} lies with the files of round {label!r}, not {run.round!r}.",
+                hint=f"Give --round {label}, or move the file.",
+            )
+    return paths
 
 
 @task("Reading returns")
@@ -82,9 +100,15 @@ def match(run: Run, sample: Stage) -> Stage:
 
 def counting_batches(run: Run) -> list[Stage]:
     withdrawn = tuple(run.survey.responses.withdrawn if run.survey.responses else ())
-    return [
-        b for b in run.stages.batches(run.round) if not b.details["sha256"].startswith(withdrawn)
-    ]
+    batches = run.stages.batches(run.round)
+    counting = [batch for batch in batches if not batch.details["sha256"].startswith(withdrawn)]
+    if batches and not counting:
+        raise InputError(
+            f"Every file of round {run.round!r} is withdrawn, so its stored results no "
+            "longer hold.",
+            hint="Collect the right file.",
+        )
+    return counting
 
 
 def has_answers(run: Run, sample: Stage) -> bool:

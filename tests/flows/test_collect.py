@@ -256,6 +256,8 @@ def test_a_wrong_file_can_be_withdrawn(project):
     )
     project.do("collect")
     assert sales(project) == [1]
+    project.edit("withdrawn = [", f'withdrawn = ["{project.json("retrieve")[1]["sha256"]}", ')
+    assert "is withdrawn" in project.refused("estimate")
 
 
 def test_a_submission_that_a_supervisor_rejects_later_goes_out(project):

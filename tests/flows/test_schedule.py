@@ -137,3 +137,10 @@ def test_a_file_that_is_still_being_copied_is_left_for_the_next_tick(at):
 def test_a_mistake_in_a_schedule_is_named(at, project, old, new, message):
     project.edit(old, new)
     assert message in project.refused("check")
+
+
+def test_last_months_file_does_not_slip_into_this_month(at):
+    at("2026-01-01T00:00").do("draw")
+    project = at("2026-02-01T00:00", tick=False)
+    project.do("draw")
+    assert "Give --round 2026-01" in project.refused("collect", answer(project, "2026-01"))

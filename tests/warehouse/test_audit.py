@@ -243,3 +243,10 @@ def test_a_warehouse_of_each_format_opens_verifies_and_takes_new_work(project, v
     pd.testing.assert_frame_equal(
         project.table("estimates", "--round", 1)[released.columns], released, rtol=1e-8
     )
+
+
+def test_a_release_warns_of_changed_settings_and_of_files_left_out(project):
+    shops.estimated(project).edit('variable = "sales"', 'variable = "staff"')
+    project.write("field/1/late.csv", "id,sales")
+    said = project.do("release").err
+    assert "survey file has changed" in said and "not collected: late.csv" in said

@@ -1,0 +1,32 @@
+"""What to tell whoever releases a round."""
+
+from collections.abc import Iterator
+
+from ..errors import first_few
+from ..schemas.survey_file import SurveyFile
+from ..stages import settings
+from ..stages.changes import changed_settings
+from ..warehouse.stages import Stages
+from .returns import uncollected
+
+
+def doubts(file: SurveyFile, round_label: str) -> Iterator[str]:
+    """The survey file may have moved on to the next round, so none of these stops a release."""
+    stages, survey = Stages(file.warehouse, file.survey.name), file.survey
+    if (estimates := stages.current(round_label, "estimates")) is None:
+        return
+    weights = estimates.input("weights")
+    responses = weights.input("responses")
+    stored = responses.settings | weights.settings | estimates.settings
+    wanted = settings.responses_settings(survey) | settings.weights_settings(survey)
+    derived = {"used": None, "classes": None}
+    if changes := changed_settings(
+        stored | derived, wanted | settings.estimates_settings(survey) | derived
+    ):
+        yield f"The survey file has changed since these estimates: {first_few(changes, 3, '; ')}."
+    withdrawn = tuple(survey.responses.withdrawn if survey.responses else ())
+    for batch in responses.inputs_of("batch"):
+        if batch.details["sha256"].startswith(withdrawn):
+            yield f"These estimates include {batch.details['file']}, which is withdrawn."
+    if waiting := [path.name for path in uncollected(file, stages, round_label)]:
+        yield f"These estimates lack files that are not collected: {first_few(waiting)}."
