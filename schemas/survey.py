@@ -144,6 +144,10 @@ class Survey(Section):
             raise ValueError(
                 "[second_stage] needs either frame.cluster, or a frame of clusters and a listing."
             )
+        if second.listing and self.weighting.calibrate and not self.weighting.calibrate.totals:
+            raise ValueError(
+                "With a listing, calibration needs a file in weighting.calibrate.totals."
+            )
         if not DESIGNS[self.design].fixed_size:
             raise ValueError("[second_stage] needs a first stage of fixed size.")
         if self.allocation and self.allocation.from_round:

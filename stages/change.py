@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from scipy import special
 
-from ..formats.compute import pc, texts, to_numpy
+from ..formats.compute import Column, pc, texts, to_numpy
 from ..methods.arrays import Floats, Ints, quotient
 from ..methods.designs.coordination import in_both
 from ..methods.estimation.change import Centring, Overlap, change
@@ -36,13 +36,19 @@ class _Round:
     def work(self) -> Work:
         return self.stage.derive(Work.of)
 
-    def units(self) -> tuple[pa.Array, Ints, Floats, Floats]:
-        """The sampled units that have rows: names, numbers in the sample, random numbers and pi."""
-        table, numbers = self.sample.table("sample"), self.first.table("random_numbers")
+    def units(self) -> tuple[Column, Ints]:
+        """The names of the sampled units that have rows, and their numbers in the sample."""
+        table = self.sample.table("sample")
         units, first = np.unique(self.work.fieldwork.sample.unit_of_row, return_index=True)
-        names = pc.coalesce(table["cluster"], table["id"]).take(first)
-        at = places(names, numbers["id"])
-        return names, units, to_numpy(numbers["number"])[at], to_numpy(numbers["probability"])[at]
+        return pc.coalesce(table["cluster"], table["id"]).take(first), units
+
+    def numbers(self, names: Column) -> tuple[Floats, Floats]:
+        """Some units' random numbers and probabilities, which are 0 outside this round's frame."""
+        table = self.first.table("random_numbers")
+        at = places(names, table["id"])
+        return to_numpy(table["number"])[at], np.where(
+            at >= 0, to_numpy(table["probability"])[at], 0
+        )
 
 
 def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
@@ -137,6 +143,19 @@ def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
     )
 
 
+def _overlap(now: _Round, base: _Round) -> Overlap:
+    (old_names, old_units), (names, units) = base.units(), now.units()
+    before, after = (Centring.of(side.work.fieldwork.sample) for side in (base, now))
+    earlier_unit, (earlier_pi, chance) = (
+        np.full(after.sample.units, -1),
+        np.zeros((2, after.sample.units)),
+    )
+    at, then = places(names, old_names), base.numbers(names)
+    earlier_unit[units] = np.where(at >= 0, old_units[at], -1)
+    earlier_pi[units], chance[units] = then[1], in_both(*then, *now.numbers(names))
+    return Overlap(before, after, earlier_unit, earlier_pi, chance)
+
+
 def _correlations(
     now: _Round, base: _Round, names: set[str], bounds: dict[Key, float]
 ) -> dict[Key, float]:
@@ -145,15 +164,7 @@ def _correlations(
     Where a standard error is not that of its linearised values, as a quantile's is not, those
     values' own correlation is used.
     """
-    (old_names, old_units, *old), (new_names, new_units, *new) = base.units(), now.units()
-    at = places(new_names, old_names)
-    both, then = at >= 0, at[at >= 0]
-    centrings = [Centring.of(side.work.fieldwork.sample) for side in (base, now)]
-    chance = in_both(old[0][then], old[1][then], new[0][both], new[1][both])
-    shared, found = (
-        Overlap(centrings[0], centrings[1], old_units[then], new_units[both], chance),
-        {},
-    )
+    shared, found = _overlap(now, base), {}
     for name in names:
         specs = base.specs[name], now.specs[name]
         earlier, later = (

@@ -31,7 +31,7 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
         "design_weight": pa.array(fieldwork.design_weight[rows]),
         "weight": pa.array(weigher.weights.final[rows]),
     }
-    drawn = _replicate_weights(weigher, estimates, replicates)
+    drawn = _replicate_weights(weigher, replicates)
     last = {f"rep_{k + 1}": pa.array(weights[rows]) for k, weights in enumerate(drawn)}
 
     columns: list[tuple[str, Column]] = []
@@ -52,16 +52,9 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
     return table.select([*(name for name in table.column_names if name not in last), *last])
 
 
-def _replicate_weights(weigher: Weigher, estimates: Stage, count: int) -> list[Floats]:
+def _replicate_weights(weigher: Weigher, count: int) -> list[Floats]:
     """Nonresponse and calibration are redone in each. The same round always gets the same ones."""
     sample, cells = weigher.fieldwork.sample, weigher.cells
-    lonely = [s.name for s in sample.strata if np.count_nonzero(s.random) == 1]
-    fixed = "residual" not in sample.variances and sample.variances != ("horvitz_thompson",)
-    if count and lonely and fixed and "single_unit" not in estimates.settings["estimation"]:
-        raise InputError(
-            f"Stratum {lonely[0]!r} has one random unit, so it has no replicates.",
-            hint="Set estimation.single_unit and estimate again, or give --replicates 0.",
-        )
     bootstrap, rng = Bootstrap(sample), stratum_stream(0, "bootstrap", "")
     factor = weigher.weights.factor("eligibility") * weigher.weights.factor("nonresponse")
     # The part of the response variance that resampling without replacement does not show.

@@ -3,7 +3,7 @@
 from ..errors import InputError
 from ..methods.designs.coordination import furthest_start
 from ..stages import change
-from ..stages.coordination import first_stage
+from ..stages.coordination import first_stage, overlap
 from ..stages.stage import Json, Stage
 from ..warehouse.releases import latest_release
 from ..warehouse.runs import rounds
@@ -30,7 +30,13 @@ def previous_coordinated(run: Run) -> Stage | None:
 def number_origin(run: Run, seed: int, previous: Stage | None) -> Json:
     """The seed of the permanent numbers, and where among them the survey starts."""
     others = [_origin_of(run, name) for name in run.survey.selection.avoid]
-    own = [previous.details["numbers"]] if previous else []
+    drawn = [s for s in run.stages.all(kind="sample") if "numbers" in s.details]
+    rest = [
+        s for s in drawn if s.settings["round"] != run.round and run.stages.record(s)["is_current"]
+    ]
+    own = [stage.details["numbers"] for stage in ([previous] if previous else rest[:1])]
+    if later := {stage.settings["round"] for stage in rest} - set(earlier_rounds(run)):
+        run.note(f"Round {min(later)!r} is already drawn, so it does not rotate from this one.")
     if len({origin["seed"] for origin in own + others}) > 1 or (own and own[0] in others):
         raise InputError(
             "selection.avoid names a survey whose permanent numbers do not fit this one's.",
@@ -43,6 +49,14 @@ def number_origin(run: Run, seed: int, previous: Stage | None) -> Json:
         "seed": others[0]["seed"],
         "start": furthest_start([other["start"] for other in others]),
     }
+
+
+def tell_shared_units(run: Run, sample: Stage) -> None:
+    """Surveys that rotate at different speeds catch up with each other in time."""
+    for survey in run.survey.selection.avoid:
+        latest = Stages(run.stages.path, survey).all(kind="sample")[-1]
+        share = overlap(sample.table("sample"), first_stage(latest))
+        run.note(f"{share:.0%} of the sample is also in the latest sample of {survey!r}.")
 
 
 def _origin_of(run: Run, survey: str) -> Json:
@@ -67,6 +81,8 @@ def compare_rounds(run: Run, estimates: Stage) -> None:
     base = (
         run.stages.get(released["stage_id"]) if released else run.stages.current(label, "estimates")
     )
+    if base is None and named:
+        raise InputError(f"estimation.base_round names {label!r}, which has no estimates.")
     if base is None:
         return run.note(f"Round {label!r} has no estimates, so there are no changes.")
     settings = {

@@ -14,7 +14,7 @@ from .artifacts import publish_allocation
 from .compute import mapper
 from .drawn import REDRAW, standing_sample
 from .engine import report, task
-from .history import number_origin, previous_coordinated
+from .history import number_origin, previous_coordinated, tell_shared_units
 from .run import Run, stage_key
 
 
@@ -55,7 +55,9 @@ def select(run: Run, allocation: Stage) -> Stage:
         return run.reuse(replaced)
     if replaced:
         result.details.update(reason=run.reason, replaces=replaced.id)
-    return run.store(Draft("sample", key, settings, inputs, result, started), rival=rival)
+    sample = run.store(Draft("sample", key, settings, inputs, result, started), rival=rival)
+    tell_shared_units(run, sample)
+    return sample
 
 
 @task("Writing the field list")

@@ -66,7 +66,7 @@ def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: in
             f"Round {round_label!r} of {survey!r} has no {name} yet.",
             details=f"  The drawn rounds are {first_few(drawn[::-1], 12)}." if drawn else "",
             hint=f"`samplewright {_MADE_BY.get(kind, 'draw')} SURVEY` makes it"
-            + (", once an earlier round has estimates." if kind == "changes" else "."),
+            + (", also after the base round was revised." if kind == "changes" else "."),
         )
     return stage
 

@@ -22,11 +22,17 @@ WITH RECURSIVE drawn AS (
 ), resting(stage_id) AS (
     SELECT sample_id FROM drawn
     UNION SELECT edges.stage_id FROM edges JOIN resting ON input_id = resting.stage_id
+), bases AS (
+    -- What a round is compared by: its latest release, or else its latest estimates.
+    SELECT coalesce(arg_max(stage_id, revision), max(stage_id)) AS base_id
+    FROM store.stages LEFT JOIN store.releases USING (stage_id)
+    WHERE kind = 'estimates' GROUP BY survey, round
 ), candidates AS (
     SELECT s.*, CASE
         WHEN kind IN ('frame', 'allocation', 'listing')
             THEN sample_id IS NULL OR list_contains(sources, stage_id)
         WHEN len(inputs) = 0 THEN true
+        WHEN kind = 'changes' AND inputs[2] NOT IN (SELECT base_id FROM bases) THEN false
         WHEN kind = 'changes' AND inputs[1] < max(stage_id) FILTER (kind = 'estimates') OVER (
             PARTITION BY survey, round
         ) THEN false

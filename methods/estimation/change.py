@@ -42,23 +42,34 @@ class Centring:
 
 @dataclass(frozen=True)
 class Overlap:
-    """The units that are in both samples, by their numbers in each, and their chance of that."""
+    """What is known of each unit of the later sample.
+
+    That is its number in the earlier sample or -1, its probability then, which is 0 for a
+    birth, and its chance of being in both.
+    """
 
     before: Centring
     after: Centring
-    in_before: Ints
-    in_after: Ints
+    earlier_unit: Ints
+    earlier_pi: Floats
     chance: Floats
 
     def covariance(self, before: Matrix, after: Matrix) -> tuple[Floats, Floats]:
-        """sum (1 - pi_1 pi_2 / pi_12) e_1 e_2 for each column, and the most that it could be."""
+        """sum (1 - pi_1 pi_2 / pi_12) e_1 e_2 for each column, and the most that it could be.
+
+        Units that can hardly be in both samples add a negative covariance that no shared unit
+        shows. It is taken at its largest, as if their values moved in step.
+        """
         a, b = self.before.residuals(before), self.after.residuals(after)
-        pi_a, pi_b = self.before.sample.pi, self.after.sample.pi
-        apart = pi_a[self.in_before] * pi_b[self.in_after]
-        shared = (1 - apart / np.maximum(self.chance, apart)) @ a[self.in_before].multiply(
-            b[self.in_after]
+        apart = self.earlier_pi * self.after.sample.pi
+        seen = self.chance > apart / 10
+        both = np.flatnonzero(seen & (self.earlier_unit >= 0))
+        shared = (1 - apart[both] / self.chance[both]) @ a[self.earlier_unit[both]].multiply(
+            b[both]
         )
-        return shared, np.sqrt(((1 - pi_a) @ a.power(2)) * ((1 - pi_b) @ b.power(2)))
+        old, new = (1 - self.before.sample.pi) @ a.power(2), (1 - self.after.sample.pi) @ b.power(2)
+        hidden = (~seen * (apart - self.chance) / self.after.sample.pi) @ b.power(2)
+        return shared - hidden * np.sqrt(quotient(old, new, 0.0)), np.sqrt(old * new)
 
 
 def change(
@@ -66,9 +77,10 @@ def change(
 ) -> dict[str, Floats]:
     """The difference and the growth rate after / before - 1, each with its variance."""
     ratio = quotient(after, np.where(before > 0, before, 0))
+    variance = variances[0] + variances[1] - 2 * covariance
     return {
         "difference": after - before,
-        "variance": variances[0] + variances[1] - 2 * covariance,
+        "variance": np.where(variance < 1e-12 * (variances[0] + variances[1]), 0, variance),
         "growth": ratio - 1,
         "growth_variance": quotient(
             variances[1] + ratio**2 * variances[0] - 2 * ratio * covariance, before**2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...errors import InputError
 from ..arrays import Floats, Ints, positions_by_group
 from ..estimation.change import size_control
 from ..estimation.sample import Sample
@@ -20,7 +21,12 @@ class Bootstrap:
         sample, first = self._sample, np.ones(self._sample.units)
         for stratum, control in zip(sample.strata, self._control, strict=True):
             units, pi = stratum.units[stratum.random], stratum.pi[stratum.random]
-            if units.size > 1 and control > 1 - 1e-6:
+            if units.size and control > 1 - 1e-6:
+                if units.size == 1:
+                    raise InputError(
+                        f"Stratum {stratum.name!r} has one random unit, so it has no replicates.",
+                        hint="Give --replicates 0.",
+                    )
                 first[units] = _resampled(1 - pi, rng)
             elif units.size:
                 factor = jitter(1 - pi, rng)
@@ -46,5 +52,6 @@ def _resampled(share: Floats, rng: np.random.Generator) -> Floats:
     """n - 1 draws with replacement, shrunk to each unit's ``share`` of the variance."""
     n = share.size
     hits: Ints = np.bincount(rng.integers(0, n, n - 1), minlength=n)
-    factor = 1 + np.sqrt(share * n / (n - 1)) * (hits - (n - 1) / n)
+    # Stopping short of 1 keeps every weight positive, so that no cell or margin is left empty.
+    factor = 1 + np.minimum(np.sqrt(share), 0.999) * (hits * n / (n - 1) - 1)
     return factor / factor.mean()

@@ -160,3 +160,22 @@ def test_surveys_that_avoid_each_other_share_no_unit(project):
 def test_a_design_that_cannot_be_coordinated_names_those_that_can(project):
     message = project.survey(shops.DESIGN + "coordinate = true").refused("check")
     assert "These can: srs, poisson, modified_poisson, pareto, sequential_poisson." in message
+
+
+def test_two_halves_of_a_frame_are_perfectly_negatively_correlated(project):
+    project.write("frame.csv", shops.frame())
+    project.survey(
+        shops.DESIGN.replace("n = 18", "n = 30"), COORDINATED + "rotation = 1", estimate("staff")
+    )
+    for label in "ab":
+        project.do("run", "--round", label)
+    assert project.table("changes")["correlation"][0] == pytest.approx(-1)
+
+
+def test_changes_against_a_base_that_was_revised_are_not_handed_out(project):
+    two_rounds(project, COORDINATED)
+    project.write("a.csv", (project.folder / "b.csv").read_bytes())
+    project.do("run", "--round", "a", "--redraw", "the wrong frame")
+    assert "base round was revised" in project.refused("export", "changes")
+    project.do("estimate")
+    assert project.table("changes")["difference"][0] == 0

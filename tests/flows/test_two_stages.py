@@ -168,3 +168,30 @@ def test_microdata_go_to_stata_and_spss(project, extension, read):
         found[["id", "sales", "rep_2"]], expected[["id", "sales", "rep_2"]], check_dtype=False
     )
     assert set(found["v2nd_owner"]) == {"Zoë"}
+
+
+@pytest.mark.parametrize(
+    "keys", ['strata = "h"\nweight = "w"', 'cluster = "h"\npopulation_size = [20, 50]']
+)
+def test_replicate_weights_have_the_full_variance_with_two_units_in_each_stratum_or_cluster(
+    project, keys
+):
+    columns = {"h": np.repeat(np.arange(20), 2), "y": np.arange(40) * 7919 % 53, "w": 25}
+    given.sample(project, columns, keys, estimate("y")).do("run")
+    data = project.table("microdata", "--replicates", 1000)
+    assert replicate_se(data, lambda w: w @ data["y"]) == pytest.approx(
+        project.figure().se, rel=0.1
+    )
+
+
+def test_a_stratum_with_one_unit_gets_no_replicates(project):
+    remedy = '[estimation]\nsingle_unit = "centre"'
+    given.sample(
+        project,
+        {"h": list("aab"), "y": 1, "w": 5},
+        'strata = "h"\nweight = "w"',
+        remedy,
+        estimate("y"),
+    ).do("run")
+    assert "'b' has one random unit" in project.refused("export", "microdata")
+    assert len(project.table("microdata", "--replicates", 0)) == 3

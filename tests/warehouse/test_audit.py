@@ -8,8 +8,7 @@ import pytest
 import shops
 from project import REFERENCE, Project, samplewright
 
-from samplewright.methods.designs import selection
-from samplewright.stages import estimation
+from samplewright.stages import coordination, estimation
 from samplewright.warehouse.connection import migrations
 
 TABLES = [
@@ -113,8 +112,10 @@ def test_verify_names_the_stage_and_the_rows_that_differ(bare, statement, told):
 
 
 def test_a_stage_that_is_intact_but_does_not_replay_fails(bare, monkeypatch):
-    stream = selection.stratum_stream
-    monkeypatch.setattr(selection, "stratum_stream", lambda seed, *rest: stream(seed + 1, *rest))
+    numbers = coordination.permanent_numbers
+    monkeypatch.setattr(
+        coordination, "permanent_numbers", lambda seed, names: numbers(seed + 1, names)
+    )
     said = bare.command("verify")
     assert said.status == 1 and "(sample of test, round 1, run 1) does not replay" in said.out
 
