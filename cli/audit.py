@@ -10,7 +10,9 @@ from ..errors import InputError
 from .options import Json, Round, Survey, opened
 from .terminal import print_json, print_table, say, warn
 
-RunId = Annotated[int, typer.Argument(metavar="RUN", help="A run's id, as `runs` lists it.")]
+RunId = Annotated[
+    int, typer.Argument(metavar="RUN", max=2**62, help="A run's id, as `runs` lists it.")
+]
 
 
 def export(
@@ -66,7 +68,7 @@ def export(
     ):
         warn(["Returns or weights have changed since the estimates. Run `samplewright estimate`."])
     if output is not None:
-        write_table(found, file.unless_own(output, label))
+        write_table(found, file.unless_own(output))
         print(f"Wrote {found.num_rows:,} rows to {output}", file=sys.stderr)
     else:
         (write_json if json else write_csv)(found, sys.stdout)

@@ -25,8 +25,8 @@ def release(
 
     file = opened(survey)
     label = choose_round(file, round)
-    found = releases.release(file.warehouse, reason, **run_facts(file, label))
     warn(doubts(file, label))
+    found = releases.release(file.warehouse, reason, **run_facts(file, label))
     if json:
         return print_json(found)
     done = "Released" if found["new"] else "Already released:"
@@ -96,7 +96,6 @@ def retrieve(
 ) -> None:
     """List the archived input files, or write one out byte for byte."""
     from ..formats.writing import replacing
-    from ..tasks.rounds import choose_round
     from ..warehouse import access
 
     file = opened(survey)
@@ -110,5 +109,5 @@ def retrieve(
     if output is None:
         sys.stdout.buffer.write(data)
     else:
-        with replacing(file.unless_own(output, choose_round(file, None))) as stream:
+        with replacing(file.unless_own(output)) as stream:
             stream.write(data)

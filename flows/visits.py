@@ -65,7 +65,7 @@ def _due(command: str, file: SurveyFile) -> Iterator[tuple[str, str | None]]:
     due = []
     if command != "draw":
         with discreetly():
-            due = (calendar(file) or before).due(command)
+            due = (calendar(file) or before).due(command, retry=not tick)
         name = "run on" if command == "run" else command
         yield from ((name, label) for label in due if not (own and label == current))
     if own or not (tick or due):

@@ -8,6 +8,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -31,7 +32,11 @@ def write_csv(table: pa.Table, stream: IO[str], delimiter: str = ",") -> None:
 
 def write_json(table: pa.Table, stream: IO[str]) -> None:
     json.dump(
-        table.to_pylist(maps_as_pydicts="lossy"), stream, indent=2, ensure_ascii=False, default=str
+        table.to_pylist(maps_as_pydicts="lossy"),
+        stream,
+        indent=2,
+        ensure_ascii=False,
+        default=_plain,
     )
     stream.write("\n")
 
@@ -61,6 +66,13 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}.") from None
+
+
+def _plain(value: object) -> object:
+    """DuckDB's sum of whole numbers is a decimal."""
+    if isinstance(value, Decimal):
+        return int(value) if value == int(value) else float(value)
+    return str(value)
 
 
 def _rows(table: pa.Table) -> Iterator[tuple[object, ...]]:

@@ -47,7 +47,7 @@ class Schedule(Section):
     open_for: Annotated[int, Field(ge=0, le=120)] = 1
     """For how many periods after its own a round stays open."""
     start: Annotated[Text, BeforeValidator(as_text)] | None = None
-    """The first round. By default it is the earliest that any run has named."""
+    """The first round. By default it is the earliest that was drawn."""
     settle_seconds: Annotated[float, Field(ge=0)] = 30
     """A scheduled run leaves a file that changed more recently than this for the next one."""
     notify: Annotated[str, Field(pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")] | None = None

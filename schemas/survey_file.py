@@ -41,23 +41,26 @@ class SurveyFile:
         folder = self.locate(self.survey.output, round_label)
         return folder / self.survey.name / round_label / name
 
-    def unless_own(self, path: Path, round_label: str) -> Path:
-        """A path to write to, which must not be one that the survey reads."""
+    def unless_own(self, path: Path) -> Path:
+        """A path to write to, which must not be one that the survey reads in any round."""
         calibrate = self.survey.weighting.calibrate
         named = filter(None, [self.survey.units.file, calibrate and calibrate.totals])
-        own = [self.path, self.warehouse, *self.response_files(round_label)]
-        own += [self.locate(name, round_label) for name in named]
+        own = [self.path, self.warehouse, *self.response_files("*")]
+        own += [found for name in named for found in self._matching(glob.escape(name), "*")]
         if path.exists() and path.resolve() in map(Path.resolve, own):
             raise InputError(f"{path} belongs to the survey, and is not overwritten.")
         return path
+
+    def _matching(self, pattern: str, round_label: str) -> set[Path]:
+        pattern = pattern.replace("{round}", round_label)
+        names = glob.glob(pattern, root_dir=self.path.parent, recursive=True)  # noqa: PTH207
+        return {self.path.parent / name for name in names}
 
     def response_files(self, round_label: str) -> list[Path]:
         """The files that match ``responses.files``, less hidden and temporary ones."""
         found: set[Path] = set()
         for pattern in self.survey.responses.files if self.survey.responses else []:
-            pattern = pattern.replace("{round}", round_label)
-            names = glob.glob(pattern, root_dir=self.path.parent, recursive=True)  # noqa: PTH207
-            found |= {self.path.parent / name for name in names}
+            found |= self._matching(pattern, round_label)
         return sorted(path for path in found if path.is_file() and not _is_temporary(path))
 
 

@@ -23,7 +23,17 @@ class Calendar:
     def missed(self) -> list[str]:
         """The rounds whose time to draw has passed, and that have no sample."""
         schedule, rounds = self.schedule, self._periods()
-        first = schedule.number(schedule.start) if schedule.start else min(rounds, default=None)
+        # A mistyped round must not make the survey begin years ago.
+        begun = [
+            number
+            for number, row in rounds.items()
+            if row["drawn"]
+            or (
+                row["first_tried_at"]
+                and schedule.at(row["first_tried_at"].replace(tzinfo=UTC)) == number
+            )
+        ]
+        first = schedule.number(schedule.start) if schedule.start else min(begun, default=None)
         now = schedule.at(self.moment)
         return [
             schedule.label(number)
@@ -41,11 +51,12 @@ class Calendar:
         start = self.schedule.start
         return start is not None and self.current < start
 
-    def due(self, command: str) -> list[str]:
+    def due(self, command: str, *, retry: bool) -> list[str]:
         """The drawn rounds that are open, or that have closed since this command last saw them.
 
         That last visit takes in what came just before the close, or during downtime. A round is
-        estimated once more after its last collection, unless it has been released.
+        estimated once more after its last collection, unless it has been released. With ``retry``,
+        a round whose last run failed is due too.
         """
         found = []
         for number, row in sorted(self._periods().items()):
@@ -55,6 +66,7 @@ class Calendar:
             )
             last = row["collected_at" if command == "collect" else "estimated_at"]
             behind = last is None or last < closed or (command != "collect" and row["uncovered"])
+            behind = behind or (retry and row["last_failed"])
             within = number <= self.schedule.at(self.moment) and label >= (
                 self.schedule.start or ""
             )

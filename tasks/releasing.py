@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..errors import first_few
+from ..errors import InputError, first_few
 from ..schemas.survey_file import SurveyFile
 from ..stages import settings
 from ..stages.changes import changed_settings
@@ -11,7 +11,7 @@ from .returns import uncollected
 
 
 def doubts(file: SurveyFile, round_label: str) -> Iterator[str]:
-    """The survey file may have moved on to the next round, so none of these stops a release."""
+    """The survey file may have moved on to the next round, so only a withdrawal refuses."""
     stages, survey = Stages(file.warehouse, file.survey.name), file.survey
     if (estimates := stages.current(round_label, "estimates")) is None:
         return
@@ -27,6 +27,9 @@ def doubts(file: SurveyFile, round_label: str) -> Iterator[str]:
     withdrawn = tuple(survey.responses.withdrawn if survey.responses else ())
     for batch in responses.inputs_of("batch"):
         if batch.details["sha256"].startswith(withdrawn):
-            yield f"These estimates include {batch.details['file']}, which is withdrawn."
+            raise InputError(
+                f"These estimates include {batch.details['file']}, which is withdrawn.",
+                hint="Run `samplewright estimate SURVEY` first.",
+            )
     if waiting := [path.name for path in uncollected(file, stages, round_label)]:
         yield f"These estimates lack files that are not collected: {first_few(waiting)}."

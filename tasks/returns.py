@@ -47,6 +47,7 @@ def settled_files(run: Run) -> list[Path]:
     if not is_tick() and any(_age(path) < wait for path in paths):
         time.sleep(wait)
     if busy := [path for path in paths if wait and _age(path) < wait]:
+        run.deferred = True
         run.note(f"Still being written, so left for later: {first_few([p.name for p in busy])}.")
     elif not paths:
         run.note("No new file matches responses.files.")
@@ -100,6 +101,12 @@ def match(run: Run, sample: Stage) -> Stage:
 
 def counting_batches(run: Run) -> list[Stage]:
     withdrawn = tuple(run.survey.responses.withdrawn if run.survey.responses else ())
+    known = [batch.details["sha256"] for batch in run.stages.all(kind="batch")]
+    if unknown := [start for start in withdrawn if not any(h.startswith(start) for h in known)]:
+        raise InputError(
+            f"responses.withdrawn has {first_few(unknown)}, which is no collected file's hash.",
+            hint="`samplewright retrieve SURVEY` lists them.",
+        )
     batches = run.stages.batches(run.round)
     counting = [batch for batch in batches if not batch.details["sha256"].startswith(withdrawn)]
     if batches and not counting:

@@ -37,6 +37,7 @@ class Run:
     reason: str | None
     stages: Stages
     failures: list[InputError] = field(default_factory=list)
+    deferred: bool = False
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -113,7 +114,12 @@ def recorded(
         with suppress(SamplewrightError):
             runs.end_run(run.stages.path, run.id, outcome, message)
         raise
-    runs.end_run(run.stages.path, run.id, "completed", "\n".join(run.notes) or None)
+    runs.end_run(
+        run.stages.path,
+        run.id,
+        "partial" if run.deferred else "completed",
+        "\n".join(run.notes) or None,
+    )
 
 
 def _start(command: str, file: SurveyFile, round_label: str | None, reason: str | None) -> Run:

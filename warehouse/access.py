@@ -36,6 +36,8 @@ def query(path: Path, text: str) -> pa.Table:
 
 def backup(path: Path, target: Path) -> None:
     """Writers wait while the copy is made. In it, the runs that were going are ended as such."""
+    if target.suffix == ".wal":
+        raise InputError("DuckDB keeps its log in .wal files, so a backup needs another name.")
     if target.exists():
         raise InputError(f"{target} exists, and a backup overwrites nothing.")
     draft = target.with_name(f".{target.name}.{os.getpid()}.duckdb")

@@ -54,7 +54,7 @@ def prepare(path: Path, *, create: bool) -> None:
     if version < len(migrations()):
         _log.info("Upgrading the warehouse from format %d", version)
         with writing(path) as connection:
-            _migrate(connection, _version(connection, path))
+            migrate(connection, _version(connection, path))
 
 
 @contextmanager
@@ -190,7 +190,7 @@ def _create(path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with writing(draft) as connection:
-                _migrate(connection, 0)
+                migrate(connection, 0)
             if draft.with_name(draft.name + ".wal").exists():
                 raise OSError(0, "the disk is full")
             _publish(draft, path)
@@ -227,7 +227,7 @@ def _version(connection: DuckDBPyConnection, path: Path) -> int:
     return version
 
 
-def _migrate(connection: DuckDBPyConnection, version: int) -> None:
+def migrate(connection: DuckDBPyConnection, version: int) -> None:
     for number, script in enumerate(migrations()[version:], version + 1):
         connection.execute(script)
         insert(connection, "format", version=number, applied_at=now(), samplewright=__version__)

@@ -17,7 +17,8 @@ of_kind AS (
         max(stage_id) FILTER (kind = 'responses') AS responses_id,
         max(stage_id) FILTER (kind = 'estimates') AS estimates_id,
         max(stage_id) FILTER (kind = 'changes') AS changes_id,
-        max(stage_id) FILTER (kind IN ('batch', 'responses', 'weights')) AS newest_input,
+        max(stage_id) FILTER (kind IN ('batch', 'responses', 'totals', 'weights'))
+            AS newest_input,
         coalesce(estimates_id < newest_input, false) AS stale
     FROM current GROUP BY round
 ), released AS (
@@ -38,21 +39,24 @@ FROM of_kind LEFT JOIN released USING (round) WHERE sample_id IS NOT NULL
 ORDER BY (SELECT min(stage_id) FROM store.stages s WHERE survey = $1 AND s.round = of_kind.round)
 """
 
-# A failure on bad data counts as a visit, since another try would only fail again.
+# A failure on bad data counts as a visit, since another tick would only fail again.
 _HISTORY = """
 WITH visits AS (
     SELECT round,
         max(due_at) FILTER (ended AND command IN ('collect', 'run')) AS collected_at,
         max(due_at) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_at,
         max(run_id) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_by,
-        bool_or(command = 'release') AS released
+        bool_or(command = 'release') AS released,
+        min(due_at) FILTER (command IN ('draw', 'run')) AS first_tried_at,
+        arg_max(outcome = 'failed', run_id) AS last_failed
     FROM (SELECT *, outcome IN ('completed', 'failed') AS ended FROM main.runs WHERE survey = $1)
     GROUP BY round
 ), stored AS (
     SELECT round, bool_or(kind = 'sample') AS drawn, max(run_id) FILTER (kind = 'batch') AS fed_by
     FROM store.stages WHERE survey = $1 GROUP BY round
 )
-SELECT round, collected_at, estimated_at, released, coalesce(drawn, false) AS drawn,
+SELECT round, collected_at, estimated_at, released, first_tried_at, last_failed,
+    coalesce(drawn, false) AS drawn,
     coalesce(fed_by > estimated_by, false) AS uncovered
 FROM visits LEFT JOIN stored USING (round)
 """

@@ -14,6 +14,7 @@ from .archive import load_file
 from .connection import reading, rows
 from .integrity import altered_contents, archive_faults
 from .stages import Stages
+from .structure import structure_faults
 
 _log = logging.getLogger(__name__)
 _SHORTEST_HEAD = 16
@@ -33,7 +34,9 @@ class Verdict:
 def verify(path: Path, survey: str, round_label: str | None, head: str | None) -> Verdict:
     verdict = Verdict()
     _log.info("Checking the hashes", extra={"passing": True})
-    _check_chain(path, head, verdict)
+    verdict.faults += structure_faults(path)
+    if not verdict.faults:
+        _check_chain(path, head, verdict)
     if verdict.faults:
         # Settings and lineage cannot be trusted, so a replay would mean nothing.
         return verdict
@@ -92,9 +95,8 @@ def _check_chain(path: Path, head: str | None, verdict: Verdict) -> None:
                 verdict.notes.append(f"Run {run_id} {state}, so the chain does not cover it yet.")
             else:
                 verdict.faults.append(
-                    f"Run {run_id} has no end. Either that was deleted, or the file was "
-                    "copied while "
-                    "the run was going, which is what `backup` is for."
+                    f"Run {run_id} has no end. Either that was deleted, or the file was copied "
+                    "while the run was going or after it died. `backup` makes a sound copy."
                 )
     verdict.runs, verdict.head = len(links), links[-1]["chain"] if links else None
     if head is not None:

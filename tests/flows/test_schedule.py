@@ -144,3 +144,24 @@ def test_last_months_file_does_not_slip_into_this_month(at):
     project = at("2026-02-01T00:00", tick=False)
     project.do("draw")
     assert "Give --round 2026-01" in project.refused("collect", answer(project, "2026-01"))
+
+
+def test_a_mistyped_round_does_not_make_earlier_rounds_missed(at):
+    project = at("2026-01-01T00:00", tick=False)
+    project.do("draw")
+    project.refused("estimate", "--round", "2016-01")
+    assert project.json("status")["missed"] == []
+
+
+def test_a_last_visit_that_left_a_file_or_failed_is_not_the_last(at):
+    at("2026-01-01T00:00").do("draw")
+    project = at("2026-03-05T00:00")
+    project.do("draw")
+    project.edit("settle_seconds = 0", "settle_seconds = 600")
+    project.write("field/2026-01/a.csv", "unit,sales")
+    project.do("collect")
+    project.edit("settle_seconds = 600", "settle_seconds = 0")
+    assert "lacks the column" in project.refused("collect")
+    path = answer(project, "2026-01")
+    assert ("collect", "2026-01") in visited(at("2026-03-05T00:00", tick=False), "collect")
+    assert "not overwritten" in project.refused("export", "sample", "-o", path)

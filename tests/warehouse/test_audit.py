@@ -251,3 +251,27 @@ def test_a_release_warns_of_changed_settings_and_of_files_left_out(project):
     project.write("field/1/late.csv", "id,sales")
     said = project.do("release").err
     assert "survey file has changed" in said and "not collected: late.csv" in said
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "CREATE OR REPLACE VIEW main.releases AS SELECT 1 AS revision",
+        "DROP VIEW main.stages",
+        "DROP TABLE store.rejects",
+        "ALTER TABLE store.estimates DROP COLUMN se",
+    ],
+)
+def test_verify_fails_for_an_altered_view_or_table(bare, statement):
+    with duckdb.connect(str(bare.warehouse)) as connection:
+        connection.execute(statement)
+    said = bare.command("verify")
+    assert said.status == 1 and "missing or" in said.out
+
+
+def test_a_withdrawn_file_stops_a_release_and_a_mistyped_hash_is_refused(project):
+    batch = shops.estimated(project).json("retrieve")[-1]["sha256"]
+    project.edit("[responses]", f'[responses]\nwithdrawn = ["{batch}"]')
+    assert "which is withdrawn" in project.refused("release")
+    project.edit(batch, "01234567")
+    assert "no collected file's hash" in project.refused("estimate")
