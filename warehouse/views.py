@@ -58,9 +58,11 @@ FROM store.run_stages JOIN (SELECT survey, round, kind, stage_id FROM store.stag
 WHERE sha256 IS NOT NULL;
 """
 
+# The columns are listed, since DuckDB spells an EXCLUDE list in a different order each time,
+# and `verify` compares the views by their text.
 _TABLE = """
 CREATE OR REPLACE VIEW history.{name} AS
-SELECT s.survey, s.round, s.run_id, s.stage_id, d.* EXCLUDE ({hidden}){cells}
+SELECT s.survey, s.round, s.run_id, s.stage_id, {shown}{cells}
 FROM store.{name} d
 JOIN store.contents c USING (content_id)
 JOIN store.stage_tables t USING (content_id)
@@ -107,7 +109,7 @@ def create_views(connection: DuckDBPyConnection) -> None:
         connection.execute(
             _TABLE.format(
                 name=name,
-                hidden="content_id, position" + ", cells" * has_cells,
+                shown=", ".join(f'd."{c}"' for c in columns[2:] if c != "cells"),
                 cells=", map(c.cell_columns, d.cells) AS columns" * has_cells,
                 only=_ONLY.get(name, ""),
             )
