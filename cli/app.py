@@ -11,16 +11,29 @@ import typer
 
 from .. import __version__
 from ..errors import DamagedError, DefectError, SamplewrightError, WarehouseBusyError
-from . import audit, checking, demo, planning, proving, querying, rounds, serving, starting, status
+from . import (
+    audit,
+    checking,
+    demo,
+    planning,
+    proving,
+    querying,
+    reporting,
+    rounds,
+    serving,
+    starting,
+    status,
+)
 
 _PANELS = {
-    "Start": [demo.demo, starting.init, checking.check, planning.plan],
+    "Start": [demo.demo, starting.init, checking.check, planning.plan, starting.schema],
     "Run a round": [
         rounds.draw,
         rounds.collect,
         rounds.estimate,
         rounds.run,
         proving.release,
+        reporting.report,
         serving.serve,
     ],
     "Look": [status.status, audit.export, audit.runs, audit.show, querying.diff, querying.sql],

@@ -23,7 +23,7 @@ def export(
             metavar="TABLE",
             help="frame, allocation, models, sample, responses, rejects, edits, batches, "
             "response_rates, weights, estimates, imputations, quality, changes, "
-            "random_numbers or microdata.",
+            "suppression, random_numbers or microdata.",
         ),
     ],
     round: Round = None,
@@ -63,12 +63,13 @@ def export(
     found = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
     if (
         run is None
-        and table in ("weights", "estimates", "imputations", "quality", "changes", "microdata")
+        and table
+        in ("weights", "estimates", "imputations", "quality", "changes", "suppression", "microdata")
         and is_stale(file.warehouse, file.survey.name, label)
     ):
         warn(["Returns or weights have changed since the estimates. Run `samplewright estimate`."])
     if output is not None:
-        write_table(found, file.unless_own(output))
+        warn(write_table(found, file.unless_own(output)))
         print(f"Wrote {found.num_rows:,} rows to {output}", file=sys.stderr)
     else:
         (write_json if json else write_csv)(found, sys.stdout)

@@ -41,7 +41,9 @@ def demo(
     say(
         "\nThe returns are looked up from the census, and their nonresponse is simulated."
         "\nThe census lacks the enrolment of 37 schools, which the estimate includes."
+        f"\n\nThe report is {SurveyFile.load(survey).output('1', 'report-internal.html')}"
         f"\n\nNext, read {survey} and try:"
+        f"\n  samplewright report {survey} --public"
         f"\n  samplewright show {survey} {run_id}"
         f"\n  samplewright export {survey} estimates"
     )

@@ -2,11 +2,13 @@
 
 import logging
 import math
+import sys
 from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
 
+from ..errors import InputError
 from .options import Json, Round, Survey
 from .terminal import print_json, print_table, progress, say, warn
 
@@ -27,9 +29,11 @@ def plan(
     round: Round = None,
     json: Json = False,
 ) -> None:
-    """Compare allocations and designs by their expected precision. Stores nothing."""
+    """Compare allocations and designs by their expected precision. Stores no sample."""
     from ..formats.reading import InputFile
     from ..methods.chunks import one_by_one
+    from ..reports.output import write
+    from ..reports.plan import plan_report
     from ..schemas.survey_file import SurveyFile
     from ..stages import preview
     from ..stages.planning import Plan
@@ -42,7 +46,8 @@ def plan(
         logging.getLogger(__name__).info(doing, extra={"passing": True})
 
     file = SurveyFile.load(survey)
-    path = file.locate(file.survey.units.file, choose_round(file, round))
+    label = choose_round(file, round)
+    path = file.locate(file.survey.units.file, label)
     stages = Stages(file.warehouse, file.survey.name) if file.warehouse.exists() else None
     with progress():
         tell("Reading the frame")
@@ -51,17 +56,21 @@ def plan(
         with mapper(file.survey.compute) if simulate else nullcontext(one_by_one) as mapped:
             found = planned.compare(simulate or 0, mapped, tell)
     warn([*frame.warnings, *(f"Left out: {reason}" for reason in found["left_out"])])
-    if json:
-        return print_json(found)
-    _print_plan(found)
+    (print_json if json else _print_plan)(found)
+    document = plan_report(file.survey.report.title or file.survey.name, label, found)
+    try:
+        write(document, path := file.output(label, "plan.html"))
+    except InputError as error:
+        warn([str(error)])
+    else:
+        print(f"report: {path}", file=sys.stderr)
 
 
 def _print_plan(found: dict[str, Any]) -> None:
+    from ..stages.planning import best_candidates, judged_by
+
     own, allocations = found["allocations"][0], found["allocations"]
-    source = f"the frame's {found['variable']!r}"
-    if found["modelled"]:
-        source = f"the model fitted to {found['variable']!r}" if found["variable"] else "the model"
-    say(f"Judged by the Horvitz-Thompson total of {source}, before any calibration.")
+    say(judged_by(found))
     say("* marks the survey file's choice.")
     _print_candidates(f"Allocations, with {own['design']}", "allocation", allocations)
     names = [f">{row['allocation']}" for row in allocations]
@@ -79,10 +88,11 @@ def _print_plan(found: dict[str, Any]) -> None:
     if found["simulated"]:
         _print_simulated(found)
 
-    best = min(allocations, key=lambda row: row["variance"])
-    exact = [row for row in found["designs"] if row["exact"]] or found["designs"]
-    # A gain of under 1% is no reason to change.
-    design = min(exact, key=lambda r: r["variance"] * r["cost"] * (1 - 0.01 * (r is exact[0])))
+    rows = [
+        [round(r["n"]), _percent(r["cv"]), _percent(r["worst_domain_cv"])] for r in found["by_size"]
+    ]
+    print_table("Other sample sizes", [">n", ">CV", ">worst domain"], rows)
+    best, design = best_candidates(found)
     say(f"\nBest allocation: {best['allocation']}. Best design: {design['design']}.")
     if not found["modelled"]:
         say(f"That holds as far as the survey's variable resembles {found['variable']!r}.")

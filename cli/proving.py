@@ -36,6 +36,7 @@ def release(
         f"{found['run_id']})."
     )
     say(f"Keep this head away from the warehouse, for `verify --head`:\n{found['head']}")
+    print(f"Next: samplewright report {survey} --public --round '{label}'", file=sys.stderr)
 
 
 def verify(

@@ -37,7 +37,7 @@ def collect(
 
 
 def estimate(survey: Survey, round: Round = None, no_prefect: NoPrefect = False) -> None:
-    """Weight the respondents and work out the estimates."""
+    """Weight the respondents, work out the estimates, and write the report."""
     _perform_and_print("estimate", survey, no_prefect, round=round)
 
 

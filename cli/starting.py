@@ -36,6 +36,13 @@ def init(
     say(f"Next: samplewright check {survey}, then samplewright run {survey}")
 
 
+def schema() -> None:
+    """Print the survey file's JSON Schema, with which an editor completes and checks its keys."""
+    from ..schemas.survey_file import json_schema
+
+    print(json_schema(), end="")
+
+
 def example_folder(name: str) -> dict[str, bytes]:
     if name not in NAMES:
         raise InputError(

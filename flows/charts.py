@@ -10,6 +10,7 @@ from ..tasks.drawn import drawn_sample
 from ..tasks.estimation import compute_estimates
 from ..tasks.frame import load_frame
 from ..tasks.history import compare_rounds
+from ..tasks.publication import protect, write_report
 from ..tasks.returns import counting_batches, has_answers, ingest, match, own_files, settled_files
 from ..tasks.run import Run
 from ..tasks.second_stage import select_within
@@ -48,7 +49,7 @@ def collect(
 
 
 def estimate(survey: Path, round: Round = None) -> FinishedRun | None:
-    """Weight the respondents and work out the estimates.
+    """Weight the respondents, work out the estimates, and write the report.
 
     Args:
         survey: The survey file.
@@ -108,6 +109,8 @@ def _estimate(this: Run) -> None:
     weights = weigh(this, responses)
     estimates = compute_estimates(this, weights)
     compare_rounds(this, estimates)
+    protect(this, estimates)
+    write_report(this)
 
 
 def _estimate_if_possible(this: Run) -> None:

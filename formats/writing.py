@@ -16,8 +16,11 @@ from typing import IO
 import pyarrow as pa
 
 from ..errors import InputError
+from .compute import Column, pc, texts
 
 _SHEET_ROWS = 1_048_575
+# After a sign, only what can call a function or a program. So -5 and +47 22 33 stay as they are.
+_FORMULA = r"(?s)^\s*(=|[-+@].*\pL.*[(|!]).*"
 _RESERVED = (
     "all and by byte double eq float ge gt if in int le long lt ne not or strl to using with"
 )
@@ -41,15 +44,40 @@ def write_json(table: pa.Table, stream: IO[str]) -> None:
     stream.write("\n")
 
 
-def write_table(table: pa.Table, path: Path) -> None:
-    """Write in the format of the extension."""
+def write_table(table: pa.Table, path: Path) -> list[str]:
+    """Write in the format of the extension, and give what the user should be warned of."""
     if (write := _WRITERS.get(path.suffix.lower())) is None:
         raise InputError(
             f"{path.name} does not end in a format that can be written.",
             hint=f"Use one of {', '.join(_WRITERS)}.",
         )
+    table, marked = (
+        _without_formulas(table) if path.suffix.lower() in (".csv", ".tsv") else (table, 0)
+    )
     with replacing(path) as stream:
         write(table, stream)
+    told = (
+        f"{marked:,} text(s) in {path.name} got a ' in front, so that no spreadsheet runs "
+        "them as formulas."
+    )
+    return [told] if marked else []
+
+
+def _without_formulas(table: pa.Table) -> tuple[pa.Table, int]:
+    """A spreadsheet takes a cell of a CSV file for a formula even if it is quoted."""
+
+    def marked(column: Column) -> tuple[Column, int]:
+        if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+            return column, 0
+        count = pc.sum(pc.match_substring_regex(column, _FORMULA)).as_py() or 0
+        return pc.replace_substring_regex(column, _FORMULA, r"'\0") if count else column, count
+
+    (names, in_names), columns = (
+        marked(texts(table.column_names)),
+        [marked(c) for c in table.columns],
+    )
+    safe = pa.table([column for column, _ in columns], names=names.to_pylist())
+    return safe, in_names + sum(count for _, count in columns)
 
 
 @contextmanager

@@ -37,3 +37,11 @@ def diagonal(values: Floats) -> Matrix:
 def quotient(top: Floats | float, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
     """top / bottom, or ``otherwise`` where the bottom is 0."""
     return np.divide(top, bottom, out=np.full(bottom.shape, otherwise), where=bottom != 0)
+
+
+def compact(code: Ints, limit: int) -> tuple[Ints, Ints]:
+    """The codes that occur, and the codes numbered again without gaps."""
+    if limit > 4 * code.size + 1000:
+        return np.unique(code, return_inverse=True)
+    present = np.bincount(code, minlength=limit) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[code]

@@ -2,12 +2,23 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..methods.allocation.rules import ALLOCATIONS, FORMULAS
 from ..methods.designs.second_stage import METHODS
 from ..methods.designs.selection import DESIGNS
-from .fields import Codes, Columns, Count, OneOf, Positive, Section, Share, Text, as_list, as_text
+from .fields import (
+    Codes,
+    Columns,
+    Count,
+    OneOf,
+    OrNumber,
+    OrOne,
+    Positive,
+    Section,
+    Share,
+    Text,
+)
 from .reading import Reading
 
 AllocationName = Annotated[str, OneOf(ALLOCATIONS)]
@@ -67,7 +78,7 @@ class Allocation(Section):
     """The least sample size in a stratum that has as many units."""
     variable: Text | None = None
     """The column that stands in for y: for neyman, optimal, or to fit the model."""
-    from_round: Annotated[Text, BeforeValidator(as_text)] | None = None
+    from_round: Annotated[Text, OrNumber] | None = None
     """For model and precision: fit to this earlier round's returns, not to a frame column."""
     fit: Literal["pooled", "by_stratum"] = "pooled"
     """Whether one model is fitted to all strata, or one to each."""
@@ -201,9 +212,7 @@ class GivenSample(Reading):
     """The column with the design weights."""
     probability: Text | None = None
     """The column with the inclusion probabilities."""
-    population_size: Annotated[
-        list[Text | Count], BeforeValidator(as_list), Field(max_length=2)
-    ] = Field(default=[])
+    population_size: Annotated[list[Text | Count], OrOne, Field(max_length=2)] = Field(default=[])
     """A column or a number: the stratum's sampling units. A second one: each cluster's."""
 
     @property

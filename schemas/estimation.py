@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..methods.estimation.design_variance import REMEDIES
 from ..methods.estimation.statistics import STATISTICS
@@ -14,12 +14,12 @@ from .fields import (
     Count,
     Label,
     OneOf,
+    OrNumber,
+    OrOne,
     Positive,
     Section,
     Share,
     Text,
-    as_list,
-    as_text,
 )
 from .reading import Reading
 
@@ -29,9 +29,7 @@ Autocorrelation = Annotated[float, Field(ge=-1, lt=1)]
 class Calibrate(Reading):
     """The known totals that the weights must reproduce."""
 
-    to: Annotated[list[Annotated[Columns, Field(min_length=1)]], BeforeValidator(as_list)] = Field(
-        default=[]
-    )
+    to: Annotated[list[Annotated[Columns, Field(min_length=1)]], OrOne] = Field(default=[])
     """The margins: each a column, or a list of columns to cross."""
     count: bool = False
     """Whether the number of units is a margin too."""
@@ -77,7 +75,7 @@ class Estimation(Section):
     """The level of the intervals."""
     single_unit: Annotated[str, OneOf(["withhold", *REMEDIES])] = "withhold"
     """What to do about the variance of a stratum with one randomly selected unit."""
-    base_round: Annotated[Label, BeforeValidator(as_text)] | None = None
+    base_round: Annotated[Label, OrNumber] | None = None
     """The round that changes are measured against: by default the previous one."""
 
 
@@ -108,6 +106,11 @@ class Estimate(Section):
     """For known_clusters: how many clusters hold the subpopulation, in each stratum."""
     domain_size: Positive | None = None
     """For a mean: how many members the subpopulation has, if that is known."""
+
+    def is_defined_as(self, other: "Estimate | None") -> bool:
+        """Whether the two estimate the same thing, by whatever method."""
+        defining = ("statistic", "variable", "denominator", "q", "where")
+        return other is not None and all(getattr(self, k) == getattr(other, k) for k in defining)
 
     @model_validator(mode="after")
     def _estimator_has_its_inputs(self) -> Self:

@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
@@ -71,6 +70,20 @@ class OneOf:
         return name
 
 
+class _Lenient:
+    """Converts a value before it is checked, and tells editors that the other form is valid."""
+
+    def __init__(self, convert: Callable[[Any], Any], other: Callable[[Any], Any]) -> None:
+        self._convert, self._other = convert, other
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return core_schema.no_info_before_validator_function(self._convert, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        strict = handler(schema)
+        return {"anyOf": [strict, self._other(strict)]}
+
+
 def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
@@ -92,11 +105,14 @@ def _parses(text: str) -> str:
     return text
 
 
+OrOne = _Lenient(as_list, lambda many: many["items"])
+OrNumber = _Lenient(as_text, lambda _: {"type": "number"})
+
 Text = Annotated[str, Field(min_length=1)]
 Label = Annotated[str, AfterValidator(lambda name: check_label(name, "The name"))]
-Texts = Annotated[list[Text], BeforeValidator(as_list)]
+Texts = Annotated[list[Text], OrOne]
 Columns = Annotated[Texts, AfterValidator(_distinct)]
-Codes = Annotated[list[Annotated[str, BeforeValidator(as_text)]], BeforeValidator(as_list)]
+Codes = Annotated[list[Annotated[str, OrNumber]], OrOne]
 Count = Annotated[int, Field(ge=1, le=2**62)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from .fields import Section, Text, as_text
+from .fields import OrNumber, Section, Text
 
 _A_YEAR = {"month": 12, "quarter": 4, "year": 1}
 _LABELS = {
@@ -46,7 +46,7 @@ class Schedule(Section):
     """When to estimate the open rounds."""
     open_for: Annotated[int, Field(ge=0, le=120)] = 1
     """For how many periods after its own a round stays open."""
-    start: Annotated[Text, BeforeValidator(as_text)] | None = None
+    start: Annotated[Text, OrNumber] | None = None
     """The first round. By default it is the earliest that was drawn."""
     settle_seconds: Annotated[float, Field(ge=0)] = 30
     """A scheduled run leaves a file that changed more recently than this for the next one."""

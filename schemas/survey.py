@@ -15,6 +15,7 @@ from .design import Allocation, Frame, GivenSample, SecondStage, Selection
 from .estimation import Estimate, Estimation, Weighting
 from .fields import Label, Section, Text, name_key
 from .operation import Compute, Schedule
+from .publication import Confidentiality, Report
 from .returns import Responses, Rule, Variable
 
 
@@ -38,6 +39,8 @@ class Survey(Section):
     weighting: Weighting = Weighting()
     estimation: Estimation = Estimation()
     estimates: list[Estimate] = Field(default=[])
+    report: Report = Report()
+    confidentiality: Confidentiality = Confidentiality()
     schedule: Schedule | None = None
     compute: Compute = Compute()
 

@@ -2,6 +2,7 @@
 
 import codecs
 import glob
+import json
 import tomllib
 import typing
 from dataclasses import dataclass
@@ -70,6 +71,12 @@ def _is_temporary(path: Path) -> bool:
         or path.name.lower() in ("thumbs.db", "desktop.ini")
         or path.suffix.lower() in (".tmp", ".part", ".partial", ".filepart", ".crdownload")
     )
+
+
+def json_schema() -> str:
+    """It checks keys, types and ranges. Rules across keys are left to ``check``."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | Survey.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:

@@ -11,12 +11,10 @@ from ..methods.estimation.change import Centring, Overlap, change
 from ..methods.estimation.estimates import Estimates
 from ..schemas.estimation import Estimate, Estimation
 from .coordination import first_stage, overlap, places
-from .estimation import Work
+from .estimation import Key, Work
 from .stage import Json, Result, Stage
 
-_DEFINING = ("statistic", "variable", "denominator", "q", "where")
 _ENTRIES = 4_000_000
-Key = tuple[str, str, str | None]
 
 
 class _Round:
@@ -56,12 +54,7 @@ def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
     seeds = [side.first.details.get("numbers", {}).get("seed") for side in (now, base)]
     coordinated = seeds[0] is not None and seeds[0] == seeds[1]
     blank = dict.fromkeys(("estimate", "variance", "df"))
-    alike = {
-        name
-        for name, spec in now.specs.items()
-        if name in base.specs
-        and all(getattr(spec, k) == getattr(base.specs[name], k) for k in _DEFINING)
-    }
+    alike = {name for name, spec in now.specs.items() if spec.is_defined_as(base.specs.get(name))}
     keys = list(dict.fromkeys([*now.rows, *(key for key in base.rows if key[0] in alike)]))
     after = [now.rows.get(key, blank) for key in keys]
     before = [base.rows.get(key, blank) if key[0] in alike else blank for key in keys]

@@ -19,17 +19,20 @@ from ..schemas.returns import Variable
 from .estimators import Estimators, answer
 from .fieldwork import Fieldwork
 from .groups import Groups, group, natural
+from .hashing import to_json
 from .items import Items
 from .quality import quality
 from .stage import Json, Result, Stage
 from .weighting import Weigher
+
+Key = tuple[str, str, str | None]
 
 _MOST_CATEGORIES = 1000
 _ALONE = "single_unit_margin: the variance lacks a unit that is alone in its margin, so merge that"
 
 
 def estimate(settings: Json, weights: Stage) -> Result:
-    work = Work(Estimation.model_validate(settings["estimation"]), weights)
+    work = Work.on(weights, settings)
     wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
     table = pa.concat_tables([work.rows(spec) for spec in wanted]).combine_chunks()
     imputations = work.items.imputations()
@@ -44,6 +47,13 @@ def estimate(settings: Json, weights: Stage) -> Result:
     return Result(summary, tables, warnings=work.warnings(wanted, table))
 
 
+def figure_keys(table: pa.Table) -> list[Key]:
+    """What tells apart the rows of a table of figures."""
+    return list(
+        zip(*(table[name].to_pylist() for name in ("name", "domain", "category")), strict=True)
+    )
+
+
 class Work:
     """What the estimates of one round share."""
 
@@ -54,7 +64,8 @@ class Work:
         stored = to_numpy(weights.table("weights")["weight"])
         if not np.allclose(self._weights.final, stored, rtol=1e-7, atol=1e-9):
             raise InputError("The stored weights do not follow from the stored returns.")
-        self.items = Items(self._weigher, stored[self.fieldwork.row_of_record])
+        self.weight = stored[self.fieldwork.row_of_record]
+        self.items = Items(self._weigher, self.weight)
         self._estimators = Estimators(self._weigher, section)
         self._fitted_alone = self._weigher.alone_in_a_margin()[self.fieldwork.row_of_record]
         _refuse_misspelt_variables(self.fieldwork, weights.input("responses").settings["used"])
@@ -62,13 +73,20 @@ class Work:
 
     @staticmethod
     def of(estimates: Stage) -> "Work":
-        section = Estimation.model_validate(estimates.settings["estimation"])
-        return Work(section, estimates.input("weights"))
+        return Work.on(estimates.input("weights"), estimates.settings)
+
+    @staticmethod
+    def on(weights: Stage, settings: Json) -> "Work":
+        """The stages that follow the estimates find their work still in memory."""
+        made, key = weights.derive(_works), to_json(settings)
+        if key not in made:
+            made[key] = Work(Estimation.model_validate(settings["estimation"]), weights)
+        return made[key]
 
     def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""
         method = resolve(spec.variance, self.fieldwork.sample.variances)
-        estimator, groups = self._estimators.get(spec, method), self._groups(spec)
+        estimator, groups = self._estimators.get(spec, method), self.groups(spec)
         labels = ["all", *(groups.labels if groups else [])]
         # A sample from elsewhere without population sizes is taken at its word.
         approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
@@ -109,7 +127,7 @@ class Work:
         ][:8]
         return warnings
 
-    def _groups(self, spec: Estimate) -> Groups | None:
+    def groups(self, spec: Estimate) -> Groups | None:
         """The frame's domains all get a row, also those without a respondent."""
         if not spec.by:
             return None
@@ -142,7 +160,7 @@ class Work:
             yield None, Question(*domains, Item(1.0 * everyone))
         elif STATISTICS[spec.statistic].variable == "category":
             remedy = "count with by instead, which shows the missing as a domain"
-            for category, indicator in self._categories(spec.variable):
+            for category, indicator in self._indicators(spec.variable):
                 yield category, Question(*domains, indicator, remedy=remedy)
         else:
             y = self._item(spec, spec.variable)
@@ -160,10 +178,12 @@ class Work:
             )
         return self.items.observed(name) if spec.statistic == "quantile" else self.items.item(name)
 
-    def _categories(self, name: str) -> Iterator[tuple[str | None, Item]]:
-        values = self.items.texts(name)
+    def categories(self, name: str) -> list[str]:
         declared = self.fieldwork.variables.get(name, Variable()).codes
-        categories = sorted({*values, *declared} - {""}, key=natural)
+        return sorted({*self.items.texts(name), *declared} - {""}, key=natural)
+
+    def _indicators(self, name: str) -> Iterator[tuple[str | None, Item]]:
+        values, categories = self.items.texts(name), self.categories(name)
         if len(categories) > _MOST_CATEGORIES:
             raise InputError(
                 f"{name!r} has {len(categories):,} categories; the limit is {_MOST_CATEGORIES:,}.",
@@ -198,6 +218,10 @@ class Work:
             result.flag(given, "imputed_domain")
         for flag in self.fieldwork.sample.flags:
             result.flag(given, flag)
+
+
+def _works(weights: Stage) -> dict[str, Work]:
+    return {}
 
 
 def _refuse_misspelt_variables(fieldwork: Fieldwork, used: list[str]) -> None:

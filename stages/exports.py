@@ -28,6 +28,7 @@ TABLES = {
     "imputations": "estimates",
     "quality": "estimates",
     "changes": "changes",
+    "suppression": "publication",
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.compute import Column, pc, to_numpy
-from ..methods.arrays import Ints
+from ..methods.arrays import Ints, compact
 
 MISSING = "(missing)"
 
@@ -45,7 +45,7 @@ class Groups:
 
     def among(self, rows: np.ndarray) -> "Groups":
         """The groups of some rows, without those that none of them is in."""
-        used, code = _compact(self.code[rows], self.count)
+        used, code = compact(self.code[rows], self.count)
         return Groups(self.columns, [self.keys[k] for k in used], code)
 
     def including(self, others: Sequence[tuple[str, ...]]) -> "Groups":
@@ -62,7 +62,7 @@ def group(columns: dict[str, Column], rows: int) -> Groups:
         distinct, own = encode(column)
         values = distinct.to_pylist()
         order = sorted(range(len(values)), key=lambda at: natural(values[at]))
-        used, code = _compact(code * len(order) + np.argsort(order)[own], len(keys) * len(order))
+        used, code = compact(code * len(order) + np.argsort(order)[own], len(keys) * len(order))
         keys = [(*keys[k // len(order)], values[order[k % len(order)]]) for k in used]
     return Groups(list(columns), keys, code)
 
@@ -85,11 +85,3 @@ def natural(text: str) -> tuple[bool, list[tuple[int, str]], str]:
         ],
         text,
     )
-
-
-def _compact(code: Ints, limit: int) -> tuple[Ints, Ints]:
-    """The codes that occur, and the codes numbered again without gaps."""
-    if limit > 4 * code.size + 1000:
-        return np.unique(code, return_inverse=True)
-    present = np.bincount(code, minlength=limit) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[code]

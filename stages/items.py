@@ -55,6 +55,10 @@ class Items:
             else np.zeros(len(self), dtype=bool)
         )
 
+    def reported(self, name: str) -> Mask:
+        """The records whose value was given, and not imputed."""
+        return ~np.isnan(self._answers.numbers(name) if self._rule(name) else self.numbers(name))
+
     def is_imputed(self, name: str) -> bool:
         return self._rule(name) is not None and self.item(name).imputation is not None
 

@@ -1,6 +1,7 @@
 """Allocations and designs compared by the precision to be expected of them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,6 +22,8 @@ from .earlier import observations
 from .listing import Listing
 from .settings import allocation_settings
 from .stage import Json, Stage
+
+_FACTORS = (0.25, 0.5, 0.75, 1.5, 2, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +85,41 @@ class Plan:
             "by": self.by,
             "allocations": [rows[candidate] for candidate in allocations],
             "designs": [rows[candidate] for candidate in designs],
+            "by_size": self._by_size(own, rows[own], tell),
             "replicates": replicates,
             "simulated": simulated,
             "left_out": self.left_out,
         }
+
+    def _by_size(self, own: Candidate, known: Json, tell: Callable[[str], None]) -> list[Json]:
+        """The survey's own choices with smaller and larger samples, as far as they are possible."""
+        section, n = self._own.section, int(own.sizes.sum())
+        population, rows = self._own.scheme.population.count(), {n: known}
+        for size in sorted({round(n * factor) for factor in _FACTORS} - {0, n}):
+            tell(f"Working out a sample of {size:,}")
+            chosen = section.chosen("budget", "targets") | {"n": size}
+            if section.method in ("fixed", "precision"):
+                # These rules set n themselves, so their sizes are scaled.
+                scaled = np.clip(
+                    np.round(own.sizes * size / n), np.minimum(section.min, population), population
+                )
+                sizes = dict(zip(known["n_by_stratum"], scaled.astype(int).tolist(), strict=True))
+                chosen = {"method": "fixed", "sizes": sizes, "min": section.min}
+            with suppress(InputError):
+                earlier = self._earlier if "from_round" in chosen else None
+                sizes = solve(
+                    Anticipation(self._settings | {"allocation": chosen}, self._listing, earlier)
+                )
+                rows.setdefault(int(sizes.sum()), self._anticipate(replace(own, sizes=sizes)))
+        return [
+            {key: row[key] for key in ("n", "take_all", "cost", "cv")}
+            | {
+                "worst_domain_cv": max(
+                    (cv for cv in row["cv_by_domain"].values() if cv is not None), default=None
+                )
+            }
+            for _, row in sorted(rows.items())
+        ]
 
     def _stand_in(self, section: Allocation, given: str | None) -> tuple[str | None, bool]:
         """The variable to judge by, and whether it is known only through the model."""
@@ -214,3 +248,17 @@ class Plan:
         }
         results = np.array(in_chunks(mapper, partial(replicate, trial), range(count)))
         return names | summarise(results, float(reference))
+
+
+def judged_by(found: Json) -> str:
+    source = f"the frame's {found['variable']!r}"
+    if found["modelled"]:
+        source = f"the model fitted to {found['variable']!r}" if found["variable"] else "the model"
+    return f"Judged by the Horvitz-Thompson total of {source}, before any calibration."
+
+
+def best_candidates(found: Json) -> tuple[Json, Json]:
+    """The best allocation and the best design. A gain of under 1% is no reason to change."""
+    exact = [row for row in found["designs"] if row["exact"]] or found["designs"]
+    design = min(exact, key=lambda r: r["variance"] * r["cost"] * (1 - 0.01 * (r is exact[0])))
+    return min(found["allocations"], key=lambda row: row["variance"]), design

@@ -16,6 +16,7 @@ from .change import compare
 from .estimation import estimate
 from .frame import read_frame
 from .margins import read_totals
+from .publication import is_withheld, publish
 from .responses import match
 from .second_stage import select_from_listing
 from .selection import select
@@ -62,6 +63,10 @@ def replay(stage: Stage, original: Callable[[], InputFile]) -> Result:
             return read_totals(settings, original())
         case "changes":
             return compare(settings, *stage.inputs)
+        case "publication":
+            return publish(
+                settings, stage.input("estimates"), optional("publication"), is_withheld(stage)
+            )
         case "weights":
             return weigh(settings, stage.input("responses"), optional("totals"))
     return estimate(settings, stage.input("weights"))

@@ -108,6 +108,10 @@ def estimates_settings(survey: Survey) -> Json:
     }
 
 
+def publication_settings(survey: Survey) -> Json:
+    return {"report": survey.report.chosen(), "confidentiality": survey.confidentiality.chosen()}
+
+
 def _responses(survey: Survey) -> Responses:
     section = survey.responses or Responses()
     listed = survey.second_stage and survey.second_stage.id

@@ -6,6 +6,7 @@ from ..errors import InputError, first_few
 from ..schemas.survey_file import SurveyFile
 from ..stages import settings
 from ..stages.changes import changed_settings
+from ..stages.stage import Stage
 from ..warehouse.stages import Stages
 from .returns import uncollected
 
@@ -24,6 +25,7 @@ def doubts(file: SurveyFile, round_label: str) -> Iterator[str]:
         stored | derived, wanted | settings.estimates_settings(survey) | derived
     ):
         yield f"The survey file has changed since these estimates: {first_few(changes, 3, '; ')}."
+    yield from changed_publication(file, stages.current(round_label, "publication"))
     withdrawn = tuple(survey.responses.withdrawn if survey.responses else ())
     for batch in responses.inputs_of("batch"):
         if batch.details["sha256"].startswith(withdrawn):
@@ -33,3 +35,16 @@ def doubts(file: SurveyFile, round_label: str) -> Iterator[str]:
             )
     if waiting := [path.name for path in uncollected(file, stages, round_label)]:
         yield f"These estimates lack files that are not collected: {first_few(waiting)}."
+
+
+def changed_publication(file: SurveyFile, publication: Stage | None) -> Iterator[str]:
+    """Reports follow the settings in the warehouse, which only ``estimate`` brings up to date."""
+    if publication is None:
+        yield "These estimates have no public version. `samplewright estimate SURVEY` makes one."
+    elif changes := changed_settings(
+        publication.settings, settings.publication_settings(file.survey)
+    ):
+        yield (
+            f"The stored settings apply until you run `samplewright estimate`: "
+            f"{first_few(changes, 3, '; ')}."
+        )

@@ -68,5 +68,6 @@ def write_field_list(run: Run, sample: Stage) -> None:
         path = run.file.output(
             run.round, "clusters.csv" if selection.awaits_listing(sample) else "field-list.csv"
         )
-        write_table(selection.field_list(sample), path)
+        for warning in write_table(selection.field_list(sample), path):
+            run.note(warning)
         report(f"field list: {path}")

@@ -1,6 +1,7 @@
 """An auditor's ways in: queries, copies of the warehouse, and the original files."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +76,17 @@ def archived_files(path: Path, survey: str) -> list[dict[str, Any]]:
             "SELECT round, kind, file, bytes, min(run_id) AS run_id, sha256 FROM main.input_files "
             "WHERE survey = ? GROUP BY ALL ORDER BY run_id, min(stage_id), file",
             survey,
+        )
+
+
+def files_of_stages(path: Path, stage_ids: Iterable[int]) -> list[dict[str, Any]]:
+    """The file that each of these stages was first made from, if it read one."""
+    with reading(path) as connection:
+        return rows(
+            connection,
+            "SELECT DISTINCT ON (stage_id) file, bytes, sha256 FROM main.input_files "
+            "WHERE list_contains(?, stage_id) ORDER BY stage_id, run_id",
+            list(stage_ids),
         )
 
 

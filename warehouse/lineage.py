@@ -13,7 +13,9 @@ from .runs import find_run, rounds
 from .stages import Stages
 
 REPLICATES = 500
-_MADE_BY = {"responses": "collect"} | dict.fromkeys(("weights", "estimates", "changes"), "estimate")
+_MADE_BY = {"responses": "collect"} | dict.fromkeys(
+    ("weights", "estimates", "changes", "publication"), "estimate"
+)
 
 
 def ancestry(stages: Iterable[Stage]) -> list[Stage]:

@@ -17,6 +17,7 @@ of_kind AS (
         max(stage_id) FILTER (kind = 'responses') AS responses_id,
         max(stage_id) FILTER (kind = 'estimates') AS estimates_id,
         max(stage_id) FILTER (kind = 'changes') AS changes_id,
+        max(stage_id) FILTER (kind = 'publication') AS publication_id,
         max(stage_id) FILTER (kind IN ('batch', 'responses', 'totals', 'weights'))
             AS newest_input,
         coalesce(estimates_id < newest_input, false) AS stale
@@ -25,7 +26,7 @@ of_kind AS (
     SELECT round, max(revision) AS revision, arg_max(stage_id, revision) AS released_id
     FROM main.releases WHERE survey = $1 GROUP BY round
 )
-SELECT round, drawn_at, files, estimates_id, changes_id, stale, revision,
+SELECT round, drawn_at, files, estimates_id, changes_id, publication_id, stale, revision,
     (SELECT row_count FROM store.stage_tables JOIN store.contents USING (content_id)
      WHERE stage_id = sample_id AND contents.name = 'sample') AS sampled,
     (SELECT (details::JSON ->> 'responded')::BIGINT FROM current WHERE stage_id = responses_id)
@@ -88,7 +89,7 @@ def survey_status(path: Path, survey: str, round_label: str) -> dict[str, Any]:
                 {
                     name: value
                     for name, value in row.items()
-                    if name not in ("estimates_id", "changes_id", "stale")
+                    if name not in ("estimates_id", "changes_id", "publication_id", "stale")
                 }
                 for row in round_states(connection, survey)
             ]

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from duckdb import DuckDBPyConnection
+
 from ..errors import InputError
 from . import chain
 from .connection import insert, reading, rows, writing
@@ -10,6 +12,7 @@ from .progress import round_states
 from .runs import add_run
 
 _RELEASES = "FROM main.releases WHERE survey = ? AND round = ? ORDER BY revision"
+_COVERED = ("estimates", "changes", "publication")
 
 
 def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
@@ -33,11 +36,11 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
                 f"Round {label!r} has returns or weights that are newer than its estimates.",
                 hint="Run `samplewright estimate SURVEY` first.",
             )
-        if earlier and earlier[-1]["stage_id"] == state["estimates_id"]:
+        if earlier and _is_released(connection, earlier[-1], state):
             return earlier[-1] | {"new": False}
         if earlier and not (reason or "").strip():
             raise InputError(
-                f"Round {label!r} is already released, so these estimates are a revision.",
+                f"Round {label!r} is already released, so these figures are a revision.",
                 hint='Give --reason "why the figures change".',
             )
         run_id = add_run(connection, path, command="release", reason=reason, **facts)
@@ -47,24 +50,54 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
             "stage_id": state["estimates_id"],
         }
         insert(connection, "releases", **numbers)
-        insert(connection, "run_stages", run_id=run_id, step=1, stage_id=state["estimates_id"])
-        if state["changes_id"]:
-            insert(connection, "run_stages", run_id=run_id, step=2, stage_id=state["changes_id"])
+        covered = filter(None, (state[f"{kind}_id"] for kind in _COVERED))
+        for step, stage_id in enumerate(covered, 1):
+            insert(connection, "run_stages", run_id=run_id, step=step, stage_id=stage_id)
         chain.add_link(connection, run_id, "completed", f"Released revision {numbers['revision']}.")
         return rows(connection, _RELEASES, survey, label)[-1] | {"new": True}
 
 
-def run_of_revision(path: Path, survey: str, round_label: str, revision: int) -> int:
+def releases_of(path: Path, survey: str, round_label: str) -> list[dict[str, Any]]:
+    """A round's releases in their order, each with the ids of its changes and its publication."""
     with reading(path) as connection:
-        found = rows(connection, _RELEASES, survey, round_label)
-    if not 1 <= revision <= len(found):
+        return [
+            row | _covered(connection, row)
+            for row in rows(connection, _RELEASES, survey, round_label)
+        ]
+
+
+def run_of_revision(path: Path, survey: str, round_label: str, revision: int) -> int:
+    return numbered(releases_of(path, survey, round_label), round_label, revision)["run_id"]
+
+
+def numbered(releases: list[dict[str, Any]], round_label: str, revision: int) -> dict[str, Any]:
+    if not 1 <= revision <= len(releases):
         raise InputError(
-            f"Round {round_label!r} has {len(found)} released revision(s), and none "
+            f"Round {round_label!r} has {len(releases)} released revision(s), and none "
             f"numbered {revision}."
         )
-    return found[revision - 1]["run_id"]
+    return releases[revision - 1]
 
 
 def latest_release(path: Path, survey: str, round_label: str) -> dict[str, Any] | None:
-    with reading(path) as connection:
-        return next(reversed(rows(connection, _RELEASES, survey, round_label)), None)
+    return next(reversed(releases_of(path, survey, round_label)), None)
+
+
+def _is_released(
+    connection: DuckDBPyConnection, last: dict[str, Any], state: dict[str, Any]
+) -> bool:
+    same_figures = last["stage_id"] == state["estimates_id"]
+    return same_figures and _covered(connection, last)["publication_id"] == state["publication_id"]
+
+
+def _covered(connection: DuckDBPyConnection, release: dict[str, Any]) -> dict[str, Any]:
+    """A release that had no publication, as in format 1, takes the first that its estimates got."""
+    return rows(
+        connection,
+        "SELECT max(stage_id) FILTER (kind = 'changes' AND own) AS changes_id, "
+        "arg_min(stage_id, (NOT own, stage_id)) FILTER (kind = 'publication') AS publication_id "
+        "FROM (SELECT *, stage_id IN (SELECT stage_id FROM store.run_stages WHERE run_id = ?) "
+        "AS own FROM store.stages WHERE inputs[1] = ?)",
+        release["run_id"],
+        release["stage_id"],
+    )[0]

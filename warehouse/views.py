@@ -33,9 +33,9 @@ WITH RECURSIVE drawn AS (
             THEN sample_id IS NULL OR list_contains(sources, stage_id)
         WHEN len(inputs) = 0 THEN true
         WHEN kind = 'changes' AND inputs[2] NOT IN (SELECT base_id FROM bases) THEN false
-        WHEN kind = 'changes' AND inputs[1] < max(stage_id) FILTER (kind = 'estimates') OVER (
-            PARTITION BY survey, round
-        ) THEN false
+        WHEN kind IN ('changes', 'publication') AND inputs[1] < max(stage_id) FILTER (
+            kind = 'estimates'
+        ) OVER (PARTITION BY survey, round) THEN false
         ELSE stage_id IN (SELECT stage_id FROM resting)
     END AS eligible, CASE WHEN kind = 'batch' THEN (
         SELECT min(sha256) FROM store.run_stages r WHERE r.stage_id = s.stage_id

@@ -1,0 +1,1 @@
+"""Which cells of published tables to withhold."""

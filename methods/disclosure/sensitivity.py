@@ -1,0 +1,101 @@
+"""Which cells would tell too much of one contributor, and how uncertain they must stay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, Matrix, quotient, sum_by_group
+
+
+@dataclass(frozen=True)
+class Rules:
+    """``p`` and ``margin`` are shares: of the largest contribution, and of a cell's value."""
+
+    min_contributors: int
+    p: float
+    margin: float
+
+
+@dataclass(frozen=True)
+class Records:
+    """``amount`` is weight times value. ``reported`` is false where the value was imputed."""
+
+    amount: Floats
+    contributor: Ints
+    reported: Mask
+    are_counted: bool = False
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """An entry for each cell. It must be able to lie ``above`` higher and ``below`` lower.
+
+    ``room`` is how far it could be lower for all that an outsider knows.
+    """
+
+    value: Floats
+    room: Floats
+    contributors: Ints
+    few: Mask
+    dominated: Mask
+    above: Floats
+    below: Floats
+
+    @property
+    def sensitive(self) -> Mask:
+        return self.few | self.dominated
+
+
+class Contributions:
+    """What each contributor adds to each atom. Signs are dropped, so a loss can dominate too."""
+
+    def __init__(self, records: Records, atom: Ints, atoms: int, rules: Rules) -> None:
+        self._rules, self._counted = rules, records.are_counted
+        amount, who = np.abs(records.amount), records.contributor
+        shape = (atoms, int(who.max(initial=0)) + 1)
+
+        def matrix(values: Floats, kept: Mask) -> Matrix:
+            return Matrix((values[kept], (atom[kept], who[kept])), shape=shape)
+
+        one = np.ones(atom.size)
+        self._amounts = matrix(amount, amount > 0)
+        self._reporting = matrix(one, records.reported)
+        self._nonzero = matrix(one, records.reported & (amount > 0))
+        self._records = sum_by_group(atom, one, atoms)
+        self.value = sum_by_group(atom, amount, atoms)
+        # A count of units is made of weights, which are nobody's secret.
+        self._can_dominate = not self._counted or np.bincount(who).max(initial=0) > 1
+        self._typical = float(np.median(amount[amount > 0])) if amount.any() else 1.0
+
+    def assess(self, cells: Matrix) -> Assessment:
+        """The threshold rule and the p% rule (Hundepool et al. 2012, section 4.2)."""
+        least, p, margin = self._rules.min_contributors, self._rules.p, self._rules.margin
+        value, records = cells @ self.value, cells @ self._records
+        reporting, nonzero = (
+            np.diff(Matrix(cells @ m).indptr) for m in (self._reporting, self._nonzero)
+        )
+        contributors = np.where(nonzero > 0, nonzero, reporting)
+        few = (records > 0) & (contributors < least) & (least > 1)
+
+        largest, second = _two_largest(Matrix(cells @ self._amounts))
+        shortfall = p * largest - (value - largest - second)
+        dominated = (shortfall > 1e-12 * value) & self._can_dominate & (p > 0)
+        need = np.maximum(margin * np.where(value > 0, value, self._typical), shortfall * dominated)
+        room, above, below = value, need, need
+        if self._counted:
+            # Counts move in whole units, and a cell that is listed is known to hold one.
+            unit = quotient(value, records, 0.0)
+            room = value - unit
+            above = np.maximum(need, unit * np.maximum(least - contributors, 1))
+            below = np.maximum(need, unit)
+        return Assessment(value, room, contributors, few, dominated, above, np.minimum(below, room))
+
+
+def _two_largest(amounts: Matrix) -> tuple[Floats, Floats]:
+    rows = amounts.indptr.size - 1
+    row = np.repeat(np.arange(rows), np.diff(amounts.indptr))
+    largest, second = np.zeros((2, rows))
+    np.maximum.at(largest, row, amounts.data)
+    top = amounts.data == largest[row]
+    np.maximum.at(second, row[~top], amounts.data[~top])
+    return largest, np.where(sum_by_group(row, top, rows) > 1, largest, second)

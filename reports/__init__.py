@@ -1,0 +1,1 @@
+"""The HTML reports and the workbook, made from stored tables."""

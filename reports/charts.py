@@ -1,0 +1,244 @@
+"""Charts as SVG. They are as narrow as a phone, so their text stays legible at any width."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# With more rows than this, a chart ranks them and leaves their names to the table.
+MOST_NAMED = 30
+
+_INK, _ACCENT, _PALE, _GRID, _WARM = "#1f2933", "#15608f", "#9db7c9", "#e1e6ea", "#b4530a"
+_WIDTH, _ROW, _LETTER, _LONGEST = 4.6, 0.24, 0.078, 22
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "samplewright",
+    "text.parse_math": False,
+    "font.size": 10.5,
+    "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
+    "text.color": _INK,
+    "axes.edgecolor": _PALE,
+    "axes.axisbelow": True,
+    "axes.labelcolor": _INK,
+    "grid.color": _GRID,
+    "xtick.labelcolor": _INK,
+    "ytick.labelcolor": _INK,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    **{f"axes.spines.{side}": False for side in ("top", "right", "left")},
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """``weak`` draws it hollow."""
+
+    label: str
+    value: float
+    lower: float | None = None
+    upper: float | None = None
+    weak: bool = False
+
+
+def intervals(
+    points: Sequence[Point],
+    reference: float | None = None,
+    *,
+    percent: bool = False,
+    unit: str = "domains",
+) -> str:
+    """A dot and its interval for each point, with a line at ``reference``."""
+    named = len(points) <= MOST_NAMED
+    points = points if named else sorted(points, key=lambda point: -point.value)
+    rows = [point.label for point in points] if named else f"{len(points):,} {unit}, ranked"
+    with _chart(rows) as (axes, svg):
+        _dots(axes, points, across=True, small=not named)
+        if reference is not None:
+            axes.axvline(reference, color=_WARM, linewidth=1, linestyle=(0, (4, 3)))
+        _scale(axes.xaxis, percent)
+    return svg.getvalue()
+
+
+def series(points: Sequence[Point], *, percent: bool = False) -> str:
+    """The same from left to right, as over time."""
+    with _chart(None) as (axes, svg):
+        axes.plot([point.value for point in points], color=_PALE, linewidth=1)
+        _dots(axes, points, across=False, small=False)
+        step = -(-len(points) // 4)
+        at = range((len(points) - 1) % step, len(points), step)
+        axes.set_xticks(at, [_short(points[k].label, 10) for k in at])
+        axes.set_xlim(-0.5, len(points) - 0.5)
+        _scale(axes.yaxis, percent)
+    return svg.getvalue()
+
+
+def bars(labels: Sequence[str], values: Sequence[float], dark: Sequence[float]) -> str:
+    """A bar for each label, of which a part is ``dark``."""
+    with _chart(list(labels)) as (axes, svg):
+        axes.barh(range(len(values)), values, height=0.62, color=_PALE)
+        axes.barh(range(len(values)), dark, height=0.62, color=_ACCENT)
+        _scale(axes.xaxis, False)
+    return svg.getvalue()
+
+
+def scatter(x: Sequence[float], y: Sequence[float], x_name: str) -> str:
+    with _chart(None, x_name) as (axes, svg):
+        # Points that would be drawn on top of each other are drawn once.
+        points = np.unique(np.round(np.log10(np.maximum([x, y], 1)), 2), axis=1)
+        axes.loglog(*10**points, "o", color=_ACCENT, markersize=3, markeredgewidth=0, alpha=0.6)
+        _log_scale(axes.xaxis)
+        _log_scale(axes.yaxis)
+    return svg.getvalue()
+
+
+def boxes(labels: Sequence[str], quartiles: Sequence[Sequence[float]]) -> str:
+    """Each row has the least value, the three quartiles and the greatest."""
+    names, line = ("whislo", "q1", "med", "q3", "whishi"), {"color": _ACCENT}
+    with _chart(list(labels), row=0.42) as (axes, svg):
+        axes.bxp(
+            [dict(zip(names, row, strict=True)) for row in quartiles],
+            range(len(labels)),
+            widths=0.5,
+            orientation="horizontal",
+            manage_ticks=False,
+            showfliers=False,
+            patch_artist=True,
+            boxprops={"facecolor": _PALE, "edgecolor": _ACCENT},
+            medianprops=line,
+            whiskerprops=line,
+            capprops=line,
+        )
+        if 0 < 50 * np.min(quartiles) < np.max(quartiles):
+            axes.set_xscale("log")
+            _log_scale(axes.xaxis)
+        else:
+            _scale(axes.xaxis, False)
+    return svg.getvalue()
+
+
+def curve(x: Sequence[float], y: Sequence[float], chosen: int, x_name: str) -> str:
+    """Shares against x, with one point marked."""
+    with _chart(None, x_name) as (axes, svg):
+        axes.plot(x, y, "o-", color=_ACCENT, markersize=4)
+        axes.plot(x[chosen], y[chosen], "o", color=_WARM, markersize=9)
+        axes.set_ylim(bottom=0)
+        _scale(axes.xaxis, False)
+        _scale(axes.yaxis, True)
+    return svg.getvalue()
+
+
+@contextmanager
+def _chart(
+    rows: list[str] | str | None, x_name: str = "", row: float = _ROW
+) -> Iterator[tuple["Axes", io.StringIO]]:
+    """Axes with named rows, with rows that a text sums up, or with two scales.
+
+    The margins are set by hand, which takes a fraction of the time of a layout engine.
+    """
+    import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+    from matplotlib.figure import Figure
+
+    names = [_short(name, _LONGEST) for name in rows] if isinstance(rows, list) else []
+    left = 0.2 + _LETTER * max(map(len, names), default=2 if rows else 6)
+    bottom = 0.55 if x_name else 0.3
+    height = bottom + 0.1 + (row * max(len(names), 2) + 0.1 if names else 2.0)
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        # The reader's browser sets the text, in fonts that may have what Matplotlib's lack.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure, svg = Figure((_WIDTH, height)), io.StringIO()
+        axes = figure.add_axes(
+            (left / _WIDTH, bottom / height, 1 - (left + 0.3) / _WIDTH, 1 - (bottom + 0.1) / height)
+        )
+        axes.grid(axis="x" if rows else "y")
+        axes.set_xlabel(x_name)
+        if rows:
+            axes.set_yticks([])
+            axes.set_ylabel("" if names else str(rows))
+            axes.invert_yaxis()
+        if names:
+            axes.set_ylim(len(names) - 0.4, -0.6)
+        for at, name in enumerate(names):
+            axes.text(
+                -0.025, at, name, ha="right", va="center", transform=axes.get_yaxis_transform()
+            )
+        yield axes, svg
+        FigureCanvasSVG(figure).print_svg(
+            svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+
+
+def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -> None:
+    def plot(place: np.ndarray, value: np.ndarray, *form: str, **style: Any) -> None:
+        axes.plot(*((value, place) if across else (place, value)), *form, **style)
+
+    at, weak = np.arange(len(points)), np.array([point.weak for point in points])
+    value = np.array([point.value for point in points])
+    # One broken line holds all of the intervals.
+    ends = np.array([(point.lower, point.upper, None) for point in points], dtype=float)
+    plot(
+        np.repeat(at, 3),
+        ends.ravel(),
+        color=_PALE if small else _ACCENT,
+        linewidth=0.7 if small else 1.6,
+    )
+    for chosen, face in ((~weak, _ACCENT), (weak, "white")):
+        if chosen.any():
+            edge = 0.3 if small else 1.2
+            plot(
+                at[chosen],
+                value[chosen],
+                "o",
+                color=_ACCENT,
+                mfc=face,
+                ms=1.8 if small else 6,
+                mew=edge,
+            )
+
+
+def _scale(axis: Any, percent: bool) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(
+        lambda value, _: f"{100 * value:.6g}%".replace("-", "\u2212") if percent else _brief(value)
+    )
+
+
+def _log_scale(axis: Any) -> None:
+    from matplotlib.ticker import LogLocator, NullLocator
+
+    low, high = axis.get_view_interval()
+    if high < 5 * low:
+        _scale(axis, False)
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=6))
+        axis.set_major_formatter(lambda value, _: _brief(value))
+    axis.set_minor_locator(NullLocator())
+
+
+def _brief(value: float) -> str:
+    size, suffix = next(
+        (
+            (s, x)
+            for s, x in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
+            if abs(value) >= max(s, 1e4)
+        ),
+        (1, ""),
+    )
+    return f"{value / size + 0.0:,.7g}{suffix}".replace("-", "\u2212")
+
+
+def _short(text: str, most: int) -> str:
+    """Both ends are kept, since names often differ only in one of them."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= most else f"{text[: most // 2]}\u2026{text[most // 2 + 1 - most :]}"

@@ -1,0 +1,119 @@
+"""What a report is made of. The same document becomes a web page or a workbook."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    """A value that is already rounded, so that no format can show more of it."""
+
+    value: float
+    decimals: int
+    percent: bool = False
+    signed: bool = False
+
+    @property
+    def shown_decimals(self) -> int:
+        return max(self.decimals - 2 * self.percent, 0)
+
+    def __str__(self) -> str:
+        value, sign = (
+            self.value * (100 if self.percent else 1),
+            "+" * (self.signed and self.value > 0),
+        )
+        return f"{sign}{value:,.{self.shown_decimals}f}{'%' * self.percent}".replace("-", "\u2212")
+
+
+@dataclass(frozen=True, slots=True)
+class Interval:
+    lower: Number
+    upper: Number
+
+    def __str__(self) -> str:
+        return f"{self.lower} to {self.upper}"
+
+
+Cell = str | Number | Interval | None
+
+
+def number(
+    value: float | None, decimals: int = 0, *, percent: bool = False, signed: bool = False
+) -> Number | None:
+    return (
+        None if value is None else Number(round(value, decimals) + 0.0, decimals, percent, signed)
+    )
+
+
+def share(value: float | None, *, signed: bool = False) -> Number | None:
+    """In per cent, with one decimal."""
+    return number(value, 3, percent=True, signed=signed)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first ``labels`` columns name a row. Columns that are empty throughout are left out."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+    labels: int = 1
+
+    def trimmed(self) -> "Table":
+        kept = [at for at in range(len(self.columns)) if any(row[at] for row in self.rows)]
+        if len(kept) == len(self.columns) or not kept:
+            return self
+        rows = [[row[at] for at in kept] for row in self.rows]
+        labels = sum(at < self.labels for at in kept)
+        return Table(self.title, [self.columns[at] for at in kept], rows, self.notes, labels)
+
+    def holds(self, at: int, *kinds: type) -> bool:
+        return any(isinstance(row[at], kinds) for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """``draw`` gives SVG. Only a web page calls it."""
+
+    caption: str
+    draw: Callable[[], str]
+
+
+@dataclass(frozen=True)
+class Headline:
+    name: str
+    what: str
+    value: Cell
+    interval: str
+    flag: str
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some text, charts and tables that belong together."""
+
+    title: str = ""
+    text: Sequence[str] = ()
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    points: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+    headlines: Sequence[Headline] = ()
+
+
+@dataclass(frozen=True)
+class Document:
+    """``warning`` says who must not get it."""
+
+    title: str
+    subtitle: str
+    status: str
+    warning: str
+    facts: Sequence[tuple[str, Cell]]
+    sections: Sequence[Section]

@@ -1,0 +1,143 @@
+"""The stored stages that one version of a round's report rests on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..errors import InputError
+from ..schemas.estimation import Estimate, Estimation
+from ..schemas.publication import Report
+from ..stages.estimation import Key
+from ..stages.stage import Stage
+from ..warehouse.releases import numbered, releases_of
+from ..warehouse.runs import find_run, rounds
+from ..warehouse.stages import Stages
+from .figures import Figure, figures_of
+
+
+@dataclass(frozen=True)
+class Edition:
+    """A round's current figures, or those of one release, for the office or for the public."""
+
+    stages: Stages
+    round: str
+    public: bool
+    estimates: Stage
+    publication: Stage | None
+    changes: Stage | None
+    release: dict[str, Any] | None
+    releases: list[dict[str, Any]]
+
+    @classmethod
+    def of(
+        cls, stages: Stages, label: str, *, public: bool, revision: int | None = None
+    ) -> "Edition":
+        releases = releases_of(stages.path, stages.survey, label)
+        stages.refresh()
+        if revision is not None:
+            edition = cls._released(stages, public, releases, numbered(releases, label, revision))
+        else:
+            edition = cls._current(stages, label, public, releases)
+        if public and edition.publication is None:
+            raise InputError(
+                f"No figures have been chosen to withhold from these estimates of round {label!r}.",
+                hint=f"`samplewright estimate SURVEY --round '{label}'` does that.",
+            )
+        return edition
+
+    @classmethod
+    def _released(
+        cls, stages: Stages, public: bool, releases: list[dict[str, Any]], release: dict[str, Any]
+    ) -> "Edition":
+        publication, changes = (
+            release[key] and stages.get(release[key]) for key in ("publication_id", "changes_id")
+        )
+        estimates = stages.get(release["stage_id"])
+        return cls(
+            stages, release["round"], public, estimates, publication, changes, release, releases
+        )
+
+    @classmethod
+    def _current(
+        cls, stages: Stages, label: str, public: bool, releases: list[dict[str, Any]]
+    ) -> "Edition":
+        if (estimates := stages.current(label, "estimates")) is None:
+            raise InputError(
+                f"Round {label!r} of {stages.survey!r} has no estimates yet.",
+                hint="Run `samplewright estimate SURVEY`, or name a round with --round.",
+            )
+        publication, changes = (stages.current(label, kind) for kind in ("publication", "changes"))
+        last = releases[-1] if releases else None
+        if last and (last["stage_id"], last["publication_id"]) == (
+            estimates.id,
+            publication and publication.id,
+        ):
+            return cls._released(stages, public, releases, last)
+        return cls(stages, label, public, estimates, publication, changes, None, releases)
+
+    @property
+    def weights(self) -> Stage:
+        return self.estimates.input("weights")
+
+    @property
+    def responses(self) -> Stage:
+        return self.weights.input("responses")
+
+    @property
+    def sample(self) -> Stage:
+        return self.responses.input("sample")
+
+    @cached_property
+    def settings(self) -> Report:
+        return Report.model_validate(
+            self.publication.settings["report"] if self.publication else {}
+        )
+
+    @cached_property
+    def specs(self) -> dict[str, Estimate]:
+        return {s["name"]: Estimate.model_validate(s) for s in self.estimates.settings["estimates"]}
+
+    @cached_property
+    def interval_name(self) -> str:
+        level = Estimation.model_validate(self.estimates.settings["estimation"]).confidence
+        return f"{100 * level:g}% interval"
+
+    @cached_property
+    def figures(self) -> dict[Key, Figure]:
+        """The only way to the estimates' values. A public edition's are without the withheld."""
+        return figures_of(self.estimates, self.publication, self.settings, public=self.public)
+
+    def earlier_revisions(self) -> list["Edition"]:
+        before = self.releases[: self.release["revision"] - 1] if self.release else self.releases
+        found = (self._released(self.stages, self.public, self.releases, r) for r in before)
+        return [edition for edition in found if edition.publication or not self.public]
+
+    def earlier_rounds(self, most: int) -> list["Edition"]:
+        """Oldest first. A released edition shows them as they were when it was released."""
+        labels = rounds(self.stages.path, self.stages.survey)
+        run = find_run(
+            self.stages.path, self.stages.survey, self.stages.record(self.estimates)["run_id"]
+        )
+        labels = sorted(labels) if run["settings"].get("schedule") else labels
+        found = (self.other_round(label) for label in labels[: labels.index(self.round)][-most:])
+        return [edition for edition in found if edition]
+
+    def other_round(self, label: str, estimates: Stage | None = None) -> "Edition | None":
+        """Its latest release, or that of these estimates. The public gets nothing unreleased."""
+        releases = releases_of(self.stages.path, self.stages.survey, label)
+        until = self.release["run_id"] if self.release else float("inf")
+        own = [
+            r
+            for r in releases
+            if (r["stage_id"] == estimates.id if estimates else r["run_id"] < until)
+        ]
+        if own and (own[-1]["publication_id"] or not self.public):
+            return self._released(self.stages, self.public, releases, own[-1])
+        made = [
+            s
+            for s in self.stages.all(label, "estimates")
+            if self.stages.record(s)["run_id"] < until
+        ]
+        if self.public or not (estimates or made):
+            return None
+        return Edition(self.stages, label, False, estimates or made[-1], None, None, None, releases)

@@ -1,0 +1,131 @@
+"""Estimates as readers get them: rounded, marked, and for the public without the withheld ones."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..formats.rounding import supported_decimals
+from ..schemas.estimation import Estimate
+from ..schemas.publication import Report
+from ..stages.estimation import Key
+from ..stages.stage import Json, Stage
+from .document import Cell, Interval, Number, number, share
+
+WITHHELD = "withheld"
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """``exact`` is the unrounded estimate, and ``reason`` why the public does not get it."""
+
+    name: str
+    domain: str
+    category: str | None
+    marks: Sequence[str] = ()
+    exact: float | None = None
+    estimate: Number | None = None
+    interval: Interval | None = None
+    se: Number | None = None
+    cv: Number | None = None
+    n: int | None = None
+    flags: Sequence[str] = ()
+    reason: str | None = None
+
+    @property
+    def value(self) -> Cell:
+        return self.estimate or (WITHHELD if self.reason else "n/a")
+
+    @property
+    def title(self) -> str:
+        return self.name if self.category is None else f"{self.name}: {self.category}"
+
+
+def figures_of(
+    estimates: Stage, publication: Stage | None, settings: Report, *, public: bool
+) -> dict[Key, Figure]:
+    rows = estimates.table("estimates").to_pylist()
+    reasons = (
+        publication.table("suppression")["reason"].to_pylist()
+        if publication
+        else [None] * len(rows)
+    )
+    found = {}
+    for row, reason in zip(rows, reasons, strict=True):
+        key = row["name"], row["domain"], row["category"]
+        # The public is not told which cells are sensitive themselves, nor how many units any has.
+        found[key] = (
+            Figure(*key, reason=WITHHELD)
+            if public and reason
+            else _figure(row, reason, settings, public)
+        )
+    return found
+
+
+def domain_values(spec: Estimate, label: str) -> list[str]:
+    """``a=1, b=2`` as its values, one for each column of ``by``."""
+    if label == "all":
+        return ["All", *[""] * len(spec.by)][: max(len(spec.by), 1)]
+    if len(spec.by) == 1:
+        return [label[len(spec.by[0]) + 1 :]]
+    found = re.fullmatch(", ".join(f"{re.escape(name)}=(.*?)" for name in spec.by), label, re.S)
+    assert found is not None
+    return list(found.groups())
+
+
+def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Figure:
+    key, value, se = (row["name"], row["domain"], row["category"]), row["estimate"], row["se"]
+    n, flags = (None, []) if public else (row["n"], row["flag"].split("; ") if row["flag"] else [])
+    if value is None:
+        return Figure(
+            *key, ["no respondents" if row["n"] == 0 else "not computed"], n=n, flags=flags
+        )
+    percent = row["statistic"] == "proportion"
+    decimals = supported_decimals(value, se)
+    decimals = min(decimals, 0) if row["statistic"] == "count" else decimals
+    decimals = min(decimals, 3) if percent and not se else decimals
+    estimate, lower, upper, error = (
+        number(row[k], decimals, percent=percent) for k in ("estimate", "lower", "upper", "se")
+    )
+    interval = Interval(lower, upper) if lower and upper else None
+    return Figure(
+        *key,
+        _marks(row, settings),
+        value,
+        estimate,
+        interval,
+        error,
+        share(row["cv"]),
+        n,
+        flags,
+        reason,
+    )
+
+
+def _marks(row: Json, settings: Report) -> list[str]:
+    cv, marks = row["cv"] or 0, []
+    if cv > settings.cv_caution:
+        marks.append("unreliable" if cv > settings.cv_unreliable else "caution")
+    if row["n"] < settings.few_units and not (row["se"] == 0 and row["lower"] is not None):
+        marks.append("few units")
+    if row["lower"] is None:
+        marks.append("no interval")
+    return marks
+
+
+def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list[str]:
+    """What the marks among these figures mean."""
+    meanings = {
+        "caution": f"the CV is above {100 * settings.cv_caution:g}%",
+        "unreliable": f"the CV is above {100 * settings.cv_unreliable:g}%",
+        "few units": f"it rests on fewer than {settings.few_units} records",
+        "no interval": "the sample cannot show its precision, or calibration fixes it",
+        "no respondents": "the sample has none in this domain",
+        "not computed": "values that it needs are missing",
+    }
+    used = {mark for figure in figures for mark in figure.marks}
+    notes = [
+        f"{mark.capitalize()}: {meaning}." for mark, meaning in meanings.items() if mark in used
+    ]
+    if public and any(figure.reason for figure in figures):
+        notes.append("Withheld: not published, so that no respondent's answer can be worked out.")
+    return notes

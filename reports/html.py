@@ -1,0 +1,54 @@
+"""A document as one HTML file that needs no other, and runs no script."""
+
+import base64
+import functools
+import re
+from typing import IO
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from .document import Chart, Document, Interval, Number, Table
+
+# A longer table is folded away, and left to the workbook in print.
+MOST_ROWS = 70
+
+
+def write_html(document: Document, stream: IO[bytes]) -> None:
+    stream.write(
+        _template().render(document=document, most_rows=MOST_ROWS).encode(errors="replace")
+    )
+
+
+@functools.cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader(__package__ or ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"address": _address, "anchor": _anchor, "classes": _classes}
+    return environment.get_template("document.html")
+
+
+def _address(chart: Chart) -> str:
+    """As an image, a chart can neither run anything nor share ids with another."""
+    svg = chart.draw()
+    return (
+        "data:image/svg+xml;base64," + base64.b64encode(svg[svg.index("<svg") :].encode()).decode()
+    )
+
+
+def _anchor(title: str) -> str:
+    return re.sub(r"\W+", "-", title.lower())
+
+
+def _classes(table: Table) -> list[str]:
+    def kind(at: int) -> str:
+        if table.holds(at, Number, Interval):
+            return "n"
+        hashes = all(re.fullmatch(r"[0-9a-f]{64}|None", str(row[at])) for row in table.rows)
+        return "hash" if hashes else "t"
+
+    return [kind(at) for at in range(len(table.columns))]

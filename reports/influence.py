@@ -1,0 +1,44 @@
+"""The section on the most influential units, which only the internal report has."""
+
+from ..formats.rounding import supported_decimals
+from ..stages.estimation import Work
+from ..stages.influence import most_influential
+from .document import Part, Section, Table, number
+from .edition import Edition
+
+_UNITS = 5
+
+
+def influential_units(edition: Edition) -> Section:
+    work, sample, rows = edition.estimates.derive(Work.of), edition.sample.table("sample"), []
+    for name, spec in edition.specs.items():
+        figure = edition.figures.get((name, "all", None))
+        if figure is None or figure.exact is None:
+            continue
+        se = figure.se and figure.se.value
+        rows += [
+            [
+                name,
+                sample["id"][unit.row].as_py(),
+                sample["stratum"][unit.row].as_py(),
+                number(unit.value, supported_decimals(unit.value, 0)),
+                number(unit.weight, 2),
+                number(unit.effect / abs(figure.exact), 4, percent=True, signed=True)
+                if figure.exact
+                else None,
+                number(unit.effect / se, 2, signed=True) if se else None,
+            ]
+            for unit in most_influential(work, spec, _UNITS)
+        ]
+    note = (
+        "How far each overall total, mean or ratio would move without the unit, if the other "
+        "weights stayed as they are. The value may be imputed."
+    )
+    table = Table(
+        "Influential units",
+        ["Figure", "Unit", "Stratum", "Value", "Weight", "Without it", "In SEs"],
+        rows,
+        [note],
+        2,
+    )
+    return Section("Influential units", [Part(tables=[table])] if rows else [])
