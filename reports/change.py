@@ -5,7 +5,7 @@ from functools import partial
 from ..formats.rounding import supported_decimals
 from ..stages.stage import Json
 from . import charts
-from .document import Cell, Chart, Interval, Part, Section, Table, number
+from .document import Cell, Chart, Interval, Number, Part, Section, Table, number
 from .edition import Edition
 from .figures import WITHHELD, domain_values
 from .results import leading, point
@@ -57,7 +57,8 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         now, then = edition.figures.get(key), base.figures.get(key)
         if now is None or then is None or not spec.is_defined_as(base.specs.get(now.name)):
             continue
-        whole = row["domain"] == "all"
+        if (whole := row["domain"] == "all") and now.name not in edition.distinct:
+            continue
         labels = [now.title, None if whole else ", ".join(domain_values(spec, row["domain"]))]
         # With either round's figure, a change would give the other's.
         hidden = edition.public and (now.reason or then.reason)
@@ -75,7 +76,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         "Flag",
     ]
     revision = f"revision {base.release['revision']}" if base.release else "not released"
-    notes = ["A share's change is in percentage points. Within noise: the interval includes 0."]
+    notes = ["Within noise: the interval includes 0. Shares change by percentage points (pp)."]
     tables = [
         Table(f"Change {'overall' if whole else 'by domain'}", columns, own, notes, 2)
         for whole, own in rows.items()
@@ -90,10 +91,13 @@ def _moved(row: Json, percent: bool) -> list[Cell]:
     if row["difference"] is None:
         return ["n/a", *[None] * 4]
     decimals = supported_decimals(row["difference"], row["se"])
-    difference, lower, upper = (
-        number(row[key], decimals, percent=percent, signed=True)
-        for key in ("difference", "lower", "upper")
-    )
+
+    def shown(key: str) -> Number | None:
+        if percent and row[key] is not None:
+            return number(100 * row[key], decimals - 2, signed=key != "se", unit=" pp")
+        return number(row[key], decimals, signed=key != "se")
+
+    difference, lower, upper, se = map(shown, ("difference", "lower", "upper", "se"))
     growth = row["growth"]
     if growth is not None:
         places = min(max(supported_decimals(growth, row["growth_se"]), 2), 4)
@@ -109,6 +113,6 @@ def _moved(row: Json, percent: bool) -> list[Cell]:
         difference,
         interval,
         growth,
-        number(row["se"], decimals, percent=percent),
+        se,
         ", ".join(flags),
     ]

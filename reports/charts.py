@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # With more rows than this, a chart ranks them and leaves their names to the table.
 MOST_NAMED = 30
+EXTREMES = 12
 
 _INK, _ACCENT, _PALE, _GRID, _WARM = "#1f2933", "#15608f", "#9db7c9", "#e1e6ea", "#b4530a"
 _WIDTH, _ROW, _LETTER, _LONGEST = 4.6, 0.24, 0.078, 22
@@ -181,7 +182,7 @@ def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -
     def plot(place: np.ndarray, value: np.ndarray, *form: str, **style: Any) -> None:
         axes.plot(*((value, place) if across else (place, value)), *form, **style)
 
-    at, weak = np.arange(len(points)), np.array([point.weak for point in points])
+    at, weak = np.arange(len(points)), np.array([point.weak and not small for point in points])
     value = np.array([point.value for point in points])
     # One broken line holds all of the intervals.
     ends = np.array([(point.lower, point.upper, None) for point in points], dtype=float)
@@ -200,7 +201,7 @@ def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -
                 "o",
                 color=_ACCENT,
                 mfc=face,
-                ms=1.8 if small else 6,
+                ms=2.2 if small else 6,
                 mew=edge,
             )
 

@@ -12,6 +12,7 @@ class Number:
     decimals: int
     percent: bool = False
     signed: bool = False
+    unit: str = ""
 
     @property
     def shown_decimals(self) -> int:
@@ -22,7 +23,9 @@ class Number:
             self.value * (100 if self.percent else 1),
             "+" * (self.signed and self.value > 0),
         )
-        return f"{sign}{value:,.{self.shown_decimals}f}{'%' * self.percent}".replace("-", "\u2212")
+        return f"{sign}{value:,.{self.shown_decimals}f}{'%' * self.percent}{self.unit}".replace(
+            "-", "\u2212"
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,11 +41,16 @@ Cell = str | Number | Interval | None
 
 
 def number(
-    value: float | None, decimals: int = 0, *, percent: bool = False, signed: bool = False
+    value: float | None,
+    decimals: int = 0,
+    *,
+    percent: bool = False,
+    signed: bool = False,
+    unit: str = "",
 ) -> Number | None:
-    return (
-        None if value is None else Number(round(value, decimals) + 0.0, decimals, percent, signed)
-    )
+    if value is None:
+        return None
+    return Number(round(value, decimals) + 0.0, decimals, percent, signed, unit)
 
 
 def share(value: float | None, *, signed: bool = False) -> Number | None:

@@ -98,6 +98,15 @@ class Edition:
         return {s["name"]: Estimate.model_validate(s) for s in self.estimates.settings["estimates"]}
 
     @cached_property
+    def distinct(self) -> dict[str, Estimate]:
+        """Of estimates that differ only in their domains, the first gives their overall figure."""
+        first = {
+            spec.model_dump_json(exclude={"name", "by"}): name
+            for name, spec in reversed(self.specs.items())
+        }
+        return {name: spec for name, spec in self.specs.items() if name in first.values()}
+
+    @cached_property
     def interval_name(self) -> str:
         level = Estimation.model_validate(self.estimates.settings["estimation"]).confidence
         return f"{100 * level:g}% interval"

@@ -19,7 +19,6 @@ from .document import Cell, Chart, Part, Section, Table, number, share
 from .edition import Edition
 
 _POOLED = "Strata with few respondents are shown together."
-_LOWEST = 15
 
 
 def allocation(edition: Edition) -> Section:
@@ -126,7 +125,9 @@ def response(edition: Edition) -> Section:
     points = [charts.Point(row["domain"], row["rr2"]) for row in strata if row["rr2"] is not None]
     shown = {"Response rates by stratum.": points} if points[1:] else {}
     if len(points) > charts.MOST_NAMED:
-        shown[f"The {_LOWEST} lowest."] = sorted(points, key=lambda point: point.value)[:_LOWEST]
+        shown[f"The {charts.EXTREMES} lowest."] = sorted(points, key=lambda point: point.value)[
+            : charts.EXTREMES
+        ]
     drawn = [
         Chart(
             f"{caption} The dashed line is the overall rate.",

@@ -12,6 +12,7 @@ from ..stages.stage import Json, Stage
 from .document import Cell, Interval, Number, number, share
 
 WITHHELD = "withheld"
+_SIGNS = {"caution": "*", "unreliable": "**", "few units": "\u2020"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +35,15 @@ class Figure:
     @property
     def value(self) -> Cell:
         return self.estimate or (WITHHELD if self.reason else "n/a")
+
+    @property
+    def signs(self) -> str:
+        return "".join(_SIGNS.get(mark, "") for mark in self.marks)
+
+    @property
+    def bounds(self) -> Cell:
+        """The interval, or why there is none."""
+        return self.interval or next((mark for mark in self.marks if mark not in _SIGNS), None)
 
     @property
     def title(self) -> str:
@@ -124,7 +134,9 @@ def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list
     }
     used = {mark for figure in figures for mark in figure.marks}
     notes = [
-        f"{mark.capitalize()}: {meaning}." for mark, meaning in meanings.items() if mark in used
+        f"{_SIGNS.get(mark, '')} {mark.capitalize()}: {meaning}.".strip()
+        for mark, meaning in meanings.items()
+        if mark in used
     ]
     if public and any(figure.reason for figure in figures):
         notes.append("Withheld: not published, so that no respondent's answer can be worked out.")

@@ -46,9 +46,9 @@ def _anchor(title: str) -> str:
 
 def _classes(table: Table) -> list[str]:
     def kind(at: int) -> str:
-        if table.holds(at, Number, Interval):
-            return "n"
-        hashes = all(re.fullmatch(r"[0-9a-f]{64}|None", str(row[at])) for row in table.rows)
-        return "hash" if hashes else "t"
+        if table.holds(at, Interval, Number):
+            return "n range" if table.holds(at, Interval) else "n"
+        lengths = {len(str(row[at])) for row in table.rows if row[at]}
+        return "hash" if lengths == {64} else "sign" if max(lengths, default=0) <= 3 else "t"
 
     return [kind(at) for at in range(len(table.columns))]

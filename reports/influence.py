@@ -11,7 +11,7 @@ _UNITS = 5
 
 def influential_units(edition: Edition) -> Section:
     work, sample, rows = edition.estimates.derive(Work.of), edition.sample.table("sample"), []
-    for name, spec in edition.specs.items():
+    for name, spec in edition.distinct.items():
         figure = edition.figures.get((name, "all", None))
         if figure is None or figure.exact is None:
             continue

@@ -14,8 +14,8 @@ _MAIN_TABLE = {"listing": "frame", "batch": "returns", "publication": "suppressi
 
 def lineage(edition: Edition) -> Section:
     stages, path, survey = edition.stages, edition.stages.path, edition.stages.survey
-    used = ancestry(filter(None, [edition.estimates, edition.publication, edition.changes]))
-    own = [stage for stage in used if stages.record(stage)["round"] == edition.round]
+    own = [s for s in ancestry([edition.estimates]) if stages.record(s)["round"] == edition.round]
+    own += filter(None, [edition.changes, edition.publication])
     packages = find_run(path, survey, stages.record(edition.estimates)["run_id"])["packages"]
     text = [
         f"The estimates were made by samplewright {packages['samplewright']}. Its command "

@@ -86,11 +86,11 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
         table.num_rows > 1
     )
     chances = (
-        f", with probabilities proportional to {frame.size}"
+        f", with probabilities proportional to {_named([frame.size])}"
         if frame.size and design != "srs"
         else ""
     )
-    order = f", in the order of {_listed(selection.order)}" if selection.order else ""
+    order = f", in the order of {_named(selection.order)}" if selection.order else ""
     yield f"{size} of {n:,} was {shared}selected by {DESIGN_NAMES[design]}{chances}{order}."
     if certain:
         yield f"{certain:,} of them {'was' if certain == 1 else 'were'} certain to be selected."
@@ -112,7 +112,7 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
 
 def _given(edition: Edition, section: GivenSample) -> Iterator[str]:
     strata = edition.sample.input("allocation").table("allocation").num_rows
-    clusters = f", clustered by {' and then '.join(section.cluster)}" if section.cluster else ""
+    clusters = f", clustered by {_named(section.cluster)}" if section.cluster else ""
     yield (
         f"The sample was drawn elsewhere. It has {edition.sample.table('sample').num_rows:,} "
         f"units{_strata(strata, section.strata)}{clusters}."
@@ -120,7 +120,7 @@ def _given(edition: Edition, section: GivenSample) -> Iterator[str]:
     given = section.weight or section.probability
     yield (
         "Its design weights follow from "
-        f"{f'the column {given}' if given else 'the sizes of the population'}."
+        f"{f'the column {_named([given])}' if given else 'the sizes of the population'}."
     )
 
 
@@ -139,7 +139,7 @@ def _weighting(edition: Edition) -> Iterator[str]:
         yield "The weight of units of unknown eligibility went to those whose status is known."
     if whole["refusal"] + whole["noncontact"] + whole["other"]:
         columns = section.nonresponse_cells
-        by = "from the strata" if columns is None else f"by {_listed(columns)}"
+        by = "from the strata" if columns is None else f"by {_named(columns)}"
         cells = pc.count_distinct(table["cell"]).as_py()
         within = f" within {cells:,} cells formed {by}" if cells > 1 else ""
         yield (
@@ -149,7 +149,7 @@ def _weighting(edition: Edition) -> Iterator[str]:
     if calibrate := section.calibrate:
         margins = [
             *["the number of units"] * calibrate.count,
-            *(" by ".join(term[::-1]) for term in calibrate.to),
+            *(" by ".join(_named([name]) for name in term[::-1]) for term in calibrate.to),
         ]
         source = "from outside the frame" if calibrate.totals else "of the frame"
         bounds = (
@@ -174,9 +174,9 @@ def _weighting(edition: Edition) -> Iterator[str]:
         how = {
             "zero": "taken as 0",
             "mean": "imputed by their cell's mean",
-            "ratio": f"imputed by their cell's ratio to {on}",
+            "ratio": f"imputed by their cell's ratio to {_named([on])}",
         }
-        yield f"Missing values of {row['variable']} were {how[row['method']]}."
+        yield f"Missing values of {_named([row['variable']])} were {how[row['method']]}."
 
 
 def _estimation(edition: Edition) -> Iterator[str]:
@@ -191,7 +191,7 @@ def _estimation(edition: Edition) -> Iterator[str]:
     )
     for estimator, how in _ESTIMATORS.items():
         if names := [name for name, spec in edition.specs.items() if spec.estimator == estimator]:
-            yield f"The figures for {_listed(names)} are {how}."
+            yield f"The figures for {_named(names)} are {how}."
     used = pc.unique(table["variance_method"]).to_pylist()
     flags = {
         flag.split(" ")[0]
@@ -251,7 +251,11 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
 
 
 def _strata(count: int, columns: list[str]) -> str:
-    return f" in {count:,} strata, by {_listed(columns)}" if count > 1 else ""
+    return f" in {count:,} strata, by {_named(columns)}" if count > 1 else ""
+
+
+def _named(names: Iterable[str]) -> str:
+    return _listed(f"\u201c{name}\u201d" for name in names)
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ from .results import by_estimate, overall
 def quality(edition: Edition) -> Section:
     parts = [
         Part("Sampling error", tables=[_precision(edition)]),
-        Part("Coverage and nonresponse", tables=[_units(edition), *_items(edition)]),
+        Part("Other errors", tables=[_units(edition), *_items(edition)]),
         _revisions(edition),
     ]
     own = [
@@ -65,7 +65,7 @@ def _units(edition: Edition) -> Table:
         ["Unit nonresponse", *(share(None if rate is None else 1 - rate) for rate in response)],
     ]
     note = "Over-coverage is the share of ineligible units among those whose status is known."
-    return Table("Coverage and unit nonresponse", ["Indicator", "Rate", "Weighted"], rows, [note])
+    return Table("Over-coverage, unit nonresponse", ["Indicator", "Rate", "Weighted"], rows, [note])
 
 
 def _items(edition: Edition) -> Iterator[Table]:

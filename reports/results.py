@@ -1,6 +1,6 @@
 """The sections with a round's estimates."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -14,11 +14,13 @@ _MOST_HEADLINES = 12
 _MOST_CATEGORIES = 4
 _MOST_CHARTED = 30
 _REASONS = {
-    "few_contributors": "withheld: few contributors",
-    "dominant_contributor": "withheld: a dominant contributor",
-    "earlier_release": "withheld: as in the last release",
-    "secondary": "withheld to protect others",
+    "few_contributors": "not public: few",
+    "dominant_contributor": "not public: dominance",
+    "earlier_release": "not public: as before",
+    "secondary": "not public: secondary",
 }
+# The marks say these already.
+_MARKED = ("no_units", "one_unit")
 
 
 def by_estimate(edition: Edition) -> dict[str, list[Figure]]:
@@ -29,14 +31,15 @@ def by_estimate(edition: Edition) -> dict[str, list[Figure]]:
 
 
 def overall(edition: Edition) -> list[Figure]:
-    return [figure for figure in edition.figures.values() if figure.domain == "all"]
+    return [f for f in edition.figures.values() if f.domain == "all" and f.name in edition.distinct]
 
 
 def leading(edition: Edition) -> list[Figure]:
     """The first overall figures, without those of variables with many categories."""
-    own = [[f for f in figures if f.domain == "all"] for figures in by_estimate(edition).values()]
-    few = [figure for figures in own if len(figures) <= _MOST_CATEGORIES for figure in figures]
-    return (few or overall(edition))[:_MOST_HEADLINES]
+    figures = overall(edition)
+    categories = Counter(figure.name for figure in figures)
+    few = [figure for figure in figures if categories[figure.name] <= _MOST_CATEGORIES]
+    return (few or figures)[:_MOST_HEADLINES]
 
 
 def described(spec: Estimate) -> str:
@@ -122,17 +125,23 @@ def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iter
             continue
         whole = edition.figures[spec.name, "all", category].estimate if spec.by else None
         reference = whole.value if whole and spec.statistic not in ("total", "count") else None
-        caption = [
-            f"{spec.name}{'' if category is None else f': {category}'}, with "
-            f"{edition.interval_name}s.",
-            "The dashed line is the overall figure." if reference is not None else "",
-            "Hollow dots are flagged." if any(p.weak for p in points) else "",
-            f"{len(own) - len(points):,} without a figure left out."
-            if len(points) < len(own)
-            else "",
-        ]
-        draw = partial(charts.intervals, points, reference, percent=spec.statistic == "proportion")
-        yield Chart(" ".join(filter(None, caption)), draw)
+        shown = {"": points}
+        if len(points) > charts.MOST_NAMED:
+            highest = sorted(points, key=lambda p: -p.value)[: charts.EXTREMES]
+            shown = {f", the {charts.EXTREMES} highest": highest, ", all domains": points}
+        for which, some in shown.items():
+            left_out = len(own) - len(points) if some is points else 0
+            caption = [
+                f"{own[0].title if spec.by else spec.name}{which}, with {edition.interval_name}s.",
+                "The dashed line is the overall figure." * (reference is not None),
+                "Hollow dots are flagged."
+                * (len(some) <= charts.MOST_NAMED and any(p.weak for p in some)),
+                f"{left_out:,} without a figure are left out." * (left_out > 0),
+            ]
+            draw = partial(
+                charts.intervals, some, reference, percent=spec.statistic == "proportion"
+            )
+            yield Chart(" ".join(filter(None, caption)), draw)
 
 
 def _table(
@@ -150,30 +159,37 @@ def _table(
         [
             *label,
             figure.value,
-            figure.interval,
+            figure.signs,
+            figure.bounds,
             figure.se,
             figure.cv,
             number(figure.n),
-            ", ".join(figure.marks),
             "; ".join(
                 [
                     *filter(None, [_REASONS.get(figure.reason or "")]),
-                    *(_plain(flag) for flag in figure.flags if flag not in common),
+                    *(_plain(flag) for flag in figure.flags if flag not in (*common, *_MARKED)),
                 ]
             ),
         ]
         for label, figure in zip(labels, figures, strict=True)
     ]
     notes = legend(figures, edition.settings, public=edition.public)
-    notes += [f"Throughout: {', '.join(map(_plain, common))}."] if common else []
+    if not edition.public and any(figure.reason for figure in figures):
+        notes.append(
+            "Not public: withheld from the public version for too few contributors, for "
+            "a dominant one, as in the last release, or as a secondary cell that protects others."
+        )
+    notes += (
+        [f"Internal notes on every figure: {', '.join(map(_plain, common))}."] if common else []
+    )
     names = [
         *columns,
         "Estimate",
+        "Flag",
         edition.interval_name,
         "SE",
         "CV",
         "Records",
-        "Flag",
         "Internal note",
     ]
     return Table(title, names, rows, notes, len(columns))

@@ -91,17 +91,15 @@ def _columns(table: Table) -> Iterator[tuple[str, list[Cell]]]:
     for at, heading in enumerate(table.columns):
         cells = [row[at] for row in table.rows]
         if table.holds(at, Interval):
-            for end in ("lower", "upper"):
-                yield (
-                    f"{heading}, {end}",
-                    [getattr(cell, end) if isinstance(cell, Interval) else None for cell in cells],
-                )
+            yield f"{heading}, lower", [c.lower if isinstance(c, Interval) else c for c in cells]
+            yield f"{heading}, upper", [c.upper if isinstance(c, Interval) else None for c in cells]
         else:
             yield heading, cells
 
 
 def _pattern(cell: Number) -> str:
     pattern = f"#,##0.{'0' * cell.shown_decimals}".rstrip(".") + "%" * cell.percent
+    pattern += f'"{cell.unit}"' if cell.unit else ""
     return f"+{pattern};-{pattern};{pattern}" if cell.signed else pattern
 
 

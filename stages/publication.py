@@ -50,8 +50,8 @@ def publish(
         cells, rows, at = family.suppression.cells, family.rows, family.cells
         few[rows[cells.few[at]]] = dominated[rows[cells.dominated[at]]] = True
         np.minimum.at(contributors, rows, cells.contributors[at])
-        if standing is None:
-            secondary[family.to_withhold(earlier)] = True
+    for family in families if standing is None else ():
+        secondary[family.to_withhold(few | dominated | earlier | secondary)] = True
 
     reasons = [few, dominated, earlier, secondary if standing is None else standing]
     withheld, given = np.any(reasons, axis=0), to_numpy(table["estimate"].is_valid())
@@ -92,10 +92,10 @@ class _Family:
         self.cells = np.concatenate([linked.first[tie.table] + tie.cells for tie in measure.ties])
         self._reveals = np.concatenate([np.full(t.rows.size, not t.base) for t in measure.ties])
 
-    def to_withhold(self, earlier: Mask) -> Ints:
-        """The rows that reveal a cell which is to be hidden."""
-        tied = self._revealed(np.ones(earlier.size, dtype=bool))
-        hidden = self.suppression.choose(tied & ~self._revealed(~earlier))
+    def to_withhold(self, withheld: Mask) -> Ints:
+        """The rows that reveal a cell which is to be hidden, given those that are ``withheld``."""
+        tied = self._revealed(np.ones(withheld.size, dtype=bool))
+        hidden = self.suppression.choose(tied & ~self._revealed(~withheld))
         return self.rows[self._reveals & hidden[self.cells]]
 
     def exposed(self, published: Mask) -> int:

@@ -1,9 +1,15 @@
+import json
+import os
 import re
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
+import jsonschema
 import key_tables
 import pytest
-from project import ROOT
+from project import ROOT, samplewright
 
 from samplewright.cli.app import app
 from samplewright.schemas.survey_file import parse_survey
@@ -28,13 +34,55 @@ def test_every_command_and_table_is_documented():
     assert all(f"| `{name}` |" in text("tables.md") for name in TABLES)
 
 
-def test_every_survey_file_in_the_docs_loads():
-    blocks = [
+def survey_files():
+    """Every TOML block of the docs, and every example. A fragment is set into a whole file."""
+    whole = tomllib.loads('name = "x"\nallocation.n = 9\n[frame]\nfile = "f"\nid = "i"')
+    texts = [
         block
         for page in PAGES
-        for block in re.findall(r"```toml\n(name = .*?)```", page.read_text("utf-8"), re.S)
+        for block in re.findall(r"```toml\n(.*?)```", page.read_text("utf-8"), re.S)
     ]
-    assert [parse_survey(tomllib.loads(block), "the docs").name for block in blocks]
+    texts += [path.read_text("utf-8") for path in (ROOT / "examples").glob("*/survey.toml")]
+    found = [tomllib.loads(text) for text in texts]
+    return [own if "name" in own else whole | own for own in found]
+
+
+@pytest.mark.parametrize("content", survey_files())
+def test_every_survey_file_in_the_docs_loads_and_fits_the_json_schema(content):
+    assert parse_survey(content, "the docs").name == content["name"]
+    jsonschema.validate(content, json.loads(text("survey.schema.json")))
+
+
+def test_the_published_json_schema_is_the_command_s_and_finds_mistakes():
+    assert samplewright("schema").out == text("survey.schema.json"), (
+        "Run tests/support/key_tables.py"
+    )
+    valid = jsonschema.Draft202012Validator(json.loads(text("survey.schema.json"))).is_valid
+    assert valid({"name": "x", "frame": {"file": "f", "id": "i", "strata": "region"}})
+    assert valid({"name": "x", "responses": {"outcomes": {"complete": 1, "refusal": [2, "b"]}}})
+    for mistake in ({"nmae": "x"}, {"allocation": {"method": "best"}}, {"allocation": {"n": 0}}):
+        assert not valid({"name": "x"} | mistake)
+
+
+def test_the_tutorial_s_commands_lead_to_a_released_public_report(tmp_path):
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    }
+    for kind, block in re.findall(r"```(sh|toml)\n(.*?)```", text("tutorial.md"), re.S):
+        if kind == "toml":
+            (tmp_path / "survey.toml").write_text(block, encoding="utf-8")
+            continue
+        done = subprocess.run(
+            ["bash", "-ec", block], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, block + done.stderr
+    assert done.stdout.count("Verified") == 1
+    for name in re.findall(
+        r"`(?:output/farms/2026/)?([\w-]+\.(?:html|xlsx))`", text("tutorial.md")
+    ):
+        assert (tmp_path / "output" / "farms" / "2026" / name).exists()
+    page = (tmp_path / "output" / "farms" / "2026" / "report-public.html").read_text("utf-8")
+    assert "as revision 1" in page and "Draft" not in page
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

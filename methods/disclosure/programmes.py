@@ -31,6 +31,7 @@ class Programmes:
 
     def __init__(self, cells: Matrix, atom_room: Floats, cell_room: Floats) -> None:
         self._cells, self._atom_room, self._cell_room = cells, atom_room, cell_room
+        self.audits = 0
         self._limited = cell_room < (cells @ atom_room) * (1 - 1e-12)
 
     def cheapest(self, demands: Demands, k: int, hidden: Mask, cost: Floats) -> Mask:
@@ -76,6 +77,7 @@ class Programmes:
         self, demands: Demands, which: Ints, hidden: Mask, free: Ints
     ) -> tuple[Mask, Mask]:
         """The deviation that goes furthest towards all of the demands, and those that it meets."""
+        self.audits += 1
         unit = np.abs(demands.shift[which]).max()
         cells = Matrix(self._cells[:, free])
         bound = np.flatnonzero((np.diff(cells.indptr) > 0) & (~hidden | self._limited))

@@ -81,14 +81,15 @@ class Contributions:
         shortfall = p * largest - (value - largest - second)
         dominated = (shortfall > 1e-12 * value) & self._can_dominate & (p > 0)
         need = np.maximum(margin * np.where(value > 0, value, self._typical), shortfall * dominated)
-        room, above, below = value, need, need
+        room, above, below = value, need, np.minimum(need, 0.99 * value)
         if self._counted:
-            # Counts move in whole units, and a cell that is listed is known to hold one.
+            # Counts move in whole units, and a cell that is listed is known to hold one. So a
+            # small count can only be hidden upwards: it might be large enough to publish.
             unit = quotient(value, records, 0.0)
             room = value - unit
             above = np.maximum(need, unit * np.maximum(least - contributors, 1))
-            below = np.maximum(need, unit)
-        return Assessment(value, room, contributors, few, dominated, above, np.minimum(below, room))
+            below = np.zeros(value.size)
+        return Assessment(value, room, contributors, few, dominated, above, below)
 
 
 def _two_largest(amounts: Matrix) -> tuple[Floats, Floats]:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # The overall figure is the last to be given up.
 _OVERALL = 1000.0
+# The search for needless cells stops after this many programmes. Stopping costs no safety.
+_MOST_AUDITS = 400
 
 
 class Suppression:
@@ -25,6 +27,7 @@ class Suppression:
         self._contributions = Contributions(records, tables.atom, tables.atoms, rules)
         self.cells = self._contributions.assess(tables.cells)
         self._sums: dict[bytes, tuple[Ints, float, float]] = {}
+        self._chosen_for: dict[int, int] = {}
 
     def choose(self, kept_back: Mask) -> Mask:
         """The cells to withhold, among them the sensitive ones and those already ``kept_back``."""
@@ -64,6 +67,9 @@ class Suppression:
                 left = [k for k in left if k not in proofs]
                 for k in left[: max(len(left) // 4, 4)]:
                     proofs[k] = self._programmes.cheapest(demands, k, hidden, self._cost)
+                    self._chosen_for |= dict.fromkeys(
+                        np.flatnonzero(proofs[k] & ~hidden).tolist(), k
+                    )
                     hidden |= proofs[k]
                 left = [k for k in left if k not in proofs]
             if not self._add_remainders(hidden):
@@ -74,17 +80,23 @@ class Suppression:
         chosen = np.flatnonzero(hidden & ~fixed)
         if chosen.size == 0:
             return
-        demands = self._demands()
-        for cell in chosen[np.argsort(-self._cost[chosen], kind="stable")]:
+        demands, limit = self._demands(), self._programmes.audits + _MOST_AUDITS
+        for cell in chosen[np.argsort(-self._cost[chosen], kind="stable")].tolist():
+            users = [k for k, moved in proofs.items() if moved[cell]]
+            if users and self._programmes.audits > limit:
+                continue
             hidden[cell] = False
-            others = self._proved(
-                demands, [k for k, moved in proofs.items() if moved[cell]], hidden
-            )
+            others = self._proved(demands, self._chosen_for[cell], users, hidden) if users else {}
             hidden[cell] = others is None
             proofs |= others or {}
 
-    def _proved(self, demands: "Demands", which: list[int], hidden: Mask) -> dict[int, Mask] | None:
-        proofs = self._programmes.audit(demands, np.array(which, dtype=np.intp), hidden)
+    def _proved(
+        self, demands: "Demands", first: int, which: list[int], hidden: Mask
+    ) -> dict[int, Mask] | None:
+        """New proofs for all of these demands, or None. The ``first`` is the likeliest to fail."""
+        if not self._programmes.audit(demands, np.array([first]), hidden):
+            return None
+        proofs = self._programmes.audit(demands, np.array(which), hidden)
         for k in which:
             if k not in proofs:
                 proofs |= self._programmes.audit(demands, np.array([k]), hidden)

@@ -1,4 +1,4 @@
-"""The tables of docs/survey-file.md, made from the schema. Run this file to rewrite them."""
+"""The tables of docs/survey-file.md, and the JSON Schema. Run this file to rewrite them."""
 
 import json
 import re
@@ -6,7 +6,16 @@ import re
 from project import ROOT
 from pydantic import BaseModel
 
-from samplewright.schemas import design, estimation, operation, reading, returns, survey
+from samplewright.schemas import (
+    design,
+    estimation,
+    operation,
+    publication,
+    reading,
+    returns,
+    survey,
+)
+from samplewright.schemas.survey_file import json_schema
 
 PAGE = ROOT / "docs" / "survey-file.md"
 SECTIONS = [
@@ -22,7 +31,7 @@ SECTIONS = [
     ),
     *(returns.Responses, returns.Outcomes, returns.Variable, returns.Impute, returns.Rule),
     *(estimation.Weighting, estimation.Calibrate, estimation.Estimation, estimation.Estimate),
-    *(operation.Schedule, operation.Compute),
+    *(publication.Report, publication.Confidentiality, operation.Schedule, operation.Compute),
 ]
 
 
@@ -61,3 +70,4 @@ def rewritten():
 
 if __name__ == "__main__":
     PAGE.write_text(rewritten(), encoding="utf-8")
+    PAGE.with_name("survey.schema.json").write_text(json_schema(), encoding="utf-8")

@@ -3,6 +3,7 @@ import shutil
 
 import audited
 import duckdb
+import pages
 import pandas as pd
 import pytest
 import shops
@@ -58,7 +59,7 @@ def test_verify_replays_every_stage_after_the_input_files_are_gone(bare, origina
     assert (verdict["verified"], verdict["runs"], verdict["stages"], verdict["head"]) == (
         True,
         3,
-        8,
+        9,
         original[1],
     )
 
@@ -228,7 +229,7 @@ def test_a_backup_verifies_and_overwrites_nothing(bare, original):
 def test_rounds_without_returns_replay_too(project, name):
     samplewright("init", project.folder, "--example", name)
     project.do("run")
-    assert project.json("verify")["stages"] == 6
+    assert project.json("verify")["stages"] == 7
 
 
 @pytest.mark.parametrize("version", range(1, len(migrations()) + 1))
@@ -244,6 +245,9 @@ def test_a_warehouse_of_each_format_opens_verifies_and_takes_new_work(project, v
     pd.testing.assert_frame_equal(
         project.table("estimates", "--round", 1)[released.columns], released, rtol=1e-8
     )
+    assert project.json("release", "--round", 1)["new"] is False
+    assert head in pages.page(project, "--round", 1, "--revision", 1, "--public")
+    project.do("verify", "--head", head)
 
 
 def test_a_release_warns_of_changed_settings_and_of_files_left_out(project):

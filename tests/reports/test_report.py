@@ -1,0 +1,196 @@
+import shutil
+import xml.dom.minidom
+
+import given
+import pages
+import pandas as pd
+import pytest
+import shops
+from project import estimate
+
+from samplewright.formats.rounding import supported_decimals
+from samplewright.methods.allocation.rules import ALLOCATIONS
+from samplewright.methods.designs.selection import DESIGNS
+from samplewright.methods.estimation.strategies import STRATEGIES
+from samplewright.reports import charts, methods
+
+HOSTILE = [
+    "=1+1",
+    "<script>alert(1)</script>",
+    "'); DROP TABLE store.runs; --",
+    "$\\frac$ {{ 7*7 }}",
+    "日本\x07語",
+]
+
+
+@pytest.mark.parametrize(
+    ("value", "se", "shown"),
+    [
+        (3_811_472.0, 38_388, 3_811_000),
+        (666.437, 1.62, 666.4),
+        (1.054612, 0.00261, 1.0546),
+        (3_811_472.4, 0, 3_811_472),
+        (2 / 3, 0, 0.666667),
+        (3_811_472.0, None, 3_810_000),
+    ],
+)
+def test_a_figure_is_rounded_to_what_its_standard_error_supports(value, se, shown):
+    assert round(value, supported_decimals(value, se)) == shown
+
+
+def test_every_method_has_words_for_the_report():
+    assert set(methods.DESIGN_NAMES) == set(DESIGNS)
+    assert set(methods.ALLOCATION_NAMES) == set(ALLOCATIONS)
+    assert set(methods.VARIANCE_NAMES) == {*STRATEGIES, "known_clusters"}
+
+
+def test_the_workbook_holds_rounded_numbers_with_formats_flags_and_notes(project):
+    # In "a": the total is 40 and its SE 28.284, as in a hand calculation.
+    table = {"y": [1, 3, 5, 7], "g": list("aabb"), "w": 10}
+    thresholds = "[report]\ncv_caution = 0.2\ncv_unreliable = 0.65\nfew_units = 3"
+    given.sample(project, table, 'weight = "w"', thresholds, estimate("y", by=["g"])).do("run")
+    sheet = pages.book(project)["y"]
+    found = [(r["g"], r["Estimate"], r["SE"], r["CV"], r["Flag"]) for r in pages.records(sheet)]
+    assert found == [
+        ("All", 160, 52, 0.323, "*"),
+        ("a", 40, 28, 0.707, "**†"),
+        ("b", 120, 71, 0.593, "*†"),
+    ]
+    assert {"#,##0", "#,##0.0%"} <= {cell.number_format for cell in sheet[5]}
+    assert "** Unreliable: the CV is above 65%." in [cell.value for cell in sheet["A"]]
+    assert project.figure(domain="g=a").se == pytest.approx(800**0.5, rel=1e-14)
+
+
+def test_the_report_needs_only_the_warehouse_and_tells_the_design_that_was_drawn(project):
+    shops.estimated(project)
+    written = pages.path(project).read_bytes()
+    shutil.rmtree(project.folder / "field")
+    shutil.rmtree(project.folder / "output")
+    (project.folder / "frame.csv").unlink()
+    project.edit("seed = 7", 'method = "poisson"')
+    project.do("report")
+    assert pages.path(project).read_bytes() == written
+    assert pages.path(project, "tables-internal.xlsx").exists()
+    for told in ("60 units in 3 strata", "A sample of 18", "Sampford", "proportional to “staff”"):
+        assert told in written.decode()
+
+
+def test_the_most_influential_unit_is_the_one_whose_loss_moves_the_figure_most(project):
+    table = {"y": [1, 2, 3, 14], "w": [30, 1, 1, 2]}
+    given.sample(
+        project, table, 'weight = "w"', estimate("y"), estimate("m", variable="y", statistic="mean")
+    ).do("run")
+    rows = pages.records(pages.book(project)["Influential units"])
+    first = {row["Figure"]: (row["Unit"], row["Without it"]) for row in reversed(rows)}
+    assert first == {
+        "y": ("u00", round(-30 / 63, 4)),
+        "m": ("u00", round(33 / 4 / (63 / 34) - 1, 4)),
+    }
+    assert "Influential units" not in pages.book(project, "--public").sheetnames
+
+
+def test_the_quality_indicators_and_the_weights_are_those_of_a_hand_calculation(project):
+    results = ["complete"] * 4 + ["refusal"] * 4 + ["ineligible"] * 2
+    table = {"y": [1, 2, 3, "", *[""] * 6], "w": 10, "result": results}
+    given.with_returns(
+        project, table, 'weight = "w"', '[variables.y]\nimpute = { method = "mean" }', estimate("y")
+    ).do("run")
+    book = pages.book(project)
+    sheets = {sheet["A1"].value: pages.records(sheet) for sheet in book.worksheets[1:]}
+    assert [row["Rate"] for row in sheets["Over-coverage, unit nonresponse"]] == [0.2, 0.5]
+    assert [*sheets["Item nonresponse and imputation"][0].values()] == ["y", 0.25, 0.25]
+    steps = [(row["Step"], row["Units"], row["Greatest"], row["Sum"]) for row in sheets["Weights"]]
+    assert steps == [("Design", 10, 10, 100), ("After nonresponse", 6, 20, 100)]
+
+
+def test_a_revision_shows_its_size_and_the_earlier_one_can_still_be_had(project):
+    project.write("s.csv", {"id": [1, 2, 3], "pi": 1})
+    project.write("a.csv", {"id": [1, 2, 3], "y": [30, 30, 40]})
+    design = (
+        '[sample]\nfile = "s.csv"\nid = "id"\nprobability = "pi"\n[responses]\nfiles = "[ab].csv"'
+    )
+    project.survey(design, estimate("y")).do("run")
+    assert "Draft of the public version" in pages.page(project, "--public")
+    head = project.json("release")["head"]
+    project.write("b.csv", {"id": [3], "y": [45]})
+    project.do("run")
+    assert "differs from revision 1" in pages.page(project)
+    project.do("release", "--reason", "A correction")
+    (row,) = pages.records(pages.book(project, "--public")["Overall figures revised"])
+    assert [*row.values()] == ["y", 100, 105, 0.05]
+    old = pages.page(project, "--public", "--revision", 1)
+    assert (
+        head in old
+        and "superseded by revision 2" in old
+        and "Draft" not in old
+        and ">105<" not in old
+    )
+
+
+def test_users_text_stays_text_in_the_page_the_charts_and_the_workbook(project):
+    table = {"=g": HOSTILE * 4, "y": range(20), "w": 2}
+    names = [estimate(name, variable="y", by=["=g"]) for name in (*HOSTILE[:3], "contents")]
+    given.sample(project, table, 'weight = "w"', '[report]\ntitle = "=<b>T</b>"', *names).do("run")
+    page = pages.page(project)
+    assert (
+        "<script" not in page
+        and "<b>" not in page
+        and "&lt;script&gt;" in page
+        and "{{ 7*7 }}" in page
+    )
+    xml.dom.minidom.parseString(charts.intervals([charts.Point(text, 1) for text in HOSTILE]))
+    cells = [cell for sheet in pages.book(project) for row in sheet for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert {"=1+1", "=g", "=<b>T</b>"} <= {cell.value for cell in cells}
+    project.do("verify")
+
+
+def test_a_csv_file_holds_no_formula_and_standard_output_stays_as_it_is(project):
+    notes = ["=1+1", "@SUM(A1)", "+cmd|x", "-5", "+47 22 33", "-1e-05"]
+    project.write("frame.csv", shops.frame().assign(**{"=note": notes * 10}))
+    assert "got a ' in front" in project.survey(shops.DESIGN.replace("18", "60")).do("draw").err
+    listed = pd.read_csv(pages.path(project, "field-list.csv"))["'=note"][:6].tolist()
+    assert listed == ["'=1+1", "'@SUM(A1)", "'+cmd|x", *notes[3:]]
+    assert project.table("frame")["=note"][:6].tolist() == notes
+
+
+@pytest.mark.parametrize("label", ["../up", "a/b", "..", "x'; --", "C:\\x", "a\n"])
+def test_a_name_or_a_round_cannot_leave_the_output_folder(project, label):
+    project.write("frame.csv", shops.frame())
+    project.survey(shops.DESIGN, estimate("staff")).do("run")
+    for command in ("report", "plan", "estimate"):
+        assert "letters and digits" in project.refused(command, "--round", label)
+    project.edit('"test"', f"'''{label}'''")
+    assert "letters and digits" in project.refused("report")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-o", "report.pdf"], "must end in .html"),
+        (["--revision", "1"], "has 0 released revision"),
+        (["--round", "2"], "has no estimates yet"),
+    ],
+)
+def test_a_report_that_cannot_be_made_says_why(project, arguments, message):
+    assert message in shops.estimated(project).refused("report", *arguments)
+
+
+def test_estimates_are_kept_when_the_report_cannot_be_written(project):
+    project.write("output", "a file where the folder should be")
+    said = given.sample(project, {"y": [1, 2, 3], "w": 2}, 'weight = "w"', estimate("y")).do("run")
+    assert "report is not up to date" in said.err and project.figure().estimate == 12
+
+
+def test_plan_reports_precision_against_sample_size(project):
+    frame = shops.frame()
+    project.write("frame.csv", frame)
+    project.survey(
+        '[frame]\nfile = "frame.csv"\nid = "id"\n[allocation]\nn = 20\nvariable = "staff"'
+    )
+    sizes = project.json("plan")["by_size"]
+    assert [row["n"] for row in sizes] == [5, 10, 15, 20, 30, 40, 60]
+    page = pages.path(project, "plan.html").read_text(encoding="utf-8")
+    for row in sizes:
+        cv = frame.staff.std() / frame.staff.mean() * (1 / row["n"] - 1 / 60) ** 0.5
+        assert row["cv"] == pytest.approx(cv) and f">{cv:.2%}<" in page
