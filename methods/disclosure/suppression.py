@@ -67,9 +67,8 @@ class Suppression:
                 left = [k for k in left if k not in proofs]
                 for k in left[: max(len(left) // 4, 4)]:
                     proofs[k] = self._programmes.cheapest(demands, k, hidden, self._cost)
-                    self._chosen_for |= dict.fromkeys(
-                        np.flatnonzero(proofs[k] & ~hidden).tolist(), k
-                    )
+                    for cell in np.flatnonzero(proofs[k] & ~hidden):
+                        self._chosen_for[int(cell)] = k
                     hidden |= proofs[k]
                 left = [k for k in left if k not in proofs]
             if not self._add_remainders(hidden):
