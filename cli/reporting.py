@@ -45,7 +45,12 @@ def report(
                 ]
             )
     if public and edition.release is None:
-        warn(["These figures are not released, so the public version is marked as a draft."])
+        warn(
+            [
+                "These figures are not released, so this is a draft."
+                + " To release them, give a --reason." * bool(edition.releases)
+            ]
+        )
     document = round_report(edition)
     usual = [file.output(label, default_name(edition, suffix, revision)) for suffix in FORMATS]
     for path in [output] if output else usual:

@@ -90,6 +90,7 @@ def print_changes(changes: Stage) -> None:
 def _flags(text: str | None, rows: Sequence[dict[str, Any]]) -> list[str]:
     """The names of a row's flags, less those that all of several ``rows`` have."""
     flags = (text or "").split("; ")
+    rows = [row for row in rows if row["estimate"] is not None]
     own = [f for f in flags if len(rows) < 2 or any(f not in (r["flag"] or "") for r in rows)]
     return [flag.split(":")[0].split(" (")[0] for flag in own if flag]
 

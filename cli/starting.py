@@ -29,10 +29,12 @@ def init(
         )
     files = _proposal(folder, frame) if frame else example_folder(example or "")
     write_new(folder, files)
-    say(f"Wrote {', '.join(sorted(files))} in {folder}.")
+    say(f"Wrote {', '.join(sorted(files))} in {folder.resolve()}")
     survey = folder / "survey.toml"
     if example == "shops":
         return say(f"Next: {folder / 'README.md'} runs its four rounds.")
+    if frame:
+        return say(f"Next: edit it, then samplewright check {survey}")
     say(f"Next: samplewright check {survey}, then samplewright run {survey}")
 
 

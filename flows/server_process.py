@@ -11,6 +11,7 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
 
 from .origins import OwnOriginOnly, is_loopback
 
@@ -23,7 +24,9 @@ def main(host: str, port: str, scratch: str | None = None) -> None:
         listener = socket.create_server((host, int(port)), family=family)
     except OSError as error:
         sys.exit(f"Port {port} on {host} cannot be used: {os.strerror(error.errno or 0)}.")
-    print(listener.getsockname()[1], flush=True)
+    # A parent that is gone already must still be cleaned up after.
+    with suppress(BrokenPipeError):
+        os.write(sys.stdout.fileno(), b"%d\n" % listener.getsockname()[1])
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     servers = []
 

@@ -62,7 +62,8 @@ class InputFile:
         except OSError as error:
             raise InputError(
                 f"{path} cannot be read: {error.strerror}.",
-                hint="A path in the survey file is relative to that file.",
+                hint="A path in the survey file is relative to that file, and --round "
+                "fills its {round}.",
             ) from None
 
     @cached_property

@@ -9,7 +9,7 @@ def rounded(value: float | None, se: float | None) -> str:
         return ""
     if not se:
         return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
-    return f"{value:,.{min(max(1 - math.floor(math.log10(se)), 0), 12)}f}"
+    return f"{value:z,.{min(max(1 - math.floor(math.log10(se)), 0), 12)}f}"
 
 
 def supported_decimals(value: float, se: float | None) -> int:

@@ -7,7 +7,7 @@ from ..stages.stage import Json
 from . import charts
 from .document import Cell, Chart, Interval, Number, Part, Section, Table, number
 from .edition import Edition
-from .figures import WITHHELD, domain_values
+from .figures import WITHHELD, domain_values, legend
 from .results import leading, point
 
 _MOST_ROUNDS = 23
@@ -63,7 +63,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         # With either round's figure, a change would give the other's.
         hidden = edition.public and (now.reason or then.reason)
         moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, spec.statistic == "proportion")
-        rows[whole].append([*labels, *moved[:3], then.value, now.value, *moved[3:]])
+        rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
     columns = [
         "Figure",
         "Domain",
@@ -77,6 +77,11 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     ]
     revision = f"revision {base.release['revision']}" if base.release else "not released"
     notes = ["Within noise: the interval includes 0. Shares change by percentage points (pp)."]
+    notes += legend(
+        [f for side in (edition, base) for f in side.figures.values() if f.signs and f.interval],
+        edition.settings,
+        public=False,
+    )
     tables = [
         Table(f"Change {'overall' if whole else 'by domain'}", columns, own, notes, 2)
         for whole, own in rows.items()

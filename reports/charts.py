@@ -17,7 +17,7 @@ MOST_NAMED = 30
 EXTREMES = 12
 
 _INK, _ACCENT, _PALE, _GRID, _WARM = "#1f2933", "#15608f", "#9db7c9", "#e1e6ea", "#b4530a"
-_WIDTH, _ROW, _LETTER, _LONGEST = 4.6, 0.24, 0.078, 22
+_WIDTH, _ROW, _LETTER, _LONGEST = 4.6, 0.24, 0.078, 26
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "samplewright",
@@ -54,6 +54,7 @@ def intervals(
     *,
     percent: bool = False,
     unit: str = "domains",
+    from_zero: bool = False,
 ) -> str:
     """A dot and its interval for each point, with a line at ``reference``."""
     named = len(points) <= MOST_NAMED
@@ -61,6 +62,8 @@ def intervals(
     rows = [point.label for point in points] if named else f"{len(points):,} {unit}, ranked"
     with _chart(rows) as (axes, svg):
         _dots(axes, points, across=True, small=not named)
+        if from_zero:
+            axes.set_xlim(0, 1.08 * max(point.value for point in points) or 1)
         if reference is not None:
             axes.axvline(reference, color=_WARM, linewidth=1, linestyle=(0, (4, 3)))
         _scale(axes.xaxis, percent)
@@ -209,7 +212,7 @@ def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -
 def _scale(axis: Any, percent: bool) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     axis.set_major_formatter(
         lambda value, _: f"{100 * value:.6g}%".replace("-", "\u2212") if percent else _brief(value)
     )

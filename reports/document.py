@@ -1,7 +1,8 @@
 """What a report is made of. The same document becomes a web page or a workbook."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,8 @@ class Number:
             self.value * (100 if self.percent else 1),
             "+" * (self.signed and self.value > 0),
         )
+        # Beyond 15 digits, a float would show what its binary form has.
+        value = Decimal(f"{value:.15g}") if abs(value) >= 1e15 else value
         return f"{sign}{value:,.{self.shown_decimals}f}{'%' * self.percent}{self.unit}".replace(
             "-", "\u2212"
         )
@@ -67,6 +70,7 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[str] = ()
     labels: int = 1
+    subject: str = ""
 
     def trimmed(self) -> "Table":
         kept = [at for at in range(len(self.columns)) if any(row[at] for row in self.rows)]
@@ -74,7 +78,7 @@ class Table:
             return self
         rows = [[row[at] for at in kept] for row in self.rows]
         labels = sum(at < self.labels for at in kept)
-        return Table(self.title, [self.columns[at] for at in kept], rows, self.notes, labels)
+        return replace(self, columns=[self.columns[at] for at in kept], rows=rows, labels=labels)
 
     def holds(self, at: int, *kinds: type) -> bool:
         return any(isinstance(row[at], kinds) for row in self.rows)
@@ -125,3 +129,4 @@ class Document:
     warning: str
     facts: Sequence[tuple[str, Cell]]
     sections: Sequence[Section]
+    notes: Sequence[str] = ()

@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..schemas.estimation import Estimate, Estimation
 from ..schemas.publication import Report
 from ..stages.estimation import Key
-from ..stages.stage import Stage
+from ..stages.stage import Json, Stage
+from ..warehouse.lineage import ancestry
 from ..warehouse.releases import numbered, releases_of
 from ..warehouse.runs import find_run, rounds
 from ..warehouse.stages import Stages
@@ -68,9 +69,11 @@ class Edition:
             )
         publication, changes = (stages.current(label, kind) for kind in ("publication", "changes"))
         last = releases[-1] if releases else None
-        if last and (last["stage_id"], last["publication_id"]) == (
-            estimates.id,
-            publication and publication.id,
+        own = (estimates.id, publication and publication.id)
+        if (
+            last
+            and own == (last["stage_id"], last["publication_id"])
+            and (changes is None or changes.inputs[1].id == last["base_id"])
         ):
             return cls._released(stages, public, releases, last)
         return cls(stages, label, public, estimates, publication, changes, None, releases)
@@ -86,6 +89,25 @@ class Edition:
     @property
     def sample(self) -> Stage:
         return self.responses.input("sample")
+
+    @property
+    def is_collected(self) -> bool:
+        """Otherwise the frame or the sample's file holds the answers, and no outcome is known."""
+        return bool(self.responses.inputs_of("batch"))
+
+    @cached_property
+    def outcomes(self) -> Json:
+        """The whole sample's counts and rates."""
+        whole = self.responses.table("response_rates").slice(0, 1).to_pylist()[0]
+        return whole | {"responded": whole["complete"] + whole["partial"]}
+
+    @cached_property
+    def own_stages(self) -> list[Stage]:
+        """All of this round that the edition rests on."""
+        own = [
+            s for s in ancestry([self.estimates]) if self.stages.record(s)["round"] == self.round
+        ]
+        return [*own, *filter(None, [self.changes, self.publication])]
 
     @cached_property
     def settings(self) -> Report:
@@ -138,7 +160,7 @@ class Edition:
         own = [
             r
             for r in releases
-            if (r["stage_id"] == estimates.id if estimates else r["run_id"] < until)
+            if r["run_id"] < until and (estimates is None or r["stage_id"] == estimates.id)
         ]
         if own and (own[-1]["publication_id"] or not self.public):
             return self._released(self.stages, self.public, releases, own[-1])

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..formats.compute import to_numpy
+from ..methods.designs.selection import DESIGNS
 from ..methods.weighting.response_rates import response_rates
 from ..schemas.publication import Confidentiality
 from ..schemas.returns import RESPONDED
@@ -19,6 +20,7 @@ from .document import Cell, Chart, Part, Section, Table, number, share
 from .edition import Edition
 
 _POOLED = "Strata with few respondents are shown together."
+_NO_STRATA = "The strata are left out, since their sizes could give away a withheld figure."
 
 
 def allocation(edition: Edition) -> Section:
@@ -41,7 +43,14 @@ def allocation(edition: Edition) -> Section:
         ]
         for row in rows
     ]
-    notes = ["Sizes are in sampling units. Take-all units were certain to be selected."]
+    clustered = edition.sample.table("sample")["cluster"].null_count == 0
+    notes = [
+        f"These are numbers of {'clusters' if clustered else 'units'}. The take-all ones "
+        "were certain to be selected."
+    ]
+    if not DESIGNS[stage.settings.get("selection", {}).get("method", "srs")].fixed_size:
+        notes.append("The sample's size is random, and this is the size that was aimed at.")
+    notes += [_NO_STRATA] * bool(strata[1:] and hides_counts(edition))
     notes += [_POOLED] * (rows[-1]["stratum"] == "Other strata" and edition.public)
     table = Table(
         "Allocation", ["Stratum", "Population", "Sample", "Take-all", "Fraction"], cells, notes
@@ -65,7 +74,7 @@ def allocation_charts(strata: Sequence[Json]) -> list[Chart]:
 
 
 def response(edition: Edition) -> Section:
-    if not edition.responses.inputs_of("batch"):
+    if not edition.is_collected:
         return Section(
             "Response",
             [
@@ -90,9 +99,9 @@ def response(edition: Edition) -> Section:
     strata = [] if hides_counts(edition) or not strata[1:] else strata
 
     def cells(row: Json) -> list[Cell]:
-        # The public gets no count of a single outcome, which may be one known unit's.
+        # The public is not told how many refused, as that may be one known unit.
         detail = [
-            None if edition.public or not whole[key] else number(row[key]) for key in OUTCOMES[1:]
+            None if edition.public or not whole[key] else number(row[key]) for key in OUTCOMES[1:-1]
         ]
         responded = number(row["complete"] + row["partial"])
         return [
@@ -100,6 +109,7 @@ def response(edition: Edition) -> Section:
             share(row["rr2"]),
             share(row["rr2_weighted"]),
             number(row["sampled"]),
+            number(row["sampled"] - row["ineligible"]) if whole["ineligible"] else None,
             responded,
             *detail,
         ]
@@ -111,14 +121,16 @@ def response(edition: Edition) -> Section:
             "Rate",
             "Weighted",
             "Sampled",
+            "Eligible",
             "Responded",
             "Of them partial",
-            *map(str.capitalize, OUTCOMES[2:]),
+            *map(str.capitalize, OUTCOMES[2:-1]),
         ],
         [cells(row) for row in (whole | {"domain": "All"}, *strata)],
         [
             "The rate is AAPOR's RR2: complete and partial responses over all units that "
-            "may be eligible. The second rate is weighted by the design weights.",
+            "may be eligible. The second rate is weighted by the design weights. A unit "
+            "without an accepted return is a noncontact.",
             *[_POOLED] * bool(pooled and strata),
         ],
     )
@@ -173,9 +185,7 @@ def weights(edition: Edition) -> Section:
 
 def hides_counts(edition: Edition) -> bool:
     """The strata's sizes would give away a count that is withheld."""
-    counted = {
-        name for name, s in edition.specs.items() if s.statistic in ("count", "proportion") and s.by
-    }
+    counted = {name for name, s in edition.specs.items() if s.statistic in ("count", "proportion")}
     return edition.public and any(f.reason and f.name in counted for f in edition.figures.values())
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..formats.rounding import supported_decimals
 from ..schemas.estimation import Estimate
@@ -39,6 +39,11 @@ class Figure:
     @property
     def signs(self) -> str:
         return "".join(_SIGNS.get(mark, "") for mark in self.marks)
+
+    @property
+    def flagged(self) -> Cell:
+        """The value with its signs, for a table that has no column for them."""
+        return replace(self.estimate, unit=self.signs) if self.estimate else self.value
 
     @property
     def bounds(self) -> Cell:
@@ -89,13 +94,22 @@ def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Fi
         return Figure(
             *key, ["no respondents" if row["n"] == 0 else "not computed"], n=n, flags=flags
         )
-    percent = row["statistic"] == "proportion"
-    decimals = supported_decimals(value, se)
-    decimals = min(decimals, 0) if row["statistic"] == "count" else decimals
-    decimals = min(decimals, 3) if percent and not se else decimals
-    estimate, lower, upper, error = (
-        number(row[k], decimals, percent=percent) for k in ("estimate", "lower", "upper", "se")
+    percent, decimals = row["statistic"] == "proportion", supported_decimals(value, se)
+    error = (
+        number(100 * se, decimals - 2, unit=" pp")
+        if percent and se is not None
+        else number(se, decimals)
     )
+    if row["statistic"] == "count":
+        decimals = min(decimals, 0)
+    elif percent and not se:
+        # Only a share that is 0% or 100% may read so.
+        decimals = next((k for k in range(3, 12) if 0 < round(value, k) < 1), 3)
+    estimate, lower, upper = (
+        number(row[k], decimals, percent=percent) for k in ("estimate", "lower", "upper")
+    )
+    # Without an interval, a standard error of 0 only says that the sample showed no variation.
+    error, cv = (None, None) if se == 0 and lower is None else (error, share(row["cv"]))
     interval = Interval(lower, upper) if lower and upper else None
     return Figure(
         *key,
@@ -104,7 +118,7 @@ def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Fi
         estimate,
         interval,
         error,
-        share(row["cv"]),
+        cv,
         n,
         flags,
         reason,
@@ -130,7 +144,7 @@ def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list
         "few units": f"it rests on fewer than {settings.few_units} records",
         "no interval": "the sample cannot show its precision, or calibration fixes it",
         "no respondents": "the sample has none in this domain",
-        "not computed": "values that it needs are missing",
+        "not computed": "a value that it needs is missing, or its denominator is 0",
     }
     used = {mark for figure in figures for mark in figure.marks}
     notes = [
@@ -138,6 +152,8 @@ def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list
         for mark, meaning in meanings.items()
         if mark in used
     ]
+    if any(f.interval and f.interval.lower.value < 0 < (f.exact or 0) and f.marks for f in figures):
+        notes.append("An interval is symmetric, so one from few units may reach below 0.")
     if public and any(figure.reason for figure in figures):
         notes.append("Withheld: not published, so that no respondent's answer can be worked out.")
     return notes

@@ -28,7 +28,12 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"address": _address, "anchor": _anchor, "classes": _classes}
+    environment.filters |= {
+        "address": _address,
+        "anchor": _anchor,
+        "classes": _classes,
+        "css": _css,
+    }
     return environment.get_template("document.html")
 
 
@@ -42,6 +47,11 @@ def _address(chart: Chart) -> str:
 
 def _anchor(title: str) -> str:
     return re.sub(r"\W+", "-", title.lower())
+
+
+def _css(text: str) -> str:
+    """For a string in a style sheet, where HTML's escapes mean nothing."""
+    return "".join(f"\\{ord(letter):06x}" for letter in text)
 
 
 def _classes(table: Table) -> list[str]:

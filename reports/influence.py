@@ -1,9 +1,12 @@
 """The section on the most influential units, which only the internal report has."""
 
+import numpy as np
+import pyarrow as pa
+
 from ..formats.rounding import supported_decimals
 from ..stages.estimation import Work
 from ..stages.influence import most_influential
-from .document import Part, Section, Table, number
+from .document import Cell, Part, Section, Table, number
 from .edition import Edition
 
 _UNITS = 5
@@ -41,4 +44,26 @@ def influential_units(edition: Edition) -> Section:
         [note],
         2,
     )
-    return Section("Influential units", [Part(tables=[table])] if rows else [])
+    tables = [own for own in (table, _silent_take_all(work, sample)) if own.rows]
+    return Section("Influential units", [Part(tables=tables)] if tables else [])
+
+
+def _silent_take_all(work: Work, sample: pa.Table) -> Table:
+    fieldwork, size = work.fieldwork, getattr(work.fieldwork.listing.section, "size", None)
+    at = np.flatnonzero(fieldwork.silent_take_all)
+    sizes = fieldwork.frame_answers(at).numbers(size) if size and at.size else np.zeros(at.size)
+    rows: list[list[Cell]] = [
+        [
+            sample["id"][row].as_py(),
+            sample["stratum"][row].as_py(),
+            number(x, supported_decimals(x, 0)) if x > 0 else None,
+            fieldwork.outcome[row],
+        ]
+        for x, row in sorted(
+            zip(np.nan_to_num(sizes).tolist(), at.tolist(), strict=True), reverse=True
+        )
+    ]
+    note = "Other units stand in for these, and may be much smaller. The largest come first."
+    return Table(
+        "Take-all units without a response", ["Unit", "Stratum", "Size", "Outcome"], rows, [note]
+    )

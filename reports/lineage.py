@@ -4,7 +4,6 @@ from datetime import datetime
 
 from ..stages.stage import Stage
 from ..warehouse.access import files_of_stages
-from ..warehouse.lineage import ancestry
 from ..warehouse.runs import find_run, list_runs
 from .document import Cell, Part, Section, Table
 from .edition import Edition
@@ -14,8 +13,7 @@ _MAIN_TABLE = {"listing": "frame", "batch": "returns", "publication": "suppressi
 
 def lineage(edition: Edition) -> Section:
     stages, path, survey = edition.stages, edition.stages.path, edition.stages.survey
-    own = [s for s in ancestry([edition.estimates]) if stages.record(s)["round"] == edition.round]
-    own += filter(None, [edition.changes, edition.publication])
+    own = edition.own_stages
     packages = find_run(path, survey, stages.record(edition.estimates)["run_id"])["packages"]
     text = [
         f"The estimates were made by samplewright {packages['samplewright']}. Its command "

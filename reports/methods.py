@@ -94,6 +94,12 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
     yield f"{size} of {n:,} was {shared}selected by {DESIGN_NAMES[design]}{chances}{order}."
     if certain:
         yield f"{certain:,} of them {'was' if certain == 1 else 'were'} certain to be selected."
+    if not DESIGNS[design].fixed_size:
+        drawn = first_stage(sample).table("sample")
+        yield (
+            "The draw gave "
+            f"{pc.count_distinct(pc.coalesce(drawn['cluster'], drawn['id'])).as_py():,}."
+        )
     if selection.coordinate:
         rotation = f", with a rotation of about {selection.rotation:.0%} a round" * bool(
             selection.rotation
@@ -129,19 +135,21 @@ def _weighting(edition: Edition) -> Iterator[str]:
         Weighting.model_validate(edition.weights.settings["weighting"]),
         edition.weights.table("weights"),
     )
-    whole = edition.responses.table("response_rates").slice(0, 1).to_pylist()[0]
-    if edition.responses.inputs_of("batch"):
-        yield (
-            f"Of {whole['sampled']:,} sampled units, {whole['complete'] + whole['partial']:,} "
-            "responded."
-        )
+    whole = edition.outcomes
+    if edition.is_collected:
+        yield (f"Of {whole['sampled']:,} sampled units, {whole['responded']:,} responded.")
     if whole["unknown"]:
         yield "The weight of units of unknown eligibility went to those whose status is known."
     if whole["refusal"] + whole["noncontact"] + whole["other"]:
         columns = section.nonresponse_cells
-        by = "from the strata" if columns is None else f"by {_named(columns)}"
+        by = (
+            f" formed by {_named(columns)}"
+            if columns
+            else " formed from the strata" * (columns is None)
+        )
+        by += ", with the take-all units apart" * section.take_all_apart
         cells = pc.count_distinct(table["cell"]).as_py()
-        within = f" within {cells:,} cells formed {by}" if cells > 1 else ""
+        within = f" within {cells:,} cells{by}" if cells > 1 else ""
         yield (
             f"Respondents took over the weight of nonrespondents{within}, which assumes that "
             f"response{' there' * (cells > 1)} does not depend on the answers."
@@ -199,9 +207,25 @@ def _estimation(edition: Edition) -> Iterator[str]:
         if text
         for flag in text.replace(";", "").split()
     }
-    yield f"Variances follow {_listed(VARIANCE_NAMES[name] for name in used)}."
-    if flags & {"nonresponse", "imputed"} or "margins" in edition.weights.details:
-        yield "They are linearised through each step of weighting and imputation."
+    if "census" in flags:
+        yield "Every unit was selected, so there is no sampling error."
+    elif (edition.sample.table("sample")["weight"].to_numpy() == 1).all():
+        yield "Every unit was selected, so a variance can come only from nonresponse."
+    else:
+        yield f"Variances follow {_listed(VARIANCE_NAMES[name] for name in used)}."
+    given = edition.sample.input("frame").settings.get("sample", {})
+    if "second_stage" in edition.sample.settings or given.get("population_size", [])[1:]:
+        yield "They include the variance of the second stage, as under simple random sampling."
+    steps = {
+        "nonresponse": "nonresponse" in flags,
+        "calibration": "margins" in edition.weights.details,
+        "imputation": "imputed" in flags,
+    }
+    if any(steps.values()):
+        yield (
+            f"They allow for {_listed(name for name, used in steps.items() if used)}, by "
+            "linearisation."
+        )
     if "sorted_frame" in flags:
         yield "They take the frame's order as random, which usually overstates them."
     if "single_unit_remedy" in flags:
@@ -211,6 +235,13 @@ def _estimation(edition: Edition) -> Iterator[str]:
             else "centred at the overall mean"
         )
         yield f"Strata with a single randomly selected unit were {how}."
+    if "approximate_probabilities" in flags:
+        yield (
+            "The design's inclusion probabilities are close to those in the weights, but not equal."
+        )
+    partial = table.filter(pc.match_substring(table["flag"], "answered_only"))["name"]
+    if names := pc.unique(partial).to_pylist():
+        yield f"The figures for {_named(names)} leave out the units that gave no value."
     scale = ", on the logit scale for shares" * ("proportion" in statistics)
     quantiles = "; those of quantiles follow Woodruff (1952)" * ("quantile" in statistics)
     yield f"The {edition.interval_name}s use Student's t{scale}{quantiles}."

@@ -14,11 +14,10 @@ FORMATS = {".html": write_html, ".xlsx": write_workbook}
 
 
 def default_name(edition: Edition, suffix: str, revision: int | None = None) -> str:
-    kind, version = (
-        "report" if suffix == ".html" else "tables",
-        "public" if edition.public else "internal",
-    )
-    return f"{kind}-{version}{f'-revision-{revision}' if revision else ''}{suffix}"
+    """A draft never takes the place of a released version."""
+    version = "public" + "-draft" * (edition.release is None) if edition.public else "internal"
+    version += f"-revision-{revision}" if revision else ""
+    return f"{'report' if suffix == '.html' else 'tables'}-{version}{suffix}"
 
 
 def write(document: Document, path: Path) -> None:
@@ -41,15 +40,16 @@ def round_report(edition: Edition) -> Document:
         methods.methods(edition),
         lineage.lineage(edition),
     ]
-    whole = edition.responses.table("response_rates").slice(0, 1).to_pylist()[0]
-    strata = edition.sample.input("allocation").table("allocation")
-    collected = bool(edition.responses.inputs_of("batch"))
+    whole, strata = edition.outcomes, edition.sample.input("allocation").table("allocation")
     facts = {
         "Strata": number(strata.num_rows) if strata.num_rows > 1 else None,
         "Sampled": number(whole["sampled"]),
-        "Responded": number(whole["complete"] + whole["partial"]) if collected else None,
-        "Response rate": share(whole["rr2"]) if collected else None,
     }
+    if edition.is_collected:
+        facts["Eligible"] = (
+            number(whole["sampled"] - whole["ineligible"]) if whole["ineligible"] else None
+        )
+        facts |= {"Responded": number(whole["responded"]), "Response rate": share(whole["rr2"])}
     return Document(
         edition.settings.title or edition.stages.survey,
         f"Round {edition.round}",
@@ -57,6 +57,7 @@ def round_report(edition: Edition) -> Document:
         _warning(edition),
         [(name, value) for name, value in facts.items() if value],
         [section for section in sections if section.parts],
+        edition.settings.notes,
     )
 
 
@@ -69,9 +70,8 @@ def _status(edition: Edition) -> str:
     later = f"; superseded by revision {len(edition.releases)}" * (
         release["revision"] < len(edition.releases)
     )
-    return (
-        f"Released {release['released_at']:%Y-%m-%d}{who} as revision {release['revision']}{later}"
-    )
+    revised = f" as revision {release['revision']}" * (release["revision"] > 1)
+    return f"Released {release['released_at']:%Y-%m-%d}{who}{revised}{later}"
 
 
 def _warning(edition: Edition) -> str:

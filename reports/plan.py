@@ -34,7 +34,11 @@ def plan_report(title: str, round_label: str, found: Json) -> Document:
             "",
         ),
     ]
-    text = [judged_by(found), *(f"Left out: {reason}" for reason in found["left_out"])]
+    caveat = (
+        "A gain of under 1% in variance counts as a tie. The allocation optimal is "
+        "flattered, as it is fitted to the column that judges it."
+    )
+    text = [judged_by(found), caveat, *(f"Left out: {reason}" for reason in found["left_out"])]
     sections = [
         Section("Summary", [Part(text=text)], cards),
         Section("Precision against sample size", [_by_size(found["by_size"], own)]),
@@ -115,7 +119,7 @@ def _candidates(key: str, candidates: Sequence[Json]) -> Part:
     points = [charts.Point(row[key], row["cv"]) for row in candidates]
     chart = Chart(
         f"The CV under each {key}. The dashed line is the survey file's choice.",
-        partial(charts.intervals, points, candidates[0]["cv"], percent=True),
+        partial(charts.intervals, points, candidates[0]["cv"], percent=True, from_zero=True),
     )
     return Part(charts=[chart], tables=[Table(f"{key.capitalize()}s", columns, rows, [note])])
 

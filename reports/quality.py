@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..warehouse.lineage import ancestry
 from .document import Cell, Part, Section, Table, number, share
 from .edition import Edition
 from .results import by_estimate, overall
@@ -13,17 +12,13 @@ from .results import by_estimate, overall
 def quality(edition: Edition) -> Section:
     parts = [
         Part("Sampling error", tables=[_precision(edition)]),
-        Part("Other errors", tables=[_units(edition), *_items(edition)]),
+        Part("Other errors", tables=[*[_units(edition)] * edition.is_collected, *_items(edition)]),
         _revisions(edition),
     ]
-    own = [
-        s
-        for s in ancestry([edition.estimates])
-        if edition.stages.record(s)["round"] == edition.round
-    ]
-    if not edition.public and (warnings := list(dict.fromkeys(w for s in own for w in s.warnings))):
+    warnings = list(dict.fromkeys(text for stage in edition.own_stages for text in stage.warnings))
+    if warnings and not edition.public:
         parts.append(Part("Warnings", points=warnings))
-    return Section("Quality", parts)
+    return Section("Quality", [part for part in parts if part.tables or part.text or part.points])
 
 
 def _precision(edition: Edition) -> Table:
@@ -56,7 +51,7 @@ def _precision(edition: Edition) -> Table:
 
 
 def _units(edition: Edition) -> Table:
-    whole = edition.responses.table("response_rates").slice(0, 1).to_pylist()[0]
+    whole = edition.outcomes
     coverage, response = (
         [whole[key], whole[f"{key}_weighted"]] for key in ("over_coverage", "rr2")
     )
@@ -91,8 +86,12 @@ def _revisions(edition: Edition) -> Part:
     sizes = []
     for before in earlier:
         assert before.release is not None
-        moves = [abs(move) for move in _moves(edition, before).values()]
-        figures = [share(float(np.mean(moves))), share(max(moves))] if moves else [None, None]
+        moves = {key: abs(move) for key, move in _moves(edition, before).items()}
+        figures: list[Cell] = [None] * 3
+        if moves:
+            key = max(moves, key=moves.__getitem__)
+            named = f"{edition.figures[key].title}, {key[1]}" * (moves[key] > 0)
+            figures = [share(float(np.mean([*moves.values()]))), share(moves[key]), named]
         sizes.append(
             [
                 f"Revision {before.release['revision']}",
@@ -111,13 +110,16 @@ def _revisions(edition: Edition) -> Part:
     tables = [
         Table(
             "Size of revisions",
-            ["Against", "Released", "Figures", "Mean", "Largest"],
+            ["Against", "Released", "Figures", "Mean", "Largest", "Of"],
             sizes,
             [note],
         ),
-        Table("Overall figures revised", ["Figure", "Last release", "Now", "Revision"], rows),
+        Table(
+            "Overall figures revised", ["Figure", "Last release", "Now", "Relative revision"], rows
+        ),
     ]
-    reason = edition.release and edition.release["reason"]
+    # It was written for auditors, and may name a respondent.
+    reason = not edition.public and edition.release and edition.release["reason"]
     return Part(
         "Revisions",
         [f"The reason for this revision: {reason}"] if reason else [],

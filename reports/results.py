@@ -2,10 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from ..schemas.estimation import Estimate
 from . import charts
+from .crossing import cross_table
 from .document import Cell, Chart, Headline, Part, Section, Table, number
 from .edition import Edition
 from .figures import Figure, domain_values, legend
@@ -100,20 +102,18 @@ def domains(edition: Edition) -> Section:
         ]
         by = f", by {' and '.join(spec.by)}" if spec.by else ""
         drawn = list(_charts(edition, spec, figures)) if len(parts) < _MOST_CHARTED else []
-        parts.append(
-            Part(
-                name,
-                [f"{described(spec)}{by}."],
-                drawn,
-                [_table(edition, name, columns, labels, figures)],
-            )
+        table = replace(
+            _table(edition, name, columns, labels, figures), subject=f"{described(spec)}{by}."
         )
+        parts.append(Part(name, [table.subject], drawn, [*cross_table(edition, spec), table]))
     return Section("Domains", parts)
 
 
 def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iterator[Chart]:
     """One for each of the first categories, or without domains one of all categories."""
     categories = list(dict.fromkeys(figure.category for figure in figures))
+    if spec.statistic == "proportion" and len(categories) == 2:
+        categories = categories[1:]  # The other share is the rest.
     for category in categories[:_MOST_CATEGORIES] if spec.by else [None]:
         own = [f for f in figures if not spec.by or (f.category == category and f.domain != "all")]
         points = [
@@ -136,7 +136,7 @@ def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iter
                 "The dashed line is the overall figure." * (reference is not None),
                 "Hollow dots are flagged."
                 * (len(some) <= charts.MOST_NAMED and any(p.weak for p in some)),
-                f"{left_out:,} without a figure are left out." * (left_out > 0),
+                f"Not drawn: {left_out:,} with no figure to show." * (left_out > 0),
             ]
             draw = partial(
                 charts.intervals, some, reference, percent=spec.statistic == "proportion"

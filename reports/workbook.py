@@ -2,6 +2,7 @@
 
 import functools
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
@@ -29,23 +30,26 @@ class _Writer:
 
     def contents(self, tables: Sequence[Table], names: Sequence[str]) -> None:
         sheet, row = self._sheet("Contents", self._document.title), _HEADER_ROW
-        sheet.set_column(0, 0, 110)
+        sheet.set_column(0, 0, 100)
         link = self._format(font_color="#15608f", underline=1)
         for row, (table, name) in enumerate(zip(tables, names, strict=True), _HEADER_ROW):
             sheet.write_url(row, 0, f"internal:'{name}'!A1", link)
             sheet.write_string(row, 0, table.title, link)
         for section in self._document.sections:
-            told = [text for part in section.parts for text in (*part.text, *part.points)]
+            told = [*self._document.notes] * (section is self._document.sections[0])
+            told += [text for part in section.parts for text in (*part.text, *part.points)]
             if told and section.title != "Domains":
                 sheet.write_string(row := row + 2, 0, section.title, self._format(bold=True))
                 for text in told:
                     sheet.write_string(
                         row := row + 1, 0, text, self._format(text_wrap=True, valign="top")
                     )
-                    sheet.set_row(row, min(15 * (len(text) // 115 + 1) + 4, 409))
+                    sheet.set_row(row, min(15 * (len(text) // 95 + 1) + 4, 409))
 
     def table(self, table: Table, name: str) -> None:
-        sheet = self._sheet(name, table.title)
+        sheet = self._sheet(
+            name, f"{table.title}. {table.subject}" if table.subject else table.title
+        )
         for at, (heading, cells) in enumerate(_columns(table)):
             side = "right" if any(isinstance(cell, Number) for cell in cells) else "left"
             sheet.write_string(
@@ -107,7 +111,8 @@ def _sheet_names(titles: Sequence[str]) -> list[str]:
     """Excel wants at most 31 characters, few signs, and no two names alike."""
     names, taken = [], {"contents", "history"}
     for title in titles:
-        name = stem = " ".join(re.sub(r"[^\w ,.%-]", " ", title).split())[:26].strip() or "Table"
+        plain = " ".join(re.sub(r"[^\w ,.%-]", " ", title).split())
+        name = stem = next(iter(textwrap.wrap(plain, 27)), "Table")
         count = 1
         while name.lower() in taken:
             name = f"{stem} {(count := count + 1)}"

@@ -60,6 +60,8 @@ class Weighting(Section):
 
     nonresponse_cells: Columns | None = None
     """The columns whose combinations are the cells: by default the strata."""
+    take_all_apart: bool = False
+    """Whether the take-all units form nonresponse cells of their own."""
     response_rate: Literal["weighted", "unweighted"] = "weighted"
     """Whether a unit counts in its cell's response rate by its weight, or as one."""
     min_respondents: Annotated[int, Field(ge=2)] = 2

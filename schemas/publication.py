@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from .fields import Count, Positive, Section, Share, Text
+from .fields import Count, Positive, Section, Share, Text, Texts
 
 
 class Report(Section):
@@ -12,6 +12,8 @@ class Report(Section):
 
     title: Text | None = None
     """The heading: by default the survey's name."""
+    notes: Texts = Field(default=[])
+    """Paragraphs under the heading, such as the population, the period and whom to contact."""
     cv_caution: Positive = 0.15
     """A figure with a greater coefficient of variation is to be used with caution."""
     cv_unreliable: Positive = 0.3

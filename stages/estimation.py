@@ -32,7 +32,9 @@ _ALONE = "single_unit_margin: the variance lacks a unit that is alone in its mar
 
 
 def estimate(settings: Json, weights: Stage) -> Result:
-    work = Work.on(weights, settings)
+    # The stages that follow find this work still in memory.
+    work = Work(Estimation.model_validate(settings["estimation"]), weights)
+    weights.derive(_works)[to_json(settings)] = work
     wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
     table = pa.concat_tables([work.rows(spec) for spec in wanted]).combine_chunks()
     imputations = work.items.imputations()
@@ -41,9 +43,9 @@ def estimate(settings: Json, weights: Stage) -> Result:
         "imputations": imputations,
         "quality": quality(work.fieldwork, wanted, imputations),
     }
-    withheld = table["estimate"].null_count
+    empty = table["estimate"].null_count
     summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
-    summary += f", {withheld:,} withheld" if withheld else ""
+    summary += f", {empty:,} of them empty" if empty else ""
     return Result(summary, tables, warnings=work.warnings(wanted, table))
 
 
@@ -73,15 +75,9 @@ class Work:
 
     @staticmethod
     def of(estimates: Stage) -> "Work":
-        return Work.on(estimates.input("weights"), estimates.settings)
-
-    @staticmethod
-    def on(weights: Stage, settings: Json) -> "Work":
-        """The stages that follow the estimates find their work still in memory."""
-        made, key = weights.derive(_works), to_json(settings)
-        if key not in made:
-            made[key] = Work(Estimation.model_validate(settings["estimation"]), weights)
-        return made[key]
+        weights = estimates.input("weights")
+        section = Estimation.model_validate(estimates.settings["estimation"])
+        return weights.derive(_works).get(to_json(estimates.settings)) or Work(section, weights)
 
     def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""

@@ -82,6 +82,11 @@ class Fieldwork:
     def has_outcome(self, *names: str) -> Mask:
         return np.isin(self.outcome, names)
 
+    @cached_property
+    def silent_take_all(self) -> Mask:
+        """The rows that were certain to be selected, and may be eligible, but did not respond."""
+        return (self.design_weight == 1) & ~self.responded & ~self.has_outcome("ineligible")
+
     def groups(self, columns: Sequence[str]) -> Groups:
         """The sample's rows by some columns of the frame."""
         return self.listing.groups(columns).among(self.frame_rows)

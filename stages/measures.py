@@ -4,7 +4,7 @@ A mean times a count is a total, and a ratio times its denominator is its numera
 tied to a cell of each variable that it helps to work out, and is withheld if any of them is.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -13,11 +13,11 @@ import numpy as np
 from ..methods.arrays import Floats, Ints, Mask, compact
 from ..methods.disclosure.tables import Table
 from ..methods.estimation.statistics import STATISTICS
-from ..schemas.conditions import Condition
 from ..schemas.estimation import Estimate
 from ..schemas.fields import name_key
 from .estimation import Work
 from .groups import group
+from .placing import Layout
 
 # Beyond this many dimensions, only the margins that drop or keep a single one are assumed known.
 _ALL_MARGINS = 4
@@ -38,59 +38,29 @@ class Tie:
 
 @dataclass
 class Measure:
-    """A variable, or without a ``name`` the number of records."""
+    """A variable, or without a ``name`` the number of records.
+
+    That a record lacks an answer is no secret, so a count of such records alone is ``harmless``.
+    """
 
     name: str | None
     values: Floats
     reported: Mask
+    harmless: Mask
     tables: list[Table] = field(default_factory=list)
     ties: list[Tie] = field(default_factory=list)
 
     def add(self, code: Ints, size: int, answered: Mask) -> int:
         """The number of a table, which is added unless it is there already."""
         kept = ~np.isnan(self.values)
-        table = Table(np.where(answered, code, -1)[kept], size, answered[kept].tobytes())
+        table = Table(np.where(answered, code, -1)[kept], size)
+        if self.name is None:
+            self.harmless |= ~answered
         for number, known in enumerate(self.tables):
             if known.same_as(table):
                 return number
         self.tables.append(table)
         return len(self.tables) - 1
-
-
-@dataclass(frozen=True)
-class Layout:
-    """An estimate's rows, which run by domain and then by category, and each record's place."""
-
-    spec: Estimate
-    rows: Ints
-    inside: Mask
-    domain: Ints
-    domains: int
-    category: Ints | None
-    categories: int
-
-
-def layouts(work: Work, specs: Sequence[Estimate]) -> Iterator[Layout]:
-    start, records = 0, len(work.items)
-    for spec in specs:
-        groups = work.groups(spec)
-        inside = (
-            Condition(spec.where).test(work.items).holds
-            if spec.where
-            else np.ones(records, dtype=bool)
-        )
-        category, categories = None, 1
-        if spec.variable and STATISTICS[spec.statistic].variable == "category":
-            names = work.categories(spec.variable)
-            place = {name: at for at, name in enumerate(names)}
-            category = np.array(
-                [place.get(text, -1) for text in work.items.texts(spec.variable)], dtype=np.intp
-            )
-            categories = max(len(names), 1)
-        domain, domains = (groups.code, groups.count) if groups else (np.zeros(records, np.intp), 0)
-        rows = start + np.arange((1 + domains) * categories).reshape(-1, categories)
-        yield Layout(spec, rows, inside, domain, domains, category, categories)
-        start += rows.size
 
 
 def measures(work: Work, found: Sequence[Layout]) -> list[Measure]:
@@ -100,9 +70,9 @@ def measures(work: Work, found: Sequence[Layout]) -> list[Measure]:
     def measure(name: str | None) -> Measure:
         if (key := name and name_key(name)) not in by_key:
             by_key[key] = (
-                Measure(name, items.item(name).values, items.reported(name))
+                Measure(name, items.item(name).values, items.reported(name), ~everyone)
                 if name
-                else Measure(None, 1.0 * everyone, everyone)
+                else Measure(None, 1.0 * everyone, everyone, ~everyone)
             )
         return by_key[key]
 

@@ -82,6 +82,7 @@ class Plan:
         return {
             "variable": self.variable,
             "modelled": self._modelled,
+            "response_rates": [float(self._own.response.min()), float(self._own.response.max())],
             "by": self.by,
             "allocations": [rows[candidate] for candidate in allocations],
             "designs": [rows[candidate] for candidate in designs],
@@ -254,11 +255,16 @@ def judged_by(found: Json) -> str:
     source = f"the frame's {found['variable']!r}"
     if found["modelled"]:
         source = f"the model fitted to {found['variable']!r}" if found["variable"] else "the model"
-    return f"Judged by the Horvitz-Thompson total of {source}, before any calibration."
+    text = f"Judged by the Horvitz-Thompson total of {source}, before any calibration."
+    if (rates := found["response_rates"])[0] < 1:
+        told = " to ".join(dict.fromkeys(f"{rate:.0%}" for rate in rates))
+        text += f" The variances include that of a response rate of {told}, and so are approximate."
+    return text
 
 
 def best_candidates(found: Json) -> tuple[Json, Json]:
     """The best allocation and the best design. A gain of under 1% is no reason to change."""
     exact = [row for row in found["designs"] if row["exact"]] or found["designs"]
     design = min(exact, key=lambda r: r["variance"] * r["cost"] * (1 - 0.01 * (r is exact[0])))
-    return min(found["allocations"], key=lambda row: row["variance"]), design
+    own = found["allocations"][0]
+    return min(found["allocations"], key=lambda r: r["variance"] * (1 - 0.01 * (r is own))), design

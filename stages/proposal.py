@@ -57,6 +57,7 @@ def propose(table: TextTable, name: str, path: str) -> str:
         listed = ", ".join([_quoted(column.name) for column in others if column is not shown][:5])
         return ("" if chosen else "# ") + line + (f"    # or {listed}" if listed else "") + "\n"
 
+    encoding = table.detected.get("encoding", "utf-8")
     by = f"by = [{_quoted(stratum.name)}]\n" if stratum else ""
     measured = next((column for column in amounts if column is not size), size)
     estimate = 'name = "units"\nstatistic = "count"\n'
@@ -67,6 +68,7 @@ def propose(table: TextTable, name: str, path: str) -> str:
         f"# Proposed from a frame of {rows:,} rows. Check each choice before you draw.\n"
         f"name = {_quoted(name)}\n\n"
         f"[frame]\nfile = {_quoted(path)}\n"
+        + (f"encoding = {_quoted(encoding)}    # a guess\n" if encoding[:3] != "utf" else "")
         + choice("id", identifier, ids, "{}")
         + choice("strata", stratum, classes, "[{}]")
         + "# Units are selected in proportion to size, or with equal chances if there is none.\n"

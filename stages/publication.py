@@ -1,5 +1,8 @@
 """The publication stage: how figures are presented, and which the public does not get."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 
@@ -12,9 +15,10 @@ from ..methods.disclosure.tables import Linked
 from ..methods.estimation.domains import Domains
 from ..schemas.estimation import Estimate
 from ..schemas.publication import Confidentiality
-from .estimation import Work, figure_keys
+from .estimation import Key, Work, figure_keys
 from .groups import encode
-from .measures import Layout, Measure, layouts, measures
+from .measures import Measure, measures
+from .placing import Layout, layout_of
 from .stage import Json, Result, Stage
 
 # A figure gets the first of these that applies.
@@ -32,30 +36,40 @@ def publish(
     section = Confidentiality.model_validate(settings["confidentiality"])
     rules = Rules(section.min_contributors, section.p_percent / 100, section.margin)
     work, table = estimates.derive(Work.of), estimates.table("estimates")
-    found = list(
-        layouts(work, [Estimate.model_validate(s) for s in estimates.settings["estimates"]])
-    )
+    found, count = _layouts(work, estimates, released), table.num_rows
+    shown_before, hidden_before = _fates(found, count)
     who = _contributors(work, section.contributor)
-    few, dominated, secondary = np.zeros((3, table.num_rows), dtype=bool)
-    contributors = np.full(table.num_rows, len(who))
-    earlier = _withheld_in(released, table)
+    few, dominated, earlier, secondary = np.zeros((4, shown_before.size), dtype=bool)
+    contributors = np.full(shown_before.size, len(who))
 
-    for layout in found:
-        if layout.spec.statistic == "quantile":
+    for layout, release in found:
+        if layout.spec.statistic == "quantile" and release is None:
             rows = layout.rows.ravel()
             contributors[rows] = _beyond_the_interval(work, layout, who, table.take(rows))
             few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
-    families = [_Family(measure, work.weight, who, rules) for measure in measures(work, found)]
+    families = [
+        _Family(measure, work.weight, who, rules)
+        for measure in measures(work, [layout for layout, _ in found])
+    ]
     for family in families:
         cells, rows, at = family.suppression.cells, family.rows, family.cells
         few[rows[cells.few[at]]] = dominated[rows[cells.dominated[at]]] = True
         np.minimum.at(contributors, rows, cells.contributors[at])
+        earlier[family.rows_of(family.revealed(hidden_before) & ~family.revealed(shown_before))] = (
+            True
+        )
     for family in families if standing is None else ():
-        secondary[family.to_withhold(few | dominated | earlier | secondary)] = True
+        secondary[family.to_withhold(few | dominated | earlier | secondary, shown_before)] = True
 
-    reasons = [few, dominated, earlier, secondary if standing is None else standing]
+    reasons = [
+        marks[:count]
+        for marks in (few, dominated, earlier, secondary if standing is None else standing)
+    ]
+    if len(reasons[-1]) < count:
+        raise InputError("The stored choice does not cover every figure.")
     withheld, given = np.any(reasons, axis=0), to_numpy(table["estimate"].is_valid())
-    if exposed := sum(family.exposed(given & ~withheld) for family in families):
+    published = np.append(given & ~withheld, np.zeros(shown_before.size - count, dtype=bool))
+    if exposed := sum(family.exposed(published) for family in families):
         raise InputError(
             f"The audit of the withheld figures failed for {exposed:,} bound(s), so there is no "
             "public version. The estimates are stored.",
@@ -64,14 +78,21 @@ def publish(
     # A figure that has no estimate hides nothing.
     reason = np.select([given & marks for marks in reasons], REASONS, "")
     columns = {
-        "contributors": pa.array(contributors, pa.int64()),
+        "contributors": pa.array(contributors[:count], pa.int64()),
         "reason": texts([text or None for text in reason.tolist()]),
     }
     keys = {name: table[name] for name in ("name", "domain", "category")}
-    sensitive, hidden = int((given & (few | dominated)).sum()), int((given & withheld).sum())
+    sensitive, hidden = (
+        int((given & (few | dominated)[:count]).sum()),
+        int((given & withheld).sum()),
+    )
     summary = f"{hidden:,} of {table.num_rows:,} figures are withheld from the public"
     summary += f", {sensitive:,} of them as sensitive; the audit passed" if hidden else ""
-    return Result(summary, {"suppression": pa.table(keys | columns)})
+    return Result(
+        summary,
+        {"suppression": pa.table(keys | columns)},
+        warnings=_unanimous(table.filter(published[:count])),
+    )
 
 
 def is_withheld(publication: Stage) -> Mask:
@@ -85,23 +106,30 @@ class _Family:
     def __init__(self, measure: Measure, weight: Floats, who: Ints, rules: Rules) -> None:
         kept, linked = ~np.isnan(measure.values), Linked(measure.tables)
         records = Records(
-            (weight * measure.values)[kept], who[kept], measure.reported[kept], measure.name is None
+            (weight * measure.values)[kept],
+            who[kept],
+            measure.reported[kept],
+            measure.harmless[kept],
+            measure.name is None,
         )
         self.suppression = Suppression(linked, records, rules)
         self.rows = np.concatenate([tie.rows for tie in measure.ties])
         self.cells = np.concatenate([linked.first[tie.table] + tie.cells for tie in measure.ties])
         self._reveals = np.concatenate([np.full(t.rows.size, not t.base) for t in measure.ties])
 
-    def to_withhold(self, withheld: Mask) -> Ints:
+    def to_withhold(self, withheld: Mask, shown_before: Mask) -> Ints:
         """The rows that reveal a cell which is to be hidden, given those that are ``withheld``."""
-        tied = self._revealed(np.ones(withheld.size, dtype=bool))
-        hidden = self.suppression.choose(tied & ~self._revealed(~withheld))
-        return self.rows[self._reveals & hidden[self.cells]]
+        known = self.revealed(shown_before)
+        kept_back = self.revealed(withheld) & ~self.revealed(~withheld) & ~known
+        return self.rows_of(self.suppression.choose(kept_back, known))
+
+    def rows_of(self, cells: Mask) -> Ints:
+        return self.rows[self._reveals & cells[self.cells]]
 
     def exposed(self, published: Mask) -> int:
-        return self.suppression.exposed(~self._revealed(published))
+        return self.suppression.exposed(~self.revealed(published))
 
-    def _revealed(self, published: Mask) -> Mask:
+    def revealed(self, published: Mask) -> Mask:
         cells = self.cells[self._reveals & published[self.rows]]
         return np.bincount(cells, minlength=self.suppression.cells.value.size) > 0
 
@@ -115,11 +143,60 @@ def _contributors(work: Work, column: str | None) -> Ints:
     return np.where(to_numpy(pc.equal(values, "")), len(names) + row, code)
 
 
-def _withheld_in(released: Stage | None, table: pa.Table) -> Mask:
-    if released is None:
-        return np.zeros(table.num_rows, dtype=bool)
-    hidden = set(figure_keys(released.table("suppression").filter(is_withheld(released))))
-    return np.array([key in hidden for key in figure_keys(table)], dtype=bool)
+def _layouts(
+    work: Work, estimates: Stage, released: Stage | None
+) -> list[tuple[Layout, Stage | None]]:
+    """The estimates' tables, then those of each earlier release as today's records fill them.
+
+    Whoever has both can set them side by side, however the estimates were renamed or regrouped.
+    """
+    releases: list[Stage | None] = [None]
+    while released:
+        releases.append(released)
+        released = next(iter(released.inputs_of("publication")), None)
+    found, start = [], 0
+    for release in releases:
+        for spec in (release.input("estimates") if release else estimates).settings["estimates"]:
+            # An earlier table whose columns are gone has nothing to be set beside.
+            with suppress(*[InputError] * bool(release)):
+                found.append(
+                    (layout := layout_of(work, Estimate.model_validate(spec), start), release)
+                )
+                start += layout.rows.size
+    return found
+
+
+def _fates(found: Sequence[tuple[Layout, Stage | None]], count: int) -> tuple[Mask, Mask]:
+    """Which rows of the layouts an earlier release showed, and which it withheld."""
+    fates: list[bool | None] = [None] * count
+    for layout, release in found:
+        if release:
+            fates += map(release.derive(_withheld_by_key).get, layout.keys)
+    shown, hidden = (np.array([fate is wanted for fate in fates]) for wanted in (False, True))
+    return shown, hidden
+
+
+def _withheld_by_key(publication: Stage) -> dict[Key, bool]:
+    table = publication.input("estimates").table("estimates")
+    rows = zip(
+        figure_keys(table),
+        is_withheld(publication).tolist(),
+        table["estimate"].is_valid().to_pylist(),
+        strict=True,
+    )
+    return {key: withheld for key, withheld, given in rows if given}
+
+
+def _unanimous(published: pa.Table) -> list[str]:
+    shares = published.filter(pc.equal(published["statistic"], "proportion"))
+    if count := int(
+        np.count_nonzero(np.isclose(to_numpy(shares["estimate"]), 1, rtol=1e-12, atol=0))
+    ):
+        return [
+            f"The public version has {count:,} share(s) of 100%, which tell what every "
+            "respondent of the domain answered."
+        ]
+    return []
 
 
 def _beyond_the_interval(work: Work, layout: Layout, who: Ints, figures: pa.Table) -> Ints:

@@ -61,7 +61,13 @@ class Weigher:
 
     @cached_property
     def groups(self) -> Groups:
-        return self.fieldwork.groups(self.cell_columns)
+        groups = self.fieldwork.groups(self.cell_columns)
+        if not self.section.take_all_apart:
+            return groups
+        # The selection comes first, so that a short cell joins another of its own kind.
+        keys = [(kind, *key) for kind in ("take-all", "take-some") for key in groups.keys]
+        code = groups.code + groups.count * (self.fieldwork.design_weight != 1)
+        return Groups(["selection", *groups.columns], keys, code).among(np.arange(code.size))
 
     @cached_property
     def cells(self) -> Cells:
@@ -166,6 +172,18 @@ def _warnings(weigher: Weigher, cells: Sequence[str]) -> list[str]:
             f"Cells with fewer than {weigher.section.min_respondents} respondents joined their "
             f"neighbours: {first_few([f'{name:.120}' for name in joined], separator='; ')}."
         )
+    certain = weigher.fieldwork.design_weight == 1
+    if not certain.all():
+        if silent := int(np.count_nonzero(weigher.fieldwork.silent_take_all)):
+            warnings.append(
+                f"{silent:,} take-all unit(s) did not respond. The internal report lists them."
+            )
+        raised = int(np.count_nonzero(certain & (weigher.weights.factor("nonresponse") > 1)))
+        if raised and not weigher.section.take_all_apart:
+            warnings.append(
+                f"{raised:,} take-all unit(s) are weighted up for nonresponse, with the "
+                "smaller units of their cells. weighting.take_all_apart keeps them apart."
+            )
     if negative := int(np.count_nonzero(weigher.weights.final < 0)):
         warnings.append(
             f"Calibration made {negative:,} weight(s) negative. Raking or bounds avoid that."

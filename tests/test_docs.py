@@ -28,7 +28,7 @@ def test_the_key_tables_follow_the_schema():
 
 def test_every_command_and_table_is_documented():
     assert all(
-        f"| `{c.name or c.callback.__name__} " in text("commands.md")
+        re.search(rf"\| `{c.name or c.callback.__name__}[ `]", text("commands.md"))
         for c in app.registered_commands
     )
     assert all(f"| `{name}` |" in text("tables.md") for name in TABLES)
@@ -82,7 +82,7 @@ def test_the_tutorial_s_commands_lead_to_a_released_public_report(tmp_path):
     ):
         assert (tmp_path / "output" / "farms" / "2026" / name).exists()
     page = (tmp_path / "output" / "farms" / "2026" / "report-public.html").read_text("utf-8")
-    assert "as revision 1" in page and "Draft" not in page
+    assert "Released 20" in page and "Draft" not in page
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

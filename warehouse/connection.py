@@ -217,7 +217,8 @@ def _version(connection: DuckDBPyConnection, path: Path) -> int:
         raise InputError(
             f"{path} is not a samplewright warehouse.", hint="Name another file in the survey file."
         ) from None
-    if version is None or version < 1:
+    used = rows(connection, "SELECT coalesce(max(format), 1) AS high FROM store.runs")[0]
+    if version is None or version < used["high"]:
         raise DamagedError(f"{path} has lost the record of its format.", hint="Restore a backup.")
     if version > len(migrations()):
         raise InputError(

@@ -36,7 +36,7 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
                 f"Round {label!r} has returns or weights that are newer than its estimates.",
                 hint="Run `samplewright estimate SURVEY` first.",
             )
-        if earlier and _is_released(connection, earlier[-1], state):
+        if earlier and _is_released(connection, earlier[-1], state, bool(reason)):
             return earlier[-1] | {"new": False}
         if earlier and not (reason or "").strip():
             raise InputError(
@@ -84,10 +84,19 @@ def latest_release(path: Path, survey: str, round_label: str) -> dict[str, Any] 
 
 
 def _is_released(
-    connection: DuckDBPyConnection, last: dict[str, Any], state: dict[str, Any]
+    connection: DuckDBPyConnection, last: dict[str, Any], state: dict[str, Any], reasoned: bool
 ) -> bool:
-    same_figures = last["stage_id"] == state["estimates_id"]
-    return same_figures and _covered(connection, last)["publication_id"] == state["publication_id"]
+    """Changes against a revised base round make a new revision only if a reason is given."""
+    covered = _covered(connection, last)
+    query = "SELECT inputs[2] AS base_id FROM store.stages WHERE stage_id = ?"
+    rebased = any(
+        row["base_id"] != covered["base_id"] for row in rows(connection, query, state["changes_id"])
+    )
+    same = (last["stage_id"], covered["publication_id"]) == (
+        state["estimates_id"],
+        state["publication_id"],
+    )
+    return same and not (rebased and reasoned)
 
 
 def _covered(connection: DuckDBPyConnection, release: dict[str, Any]) -> dict[str, Any]:
@@ -95,6 +104,7 @@ def _covered(connection: DuckDBPyConnection, release: dict[str, Any]) -> dict[st
     return rows(
         connection,
         "SELECT max(stage_id) FILTER (kind = 'changes' AND own) AS changes_id, "
+        "max(inputs[2]) FILTER (kind = 'changes' AND own) AS base_id, "
         "arg_min(stage_id, (NOT own, stage_id)) FILTER (kind = 'publication') AS publication_id "
         "FROM (SELECT *, stage_id IN (SELECT stage_id FROM store.run_stages WHERE run_id = ?) "
         "AS own FROM store.stages WHERE inputs[1] = ?)",

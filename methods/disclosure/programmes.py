@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ..arrays import Floats, Ints, Mask, Matrix
+from .tables import unknown_atoms
 
 # HiGHS works to 1e-7 of a programme's unit, so demands in one programme differ by at most this
 # factor, and nothing falls by more than this many units.
@@ -62,7 +63,7 @@ class Programmes:
         One programme tries many demands at once, so some may be left that are met. Of a single
         demand the answer is final.
         """
-        proofs, free = {}, self._free(hidden)
+        proofs, free = {}, np.flatnonzero(unknown_atoms(self._cells, hidden))
         shift = demands.shift[which]
         kind = 2 * np.floor(np.log(np.abs(shift)) / np.log(_SPAN)) + (shift > 0)
         for group in np.unique(kind) if free.size else ():
@@ -98,13 +99,6 @@ class Programmes:
         )[: free.size]
         moved = np.abs(cells @ x) > _TOLERANCE / 100
         return (progress @ x >= 1 - 10 * _TOLERANCE) & ~(moved & ~hidden).any(), moved
-
-    def _free(self, hidden: Mask) -> Ints:
-        """The atoms, less those that follow from the published cells by subtraction alone."""
-        shown, free = Matrix(self._cells[np.flatnonzero(~hidden)]), np.ones(self._atom_room.size)
-        while (known := (shown.T @ (1.0 * (shown @ free == 1))) * free > 0).any():
-            free[known] = 0
-        return np.flatnonzero(free)
 
 
 def _solve(

@@ -18,11 +18,15 @@ class Rules:
 
 @dataclass(frozen=True)
 class Records:
-    """``amount`` is weight times value. ``reported`` is false where the value was imputed."""
+    """``amount`` is weight times value. ``reported`` is false where the value was imputed.
+
+    A remainder that holds only ``harmless`` records needs no protection.
+    """
 
     amount: Floats
     contributor: Ints
     reported: Mask
+    harmless: Mask
     are_counted: bool = False
 
 
@@ -58,7 +62,11 @@ class Contributions:
             return Matrix((values[kept], (atom[kept], who[kept])), shape=shape)
 
         one = np.ones(atom.size)
-        self._amounts = matrix(amount, amount > 0)
+        # Imputed values may be little but copies of the largest one, so they are left out too.
+        self._amounts = [matrix(amount, amount > 0)]
+        if not records.reported.all():
+            self._amounts.append(matrix(amount, records.reported & (amount > 0)))
+        self.telling = sum_by_group(atom, ~records.harmless, atoms)
         self._reporting = matrix(one, records.reported)
         self._nonzero = matrix(one, records.reported & (amount > 0))
         self._records = sum_by_group(atom, one, atoms)
@@ -77,8 +85,7 @@ class Contributions:
         contributors = np.where(nonzero > 0, nonzero, reporting)
         few = (records > 0) & (contributors < least) & (least > 1)
 
-        largest, second = _two_largest(Matrix(cells @ self._amounts))
-        shortfall = p * largest - (value - largest - second)
+        shortfall = value * np.max([_lacking(Matrix(cells @ m), p) for m in self._amounts], axis=0)
         dominated = (shortfall > 1e-12 * value) & self._can_dominate & (p > 0)
         need = np.maximum(margin * np.where(value > 0, value, self._typical), shortfall * dominated)
         room, above, below = value, need, np.minimum(need, 0.99 * value)
@@ -90,6 +97,12 @@ class Contributions:
             above = np.maximum(need, unit * np.maximum(least - contributors, 1))
             below = np.zeros(value.size)
         return Assessment(value, room, contributors, few, dominated, above, below)
+
+
+def _lacking(amounts: Matrix, p: float) -> Floats:
+    """By what share of each cell the contributions beyond the two largest fall short."""
+    total, (largest, second) = amounts.sum(axis=1), _two_largest(amounts)
+    return quotient(p * largest - (total - largest - second), total, 0.0)
 
 
 def _two_largest(amounts: Matrix) -> tuple[Floats, Floats]:

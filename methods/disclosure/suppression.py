@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, diagonal
 from .sensitivity import Contributions, Records, Rules
 from .tables import Linked
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # The overall figure is the last to be given up.
 _OVERALL = 1000.0
+_KNOWN = 1e8
 # The search for needless cells stops after this many programmes. Stopping costs no safety.
 _MOST_AUDITS = 400
 
@@ -28,10 +29,14 @@ class Suppression:
         self.cells = self._contributions.assess(tables.cells)
         self._sums: dict[bytes, tuple[Ints, float, float]] = {}
         self._chosen_for: dict[int, int] = {}
+        self._known = np.zeros(self.cells.value.size, dtype=bool)
 
-    def choose(self, kept_back: Mask) -> Mask:
-        """The cells to withhold, among them the sensitive ones and those already ``kept_back``."""
-        fixed = self.cells.sensitive | kept_back
+    def choose(self, kept_back: Mask, known: Mask) -> Mask:
+        """The cells to withhold, among them the sensitive ones and those already ``kept_back``.
+
+        Withholding a cell that is already ``known`` protects nothing, so it is the last resort.
+        """
+        fixed, self._known = self.cells.sensitive | kept_back, known
         hidden, proofs = fixed.copy(), {}
         self._start()
         self._protect(hidden, proofs)
@@ -109,8 +114,9 @@ class Suppression:
 
     def _add_remainders(self, hidden: Mask) -> bool:
         before = len(self._sums)
-        for sums in self._tables.remainders(hidden):
-            self._add(sums)
+        # With no sensitive atom there is no sensitive sum, since both rules are subadditive.
+        for sums in self._tables.remainders(hidden) if self._has_sensitive_atom else ():
+            self._add(Matrix(sums[np.flatnonzero(sums @ self._contributions.telling)]))
         return len(self._sums) > before
 
     def _add(self, sums: Matrix) -> None:
@@ -140,6 +146,12 @@ class Suppression:
         return Demands(sums, np.array([shift for _, shift in wanted]))
 
     @cached_property
+    def _has_sensitive_atom(self) -> bool:
+        return bool(
+            self._contributions.assess(diagonal(np.ones(self._tables.atoms))).sensitive.any()
+        )
+
+    @cached_property
     def _programmes(self) -> "Programmes":
         # scipy.optimize is slow to import, and most tables have nothing to withhold.
         from .programmes import Programmes
@@ -152,4 +164,5 @@ class Suppression:
         sizes, value = self._tables.sizes, self.cells.value
         coarseness = np.where(sizes > 1, np.sqrt(sizes.max() / np.maximum(sizes, 1)), _OVERALL)
         typical = np.median(value[value > 0]) if value.any() else 1.0
-        return np.repeat(coarseness, sizes) * (1 + np.log1p(value / typical))
+        cost = np.repeat(coarseness, sizes) * (1 + np.log1p(value / typical))
+        return cost + _KNOWN * self._known

@@ -1,5 +1,6 @@
 """Tables of one variable, as sums over the same smallest cells."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,15 +14,13 @@ from ..arrays import Ints, Mask, Matrix, compact, spread_by_group
 
 @dataclass(frozen=True)
 class Table:
-    """Each record's cell, or -1. Tables of one ``universe`` leave out the same missing values."""
+    """Each record's cell, or -1."""
 
     code: Ints
     size: int
-    universe: bytes = b""
 
     def same_as(self, other: "Table") -> bool:
-        alike = (self.size, self.universe) == (other.size, other.universe)
-        return alike and np.array_equal(self.code, other.code)
+        return self.size == other.size and np.array_equal(self.code, other.code)
 
 
 class Linked:
@@ -32,7 +31,6 @@ class Linked:
     """
 
     def __init__(self, tables: Sequence[Table]) -> None:
-        self._tables = tables
         atom, count = np.zeros(tables[0].code.size, dtype=np.intp), 1
         for table in tables:
             width = table.size + 1
@@ -54,35 +52,47 @@ class Linked:
         )
 
     def remainders(self, hidden: Mask) -> Iterator[Matrix]:
-        """What is left of a published cell when another table's published cells are taken off.
+        """What is left of a published cell when published cells inside it are taken off.
 
-        These sums are as good as published: the withheld cells of a row, or a total less that
-        of a subpopulation.
+        These sums are as good as published: the withheld cells of a row, or a total less those
+        of some subpopulations. Each table is taken off first in turn, and then the others.
         """
-        for fine, coarse, parent in self._nestings:
-            shown, whole = (~hidden[self.first[t] :][: self.sizes[t]] for t in (fine, coarse))
-            taken = (parent >= 0) & shown
-            reduced = whole & (np.bincount(parent[taken], minlength=whole.size) > 0)
-            code = self._codes[coarse]
-            left = np.append(reduced, False)[code] & ~np.append(taken, False)[self._codes[fine]]
-            if left.any():
-                yield self._rows(np.where(left, code, -1), whole.size)
+        shown = [np.append(~own, False) for own in np.split(hidden, self.first[1:])]
+        for coarse, nested in self._nestings.items():
+            code, size = self._codes[coarse], int(self.sizes[coarse])
+            for start in range(len(nested)):
+                left, reduced = shown[coarse][code], np.zeros(size + 1, dtype=bool)
+                for fine, inside in nested[start:] + nested[:start]:
+                    own, taken = self._codes[fine], inside & shown[fine]
+                    taken[own[~left]] = False
+                    if (gone := taken[own]).any():
+                        reduced[code[gone]], left = True, left & ~gone
+                        if not left.any():
+                            break
+                        yield self._rows(np.where(left & reduced[code], code, -1), size)
+        known = ~unknown_atoms(self.cells, hidden)
+        yield self._rows(np.where(known, np.cumsum(known) - 1, -1), int(known.sum()))
 
     @cached_property
-    def _nestings(self) -> list[tuple[int, int, Ints]]:
-        """For pairs of tables: the cell of the second that holds each cell of the first, or -1."""
-        found = []
-        for fine, coarse in permutations(range(len(self._tables)), 2):
-            if self._tables[fine].universe != self._tables[coarse].universe:
-                continue
-            inside = self._codes[fine] >= 0
-            own, other = self._codes[fine][inside], self._codes[coarse][inside]
-            parent = np.full(self.sizes[fine], -1)
+    def _nestings(self) -> dict[int, list[tuple[int, Mask]]]:
+        """For each table, the other tables and which of their cells lie inside one of its own."""
+        found = defaultdict(list)
+        for fine, coarse in permutations(range(len(self.sizes)), 2):
+            own, other = self._codes[fine], self._codes[coarse]
+            parent = np.full(self.sizes[fine] + 1, -1)
             parent[own] = other
-            parent[own[parent[own] != other]] = -1
+            parent[own[parent[own] != other]] = parent[-1] = -1
             if (parent >= 0).any():
-                found.append((fine, coarse, parent))
+                found[coarse].append((fine, parent >= 0))
         return found
 
     def _rows(self, code: Ints, size: int) -> Matrix:
         return Matrix(spread_by_group(code, np.ones(self.atoms), size).T)
+
+
+def unknown_atoms(cells: Matrix, hidden: Mask) -> Mask:
+    """The atoms that do not follow from the published cells by subtraction alone."""
+    shown, free = Matrix(cells[np.flatnonzero(~hidden)]), np.ones(cells.sum(axis=0).size)
+    while (known := (shown.T @ (1.0 * (shown @ free == 1))) * free > 0).any():
+        free[known] = 0
+    return free > 0

@@ -272,7 +272,7 @@ def test_what_a_release_withheld_stays_withheld_in_its_revisions(project):
 
 
 def test_a_choice_that_fails_the_audit_gives_no_public_version(project, monkeypatch):
-    monkeypatch.setattr(suppression.Suppression, "choose", lambda self, _: self.cells.sensitive)
+    monkeypatch.setattr(suppression.Suppression, "choose", lambda self, *_: self.cells.sensitive)
     table = pd.DataFrame({"g": list("abbb"), "y": [9, 5, 6, 7], "pi": 1})
     assert "audit" in given.sample(project, table, CENSUS, estimate("y", by=["g"])).refused("run")
     assert "No figures have been chosen" in project.refused("report", "--public")
@@ -292,3 +292,63 @@ def test_the_strata_s_sizes_do_not_give_away_a_withheld_count(project):
         ("c", 37),
         ("Other strata", 23),
     ]
+
+
+def test_two_subpopulations_do_not_give_away_the_units_that_both_leave_out(project):
+    table = {"g": [*"aaaabbbbc", "d"], "y": [100, 110, 120, 130, 200, 210, 220, 230, 777, 5]}
+    parts = [estimate(g, variable="y", where=f"g = '{g}'") for g in "ab"]
+    census(project, table, estimate("y"), *parts, estimate("units", statistic="count"))
+    assert [reasons(project, name) for name in "yab"] == [{}, {"all": "secondary"}, {}]
+
+
+def test_a_ratio_does_not_give_away_the_one_unit_that_lacks_its_denominator(project):
+    table = {"y": [100, 110, 120, 130, 777], "x": [10, 11, 12, 14, ""]}
+    census(
+        project,
+        table,
+        estimate("y"),
+        estimate("r", statistic="ratio", variable="y", denominator="x"),
+    )
+    assert (reasons(project), reasons(project, "r")) == ({}, {"all": "secondary"})
+
+
+def test_one_missing_answer_costs_no_share_or_count(project):
+    census(
+        project,
+        {"y": [*"aaaabbbb", ""]},
+        estimate("y", statistic="proportion"),
+        estimate("n", statistic="count"),
+    )
+    assert (reasons(project), reasons(project, "n")) == ({}, {})
+
+
+def test_values_imputed_from_a_dominant_unit_do_not_hide_it(project):
+    table = {"y": [9000, 10, 20, "", "", ""]}
+    census(project, table, '[variables.y]\nimpute = { method = "mean" }', estimate("y"))
+    assert reasons(project) == {"all": "dominant_contributor"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "withheld"),
+    [
+        (dict(by=["r"]), {"r=N", "r=S"}),
+        (dict(where="g = 'b'"), {"all"}),
+        (dict(statistic="mean", by=["g"]), {"g=a", "g=b"}),
+    ],
+)
+def test_a_revision_with_other_tables_does_not_undo_the_first_release(project, keys, withheld):
+    g = [*"aa", *"bbbb", *"cccc", *"dddd"]
+    y = [50, 60, 100, 110, 120, 130, 200, 210, 220, 230, 300, 310, 320, 330]
+    table = {"g": g, "r": ["N" if name in "ac" else "S" for name in g], "y": y}
+    census(project, table, estimate("y", by=["g"])).do("release")
+    census(project, table, estimate("other", variable="y", **keys))
+    assert set(reasons(project, "other")) == withheld
+    project.do("release", "--reason", "Late return from Acme")
+    assert "Acme" in pages.page(project) and "Acme" not in pages.page(project, "--public")
+    project.do("verify")
+
+
+def test_a_share_of_100_per_cent_is_warned_of(project):
+    table = pd.DataFrame({"g": [*"aaabbbbbb"], "y": [*"xxxxxxzzz"], "pi": 1})
+    given.sample(project, table, CENSUS, estimate("y", statistic="proportion", by=["g"]))
+    assert "1 share(s) of 100%" in project.do("run").err

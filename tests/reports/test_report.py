@@ -194,3 +194,79 @@ def test_plan_reports_precision_against_sample_size(project):
     for row in sizes:
         cv = frame.staff.std() / frame.staff.mean() * (1 / row["n"] - 1 / 60) ** 0.5
         assert row["cv"] == pytest.approx(cv) and f">{cv:.2%}<" in page
+
+
+def test_rounding_makes_nothing_uncertain_or_rare_look_like_zero(project):
+    given.sample(
+        project,
+        {"y": ["rare"] * 4 + ["usual"] * 9996, "pi": 1},
+        'probability = "pi"',
+        estimate("y", statistic="proportion"),
+    ).do("run")
+    assert [r["Estimate"] for r in pages.records(pages.book(project)["Overall figures"])] == [
+        0.0004,
+        0.9996,
+    ]
+
+
+def test_a_two_way_table_is_crossed_with_the_margins_that_are_asked_for(project):
+    table = {"a": [*"xxzz"] * 3, "b": [*"pqpq"] * 3, "y": [1, 2, 3, 4] * 3, "pi": 1}
+    both = estimate("y", by=["a", "b"]), estimate("rows", variable="y", by=["a"])
+    given.sample(project, table, 'probability = "pi"', *both).do("run")
+    rows = [[*row.values()] for row in pages.records(pages.book(project)["At a glance y"])]
+    assert rows == [["x", 3, 6, 9], ["z", 9, 12, 21], ["All", None, None, 30]]
+
+
+def test_a_draft_does_not_replace_the_released_files(project):
+    shops.estimated(project).do("release")
+    project.do("report", "--public")
+    released = pages.path(project, "report-public.html").read_bytes()
+    project.edit('variable = "sales"', 'variable = "staff"')
+    project.do("estimate")
+    project.do("report", "--public")
+    assert pages.path(project, "report-public.html").read_bytes() == released
+    assert pages.path(project, "report-public-draft.html").exists()
+
+
+def test_a_revised_base_round_changes_no_release_until_that_is_revised_too(project):
+    project.survey('[sample]\nfile = "{round}.csv"\nprobability = "pi"', estimate("y"))
+
+    def run(label, y, *more):
+        project.write(f"{label}.csv", {"y": [y] * 3, "pi": 1})
+        project.do("run", "--round", label, *more)
+
+    def change(*arguments):
+        return pages.records(pages.book(project, "--round", 2, *arguments)["Change overall"])[0][
+            "Change"
+        ]
+
+    for label, y in ((1, 10), (2, 30)):
+        run(label, y)
+        project.do("release")
+    run(1, 20, "--redraw", "A corrected file")
+    project.do("release", "--round", 1, "--reason", "A corrected file")
+    project.do("estimate", "--round", 2)
+    assert (change(), change("--public", "--revision", 1)) == (30, 60)
+    assert project.json("release", "--round", 2)["new"] is False
+    assert project.json("release", "--round", 2, "--reason", "A new base")["revision"] == 2
+    assert change("--public", "--revision", 2) == 30
+
+
+def test_take_all_units_are_listed_when_silent_and_can_be_kept_apart(project):
+    table = {
+        "pi": [1] * 3 + [0.1] * 4,
+        "y": [900, 800, "", 1, 2, "", ""],
+        "result": ["complete", "complete", "refusal"] + ["complete"] * 2 + ["refusal"] * 2,
+    }
+    given.with_returns(
+        project, table, 'probability = "pi"', "[weighting]\nnonresponse_cells = []", estimate("y")
+    )
+    said = project.do("run").err
+    assert "1 take-all unit(s) did not respond" in said and "take_all_apart" in said
+    assert [r["Unit"] for r in pages.records(pages.book(project)["Take-all units without a"])] == [
+        "u02"
+    ]
+    project.edit("[weighting]", "[weighting]\ntake_all_apart = true")
+    assert "take_all_apart" not in project.do("run").err
+    assert project.table("weights")["weight"].tolist() == pytest.approx([1.5, 1.5, 20, 20])
+    project.do("verify")
