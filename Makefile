@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint studies
+.PHONY: demo test lint studies benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/samplewright demo
@@ -18,6 +18,10 @@ lint: $(VENV)/.installed-dev
 
 studies: $(VENV)/.installed
 	$(BIN)/python -m samplewright.studies
+
+benchmark: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
+	$(BIN)/python -m samplewright.benchmarks $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "samplewright needs Python 3.11 or later: make PYTHON=python3.11")'

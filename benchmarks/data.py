@@ -1,0 +1,88 @@
+"""The simulated inputs. Sizes are lognormal(0, 1)."""
+
+from pathlib import Path
+
+import numpy as np
+
+VARIABLES = 20
+_SURVEY = """name = "register"
+[frame]
+file = "frame.csv"
+id = "id"
+strata = ["stratum"]
+size = "size"
+[allocation]
+method = "rao"
+n = {n}
+[selection]
+method = "sampford"
+seed = 1
+[responses]
+files = "returns.csv"
+[weighting]
+calibrate = {{ to = ["industry"] }}
+"""
+
+
+def sizes(count: int) -> np.ndarray:
+    return np.random.default_rng(0).lognormal(size=count)
+
+
+def values(x: np.ndarray) -> np.ndarray:
+    return 3 + x + np.random.default_rng(1).normal(size=x.size) * x**0.75
+
+
+def write_shared(folder: Path) -> None:
+    """What every tool reads: sizes for the draws, and a stratified sample with domains."""
+    import pandas as pd
+
+    for count in (1_000, 1_000_000):
+        sizes(count).tofile(folder / f"sizes-{count}.bin")
+    rng, rows = np.random.default_rng(2), 100_000
+    stratum = rng.integers(0, 100, rows)
+    n = np.bincount(stratum)
+    population = (n * rng.integers(5, 50, n.size))[stratum]
+    columns = {"stratum": stratum, "domain": rng.integers(0, 200, rows), "y": sizes(rows)}
+    table = pd.DataFrame(columns | {"N": population, "w": population / n[stratum]})
+    table.to_csv(folder / "sample.csv", index=False)
+
+
+def write_round(folder: Path, rows: int, *, in_order: bool = False) -> None:
+    """A frame with 2,500 rows a stratum, and the returns of 80% of a sample of one in 50."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    from ..flows.charts import draw
+    from ..formats.compute import pc
+
+    def codes(prefix: str, numbers: np.ndarray, width: int) -> pa.Array:
+        digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), width, "0")
+        return pc.binary_join_element_wise(prefix, digits, "")
+
+    def write(columns: dict[str, object], name: str) -> None:
+        csv.write_csv(pa.table(columns), folder / name, csv.WriteOptions(quoting_style="none"))
+
+    folder.mkdir(exist_ok=True)
+    rng, x = np.random.default_rng(3), np.maximum(sizes(rows).round(4), 1e-4)
+    write(
+        {
+            "id": codes("U", np.arange(rows) if in_order else rng.permutation(rows), 8),
+            "stratum": codes("S", rng.integers(0, rows // 2500, rows), 4),
+            "size": x,
+            "industry": codes("I", rng.integers(0, 50, rows), 2),
+            "district": codes("D", rng.integers(0, 500, rows), 3),
+            "turnover": values(x).round(3),
+        },
+        "frame.csv",
+    )
+    asked = (
+        f'[[estimates]]\nname = "y{k}"\nvariable = "y{k}"\nby = ["district"]\n'
+        for k in range(VARIABLES)
+    )
+    (folder / "survey.toml").write_text(_SURVEY.format(n=rows // 50) + "".join(asked))
+    draw(folder / "survey.toml")
+    sample = csv.read_csv(folder / "output" / "register" / "1" / "field-list.csv")
+    sample = sample.filter(rng.random(sample.num_rows) < 0.8)
+    x = sample["size"].to_numpy()
+    answers = {f"y{k}": (1 + x * rng.gamma(10, 0.1, x.size)).round(2) for k in range(VARIABLES)}
+    write({"id": sample["id"], **answers}, "returns.csv")

@@ -1,0 +1,78 @@
+"""The benchmarks that work in memory."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from .comparison import Comparison, agreement
+from .timing import in_turns, piece
+
+_PARETO = "NumPy Pareto draw"
+
+
+def sampford(folder: Path) -> Iterator[Comparison]:
+    names = ("pareto", "sampford_draw", "sampford_variance")
+    pareto, draw, variance = in_turns(3, *(partial(piece, name, folder) for name in names))
+    work = "Sampford draw, N = 1,000,000, n = 10,000"
+    yield Comparison(
+        work, draw, _PARETO, pareto, most=10, check=_same_size(draw.answer, pareto.answer)
+    )
+    for peer, theirs in (
+        ("R `sampling`", piece("sampford_draw", folder, in_r=True)),
+        ("svy", piece("svy_sampford", folder)),
+    ):
+        yield Comparison(work, draw, peer, theirs, check=_same_size(draw.answer, theirs.answer))
+    work, check = (
+        "Its exact variance",
+        agreement(variance.answer, piece("sampford_double_sum", folder).answer, 1e-9),
+    )
+    check += " with the sum over all pairs"
+    yield Comparison(work, variance, _PARETO, pareto, most=5, most_megabytes=500, check=check)
+    yield Comparison(
+        work,
+        variance,
+        "R `sampling`, joint probabilities",
+        piece("sampford_joint", folder, in_r=True),
+    )
+
+
+def conditional_poisson(folder: Path) -> Iterator[Comparison]:
+    ours, theirs = (piece("conditional_draw", folder, in_r=in_r) for in_r in (False, True))
+    work = "Conditional Poisson draw, N = 1,000, n = 100"
+    yield Comparison(
+        work, ours, "R `sampling`", theirs, least=30, check=_same_size(ours.answer, theirs.answer)
+    )
+    ours, theirs = (piece("conditional_joint", folder, in_r=in_r) for in_r in (False, True))
+    # R stops fitting the working probabilities at 1e-6.
+    check = agreement(ours.answer, theirs.answer, 1e-6, absolute=True)
+    yield Comparison(
+        "All its joint probabilities", ours, "R `sampling`", theirs, least=30, check=check
+    )
+
+
+def domains(folder: Path) -> Iterator[Comparison]:
+    ours, work = piece("domains", folder), "Totals and SEs of 200 domains, 100,000 rows, 100 strata"
+    for peer, theirs in (
+        ("svy", piece("svy_domains", folder)),
+        ("R `survey`", piece("domains", folder, in_r=True)),
+    ):
+        yield Comparison(
+            work, ours, peer, theirs, least=30, check=agreement(ours.answer, theirs.answer, 1e-9)
+        )
+
+
+def allocation(folder: Path) -> Iterator[Comparison]:
+    pareto, ours = in_turns(
+        3, *(partial(piece, name, folder) for name in ("pareto", "model_allocation"))
+    )
+    total = None if ours.answer is None else ours.answer.sum(keepdims=True)
+    work = "Exact model allocation, 1,000,000 units, 2,000 strata, n = 50,000"
+    yield Comparison(
+        work, ours, _PARETO, pareto, most=100, check=_same_size(total, np.array([50_000.0]))
+    )
+
+
+def _same_size(ours: np.ndarray | None, theirs: np.ndarray | None) -> str:
+    return agreement(ours, theirs, 0).replace("the same", "n is right")

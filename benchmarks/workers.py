@@ -1,0 +1,184 @@
+"""The timed work in Python. Each piece runs in a process of its own: ``workers NAME FOLDER``.
+
+A piece loads its inputs and gives the work to time, which starts from arrays or a data frame in
+memory and includes all set-up. The last line of output has the times and the answer.
+"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import data
+
+Work = Callable[[np.random.Generator], Any]
+
+_PATIENCE = 6.0
+_REPEATS = 15
+
+
+def pareto(folder: Path) -> Work:
+    """The yardstick: uniforms, ranks and argpartition, from probabilities that are given."""
+    x = data.sizes(1_000_000)
+    pi = np.minimum(x * (10_000 / x.sum()), 1 - 1e-9)
+
+    def work(rng: np.random.Generator) -> int:
+        u = rng.random(pi.size)
+        return np.argpartition(u * (1 - pi) / ((1 - u) * pi), 10_000)[:10_000].size
+
+    return work
+
+
+def sampford_draw(folder: Path) -> Work:
+    from ..methods import Sampford, inclusion_probabilities
+
+    x = data.sizes(1_000_000)
+    return lambda rng: np.unique(Sampford(inclusion_probabilities(x, 10_000)).draw(rng)).size
+
+
+def _sampford_sample() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    from ..methods import Sampford, inclusion_probabilities
+
+    x = data.sizes(1_000_000)
+    pi = inclusion_probabilities(x, 10_000)
+    units = Sampford(pi).draw(np.random.default_rng(0))
+    return pi, units, data.values(x)[units]
+
+
+def sampford_variance(folder: Path) -> Work:
+    from ..methods import Sampford
+
+    pi, units, y = _sampford_sample()
+    return lambda _: Sampford(pi).estimate_variance(y, units)
+
+
+def sampford_double_sum(folder: Path) -> Work:
+    """The same variance from all 50 million pairs, as a check."""
+    from ..methods import Sampford
+
+    pi, units, y = _sampford_sample()
+
+    def work(_: np.random.Generator) -> float:
+        p, t = pi[units], y / pi[units]
+        joint = Sampford(pi).joint(units)
+        return sum(
+            float((p[i] * p[:i] / joint[i, :i] - 1) @ (t[i] - t[:i]) ** 2) for i in range(p.size)
+        )
+
+    return work
+
+
+def conditional_draw(folder: Path) -> Work:
+    from ..methods import ConditionalPoisson, inclusion_probabilities
+
+    x = data.sizes(1_000)
+    return lambda rng: ConditionalPoisson(inclusion_probabilities(x, 100)).draw(rng).size
+
+
+def conditional_joint(folder: Path) -> Work:
+    from ..methods import ConditionalPoisson, inclusion_probabilities
+
+    x = data.sizes(1_000)
+    return lambda _: ConditionalPoisson(inclusion_probabilities(x, 100)).joint()
+
+
+def domains(folder: Path) -> Work:
+    """The estimator that ``estimate`` uses, without the reading, editing and storing around it."""
+    import pandas as pd
+
+    from ..methods.arrays import positions_by_group
+    from ..methods.estimation.design_variance import design_variance
+    from ..methods.estimation.domains import Domains
+    from ..methods.estimation.estimator import Estimator
+    from ..methods.estimation.linearisation import Item
+    from ..methods.estimation.sample import Sample, Stratum
+    from ..methods.estimation.statistics import STATISTICS, Question
+    from ..methods.estimation.strategies import STRATEGIES
+    from ..methods.weighting.weights import Weights
+
+    table = pd.read_csv(folder / "sample.csv")
+
+    def work(_: np.random.Generator) -> np.ndarray:
+        (stratum, names), (domain, labels) = (
+            pd.factorize(table[name], sort=True) for name in ("stratum", "domain")
+        )
+        y, weight, population = (table[name].to_numpy() for name in ("y", "w", "N"))
+        members, rows = positions_by_group(stratum, len(names)), np.arange(len(table))
+        strata = [Stratum(str(h), at, at.size / population[at]) for h, at in enumerate(members)]
+        sample = Sample(strata, rows, weight, ("sen_yates_grundy",))
+        design = design_variance(sample, STRATEGIES["sen_yates_grundy"], "withhold")
+        inside, undecided = (
+            Domains.of(mask, domain, len(labels)) for mask in (rows >= 0, rows < 0)
+        )
+        estimator = Estimator(sample, Weights(weight), design, rows)
+        found = STATISTICS["total"].estimate(estimator, Question(inside, undecided, Item(y)))
+        return np.concatenate([found.estimate[1:], found.se[1:]])
+
+    return work
+
+
+def model_allocation(folder: Path) -> Work:
+    """From the sizes, strata and model to each stratum's n, under Sampford's exact variance."""
+    from ..methods.allocation.limit import Limit
+    from ..methods.allocation.model import Model
+    from ..methods.allocation.outlook import Outlook
+    from ..methods.allocation.rules import ALLOCATIONS, Problem
+    from ..methods.arrays import Matrix
+    from ..methods.designs.selection import Scheme
+    from ..methods.population import Population
+
+    x, model, ones = data.sizes(1_000_000), Model(3, 1, 1, 1.5), np.ones(2_000)
+    stratum, names = np.random.default_rng(4).integers(0, 2_000, x.size), [*map(str, range(2_000))]
+
+    def work(_: np.random.Generator) -> np.ndarray:
+        population = Population(names, stratum, x, np.zeros(x.size, dtype=bool), np.arange(x.size))
+        mean, noise = (Matrix(moment(x)[:, None]) for moment in (model.mean, model.noise))
+        outlook = Outlook(Scheme(population, "sampford"), mean, noise, ones)
+        problem = Problem(population, Limit(ones, 50_000, True), 2, ones, ones, outlook=outlook)
+        return ALLOCATIONS["model"].solve(problem)
+
+    return work
+
+
+def svy_sampford(folder: Path) -> Work:
+    svy, polars = import_module("svy"), import_module("polars")
+    frame = polars.DataFrame({"size": data.sizes(1_000_000)})
+    return lambda rng: (
+        svy.Sample(frame, svy.Design(mos="size"))
+        .sampling.pps_rs(n=10_000, certainty_threshold=1, rstate=rng)
+        .data.height
+    )
+
+
+def svy_domains(folder: Path) -> Work:
+    svy, polars = import_module("svy"), import_module("polars")
+    table = polars.read_csv(folder / "sample.csv")
+
+    def work(_: np.random.Generator) -> np.ndarray:
+        sample = svy.Sample(table, svy.Design(stratum="stratum", wgt="w", pop_size="N"))
+        found = sample.estimation.total("y", by="domain").to_polars()
+        found = found.sort(polars.col("domain").cast(int))
+        return np.concatenate([found["est"].to_numpy(), found["se"].to_numpy()])
+
+    return work
+
+
+def main(name: str, folder: str) -> None:
+    work, seconds = globals()[name](Path(folder)), []
+    while True:
+        rng, start = np.random.default_rng(len(seconds)), time.perf_counter()
+        answer = work(rng)
+        seconds.append(time.perf_counter() - start)
+        if len(seconds) == _REPEATS or sum(seconds) > _PATIENCE:
+            break
+    np.asarray(answer, dtype=np.float64).tofile(Path(folder, "answer.bin"))
+    print(json.dumps(seconds))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
