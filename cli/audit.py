@@ -82,18 +82,17 @@ def runs(
 ) -> None:
     """List the survey's runs, failed ones too."""
     from ..schemas.survey_file import SurveyFile
-    from ..warehouse.runs import list_runs
+    from ..warehouse.connection import prepare
+    from ..warehouse.run_records import list_runs
 
-    file = SurveyFile.load(survey)
-    found = (
-        list_runs(opened(survey).warehouse, file.survey.name, round)
-        if file.warehouse.exists()
-        else []
-    )
+    file, found = SurveyFile.load(survey, whole=False), []
+    if file.warehouse.exists():
+        prepare(file.warehouse, create=False)
+        found = list_runs(file.warehouse, file.head.name, round)
     if json:
         return print_json(found)
     if not found:
-        return say(f"{file.survey.name} has no runs yet.")
+        return say(f"{file.head.name} has no runs yet.")
     columns = [">run", "round", "command", "outcome", "started (UTC)", ">seconds", "user", "note"]
     rows = [
         [
@@ -105,7 +104,7 @@ def runs(
         ]
         for run in found
     ]
-    print_table(f"Runs of {file.survey.name}", columns, rows)
+    print_table(f"Runs of {file.head.name}", columns, rows)
 
 
 def show(survey: Survey, run: RunId, json: Json = False) -> None:

@@ -67,7 +67,7 @@ def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> tupl
 
 def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
     """The last stage of each kind that a run went through. Their warnings are printed."""
-    from ..warehouse.runs import find_run
+    from ..warehouse.run_records import find_run
     from ..warehouse.stages import Stages
     from .options import opened
 

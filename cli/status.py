@@ -23,9 +23,9 @@ def status(survey: Survey, round: Round = None, json: Json = False) -> None:
     from ..tasks.rounds import calendar, choose_round
     from ..warehouse.progress import survey_status
 
-    file = SurveyFile.load(survey)
+    file = SurveyFile.load(survey, whole=False)
     label = choose_round(file, round)
-    found = survey_status(file.warehouse, file.survey.name, label)
+    found = survey_status(file.warehouse, file.head.name, label)
     schedule = calendar(file)
     found["missed"] = schedule.missed() if schedule else []
     for row in found["rounds"]:
@@ -35,7 +35,7 @@ def status(survey: Survey, round: Round = None, json: Json = False) -> None:
     if found["rounds"]:
         _print_rounds(found)
     else:
-        say(f"No round of {file.survey.name} is drawn yet.")
+        say(f"No round of {file.head.name} is drawn yet.")
     if found["rounds"] and not found["response"]:
         say(f"\nRound {label} has no collected returns.")
     if found["missed"]:

@@ -73,14 +73,13 @@ def _delimiter(head: str, recognise: Recognise) -> str:
 def _read_regular(body: memoryview, delimiter: str, width: int) -> pa.Table | None:
     """Arrow's reader, or None if the file needs the slower and more careful one."""
     names = [str(number) for number in range(width)]
-    raw = np.frombuffer(body, np.uint8)
-    quotes = int(np.count_nonzero(raw == ord('"')))
+    quotes = re.search(b'"', body) is not None
     try:
         cells = arrow_csv.read_csv(
             pa.py_buffer(body),
             arrow_csv.ReadOptions(column_names=names, block_size=2**23),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=quotes > 0, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values=quotes, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False

@@ -69,10 +69,14 @@ def _plain(column: Column) -> Floats | None:
         blank = pc.equal(column, "")
         if pc.any(blank).as_py():
             column = pc.if_else(blank, pa.scalar(None, pa.string()), column)
+        # Arrow takes long to fail on a column of words, so a few rows go first.
+        column[:100].cast(pa.float64())
         values = to_numpy(column.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
-    return np.where(np.isinf(values), NOT_A_NUMBER, values)
+    return (
+        np.where(infinite, NOT_A_NUMBER, values) if (infinite := np.isinf(values)).any() else values
+    )
 
 
 def _number(text: str, marks: Iterable[str]) -> float:

@@ -10,6 +10,8 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Self
 
+import pyarrow as pa
+
 from ..errors import InputError, SamplewrightError, first_few
 from ..schemas.fields import name_key
 from ..schemas.reading import Reading
@@ -36,6 +38,7 @@ _TABLES = (
     ".csv .tsv .tab .txt .dat .parquet .xlsx .xlsm .xls .ods .sav .zsav .dta .sas7bdat .xpt .gz"
 )
 _DEEPEST = 2
+_PART_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,13 @@ class InputFile:
     @cached_property
     def sha256(self) -> str:
         return hashlib.sha256(self.data).hexdigest()
+
+    @cached_property
+    def compressed(self) -> list[tuple[int, bytes]]:
+        """The file in parts, each with its length and in Zstandard."""
+        view = memoryview(self.data)
+        parts = (view[at : at + _PART_BYTES] for at in range(0, max(len(view), 1), _PART_BYTES))
+        return [(len(part), pa.compress(part, "zstd", asbytes=True)) for part in parts]
 
 
 def read_table(

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..errors import InputError, did_you_mean, first_few
 from ..methods.arrays import Ints
 from ..schemas.fields import name_key
+from .ordering import take_rows
 
 # Far above real use. They stop a wrong or hostile file before it fills the memory.
 MAX_FILE_BYTES = 4 * 2**30
@@ -68,7 +69,7 @@ class TextTable:
             )
 
     def take(self, at: np.ndarray) -> "TextTable":
-        return replace(self, cells=self.cells.take(at), rows=self.rows[at])
+        return replace(self, cells=take_rows(self.cells, at), rows=self.rows[at])
 
     def noting(self, *warnings: str, **detected: Any) -> "TextTable":
         return replace(

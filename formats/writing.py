@@ -106,7 +106,13 @@ def _plain(value: object) -> object:
 def _rows(table: pa.Table) -> Iterator[tuple[object, ...]]:
     for batch in table.to_batches(max_chunksize=50_000):
         yield from zip(
-            *(column.to_pylist(maps_as_pydicts="lossy") for column in batch.columns), strict=True
+            *(
+                column.to_pylist(
+                    maps_as_pydicts="lossy" if pa.types.is_nested(column.type) else None
+                )
+                for column in batch.columns
+            ),
+            strict=True,
         )
 
 

@@ -1,5 +1,8 @@
 """Array types, and the grouping of rows by a code."""
 
+from itertools import pairwise
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -9,6 +12,18 @@ Complexes = NDArray[np.complexfloating]
 Ints = NDArray[np.signedinteger]
 Mask = NDArray[np.bool_]
 Matrix = sparse.csr_array
+Columns = TypeVar("Columns", Matrix, Floats)
+
+
+def alike(given: Columns, result: Any) -> Columns:
+    """A product, sparse or full as the matrix that was ``given``."""
+    if isinstance(given, np.ndarray):
+        return result if isinstance(result, np.ndarray) else result.toarray()
+    return Matrix(result)
+
+
+def columns_of(matrix: Any) -> int:
+    return matrix.shape[1]
 
 
 def positions_by_group(code: Ints, groups: int) -> list[Ints]:
@@ -16,7 +31,8 @@ def positions_by_group(code: Ints, groups: int) -> list[Ints]:
     # NumPy sorts 16-bit keys by radix, several times faster than wider ones.
     keys = code.astype(np.uint16) if groups <= 2**16 else code
     order = np.argsort(keys, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(code, minlength=groups))[:-1])
+    ends = np.cumsum(np.bincount(code, minlength=groups)).tolist()
+    return [order[start:end] for start, end in pairwise([0, *ends])] or [order]
 
 
 def sum_by_group(code: Ints, values: Floats | Mask, groups: int) -> Floats:
@@ -26,8 +42,9 @@ def sum_by_group(code: Ints, values: Floats | Mask, groups: int) -> Floats:
 
 def spread_by_group(code: Ints, values: Floats | Mask, groups: int) -> Matrix:
     """A column for each code, with each value in its row. A code of -1 leaves the row empty."""
-    at = np.flatnonzero((code >= 0) & (values != 0))
-    return Matrix((values[at].astype(np.float64), (at, code[at])), shape=(code.size, groups))
+    kept, starts = (code >= 0) & (values != 0), np.zeros(code.size + 1, dtype=np.intp)
+    np.cumsum(kept, out=starts[1:])
+    return Matrix((values[kept].astype(np.float64), code[kept], starts), shape=(code.size, groups))
 
 
 def diagonal(values: Floats) -> Matrix:
@@ -41,7 +58,7 @@ def quotient(top: Floats | float, bottom: Floats | Ints, otherwise: float = np.n
 
 def compact(code: Ints, limit: int) -> tuple[Ints, Ints]:
     """The codes that occur, and the codes numbered again without gaps."""
-    if limit > 4 * code.size + 1000:
+    if limit > 8 * code.size + 1000:
         return np.unique(code, return_inverse=True)
     present = np.bincount(code, minlength=limit) > 0
     return np.flatnonzero(present), (np.cumsum(present) - 1)[code]

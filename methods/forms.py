@@ -12,11 +12,12 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Floats, Matrix, diagonal
+from .arrays import Columns, Floats, Matrix, alike, columns_of, diagonal
 
 # Below this share of its terms, a sum has lost too many digits and is worked out again.
 _CANCELLED = 1e-5
-_DENSE_ENTRIES = 4_000_000
+DENSE_ENTRIES = 4_000_000
+_NARROW = 128
 
 
 class Form(Protocol):
@@ -26,7 +27,7 @@ class Form(Protocol):
         """The form of each column."""
         ...
 
-    def times(self, x: Matrix) -> Matrix:
+    def times(self, x: Columns) -> Columns:
         """Q x."""
         ...
 
@@ -44,8 +45,8 @@ class Squares:
     def of(self, t: Matrix) -> Floats:
         return self.coefficient @ t.power(2)
 
-    def times(self, x: Matrix) -> Matrix:
-        return Matrix(diagonal(self.coefficient) @ x)
+    def times(self, x: Columns) -> Columns:
+        return alike(x, diagonal(self.coefficient) @ x)
 
     def influence(self, t: Matrix) -> Matrix:
         return t
@@ -60,7 +61,7 @@ class Sum:
     def of(self, t: Matrix) -> Floats:
         return np.sum([form.of(t) for form in self.forms], axis=0)
 
-    def times(self, x: Matrix) -> Matrix:
+    def times(self, x: Columns) -> Columns:
         return sum((form.times(x) for form in self.forms[1:]), self.forms[0].times(x))
 
     def influence(self, t: Matrix) -> Matrix:
@@ -77,8 +78,8 @@ class Mapped:
     def of(self, t: Matrix) -> Floats:
         return self.form.of(Matrix(self.direct @ t))
 
-    def times(self, x: Matrix) -> Matrix:
-        return Matrix(self.direct.T @ self.form.times(Matrix(self.direct @ x)))
+    def times(self, x: Columns) -> Columns:
+        return alike(x, self.direct.T @ self.form.times(alike(x, self.direct @ x)))
 
     def influence(self, t: Matrix) -> Matrix:
         return self.form.influence(Matrix(self.direct @ t))
@@ -93,23 +94,39 @@ class Shifted:
 
     def of(self, t: Matrix, c: Matrix) -> Floats:
         own = self.form.of(t)
-        shift = _column_products(c, Matrix(self._gram @ c))
-        result = own + 2 * _column_products(c, Matrix(self._reach @ t)) + shift
+        if isinstance(reach := self._reach, np.ndarray):
+            full = c.toarray()
+            shift, cross = (
+                (full * other).sum(axis=0) for other in (self._gram @ full, (t.T @ reach).T)
+            )
+        else:
+            shift, cross = (
+                _column_products(c, Matrix(other)) for other in (self._gram @ c, reach @ t)
+            )
+        result = own + 2 * cross + shift
         cancelled = np.flatnonzero(np.abs(result) < _CANCELLED * (np.abs(own) + np.abs(shift)))
-        step = max(_DENSE_ENTRIES // (self.loadings.indptr.size - 1), 1)
+        step = max(DENSE_ENTRIES // (self.loadings.indptr.size - 1), 1)
         for start in range(0, cancelled.size, step):
             at = cancelled[start : start + step]
             result[at] = self.form.of(Matrix(t[:, at] + self.loadings @ c[:, at]))
         return result
 
     @cached_property
-    def _reach(self) -> Matrix:
-        """L' Q."""
-        return Matrix(self.form.times(self.loadings).T)
+    def _reach(self) -> Matrix | Floats:
+        """Q L in full if L is narrow, since its columns then spread over most rows. Else L' Q."""
+        width = columns_of(self.loadings)
+        if width > _NARROW or width * (self.loadings.indptr.size - 1) > 8 * DENSE_ENTRIES:
+            return Matrix(self.form.times(self.loadings).T)
+        return np.ascontiguousarray(self.form.times(self.loadings.toarray()))
 
     @cached_property
-    def _gram(self) -> Matrix:
-        return Matrix(self._reach @ self.loadings)
+    def _gram(self) -> Matrix | Floats:
+        reach = self._reach
+        return (
+            self.loadings.T @ reach
+            if isinstance(reach, np.ndarray)
+            else Matrix(reach @ self.loadings)
+        )
 
 
 @dataclass(frozen=True)
@@ -125,19 +142,21 @@ class Residuals:
     def of(self, t: Matrix) -> Floats:
         return self._shifted.of(Matrix(self._direct @ t), self._coefficients(self.reader, t))
 
-    def times(self, x: Matrix) -> Matrix:
+    def times(self, x: Columns) -> Columns:
         inner = self.form.times(self._map(x))
-        return Matrix(self._direct @ inner + self.reader @ self._coefficients(self.loadings, inner))
+        return alike(
+            x, self._direct @ inner + self.reader @ self._coefficients(self.loadings, inner)
+        )
 
     def influence(self, t: Matrix) -> Matrix:
         return self.form.influence(self._map(t))
 
-    def _map(self, z: Matrix) -> Matrix:
-        return Matrix(self._direct @ z + self.loadings @ self._coefficients(self.reader, z))
+    def _map(self, z: Columns) -> Columns:
+        return alike(z, self._direct @ z + self.loadings @ self._coefficients(self.reader, z))
 
-    def _coefficients(self, reader: Matrix, t: Matrix) -> Matrix:
+    def _coefficients(self, reader: Matrix, t: Columns) -> Columns:
         sums = reader.T @ t
-        return Matrix(sums if self.core is None else self.core @ sums)
+        return alike(t, sums if self.core is None else self.core @ sums)
 
     @cached_property
     def _direct(self) -> Matrix:

@@ -22,7 +22,8 @@ def compress(kernel: Kernel, pi: Floats, noise: float = 0.0) -> tuple[Basis, Flo
     smooth only close to 1, so the few units below a floor keep rows of their own.
     An error below ``noise`` passes too.
     """
-    values = np.unique(pi)
+    values = np.sort(pi)
+    values = values[np.append(True, values[1:] != values[:-1])]
     if values.size > _FEW:
         for floor in (0.0, 0.9, 0.99):
             for points in (8, 14, 28, 56):
@@ -30,8 +31,10 @@ def compress(kernel: Kernel, pi: Floats, noise: float = 0.0) -> tuple[Basis, Flo
                     found := _interpolated(kernel, pi, floor, points, noise)
                 ):
                     return found
-    values, code, count = np.unique(pi, return_inverse=True, return_counts=True)
-    return Basis(code[:, None], np.ones((pi.size, 1))), _core(kernel, values, count == 1)
+    code = np.searchsorted(values, pi)
+    return Basis(code[:, None], np.ones((pi.size, 1))), _core(
+        kernel, values, np.bincount(code) == 1
+    )
 
 
 def compress_on_log_scale(kernel: Kernel, pi: Floats) -> tuple[Basis, Floats]:

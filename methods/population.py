@@ -29,8 +29,9 @@ class Population:
 
     def count(self, where: Mask | None = None) -> Ints:
         """How many units each stratum has, or how many for which ``where`` holds."""
-        stratum = self.stratum if where is None else self.stratum[where]
-        return np.bincount(stratum, minlength=len(self.strata))
+        if where is None:
+            return np.array([units.size for units in self.members])
+        return np.bincount(self.stratum[where], minlength=len(self.strata))
 
     def unit_totals(self, values: Floats) -> Floats:
         """A column of the frame, added up over each unit's rows."""

@@ -12,7 +12,19 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask, Matrix, diagonal, sum_by_group
+from .arrays import (
+    Columns,
+    Floats,
+    Ints,
+    Mask,
+    Matrix,
+    alike,
+    columns_of,
+    compact,
+    diagonal,
+    sum_by_group,
+)
+from .block_diagonal import BlockDiagonal
 
 
 @dataclass(frozen=True)
@@ -108,38 +120,33 @@ class QuadraticForm:
             (np.concatenate(value), (np.concatenate(column), np.concatenate(row))),
             shape=(offset, rows),
         )
-        self._core = sparse.csr_array(sparse.block_diag([block.core for block in blocks]))
+        self._core = BlockDiagonal([block.core for block in blocks])
 
     def of(self, t: Floats | sparse.sparray) -> Floats:
         """The form of each column of ``t``."""
-        centred = self._centre(sparse.csr_array(t).tocoo())
-        projected = Matrix(self._basis @ centred)
-        cross = projected.multiply(self._core @ projected).sum(axis=0)
-        return self._diagonal @ centred.power(2) - cross
+        centred = self._centre(Matrix(t))
+        return self._diagonal @ centred.power(2) - self._core.of(Matrix(self._basis @ centred))
 
-    def times(self, x: Matrix) -> Matrix:
+    def times(self, x: Columns) -> Columns:
         """The form's matrix times ``x``."""
-        cross = self._basis.T @ (self._core @ (self._basis @ x))
-        return Matrix(diagonal(self._diagonal) @ x - cross)
+        cross = self._basis.T @ (self._core.matrix @ (self._basis @ x))
+        return alike(x, diagonal(self._diagonal) @ x - cross)
 
     def influence(self, t: Matrix) -> Matrix:
         return t
 
-    def _centre(self, t: sparse.coo_array) -> sparse.csr_array:
+    def _centre(self, t: Matrix) -> Matrix:
         """Take a stratum's mean off each column that fills the stratum.
 
         The form is a difference of two sums, which nearly cancel when t hardly varies, as it
         does by design when y is close to proportional to size.
         """
-        rows, columns = t.coords
-        data = t.data.astype(np.float64)
-        at = np.flatnonzero(self._invariant_block[rows] >= 0)
-        block = self._invariant_block[rows[at]]
-        _, cell, count = np.unique(
-            block * (int(columns.max(initial=0)) + 1) + columns[at],
-            return_inverse=True,
-            return_counts=True,
+        block, width = np.repeat(self._invariant_block, np.diff(t.indptr)), columns_of(t)
+        used, cell = compact(
+            np.asarray((block + 1) * width + t.indices, np.intp),
+            (self._block_size.size + 1) * width,
         )
-        mean = sum_by_group(cell, data[at], count.size) / count
-        data[at] -= np.where(count[cell] == self._block_size[block], mean[cell], 0)
-        return sparse.csr_array((data, (rows, columns)), shape=t.shape)
+        count = np.bincount(cell, minlength=used.size)
+        full = count == np.append(-1, self._block_size)[used // width]
+        mean = full * np.bincount(cell, t.data, used.size) / count
+        return Matrix((t.data - mean[cell], t.indices, t.indptr), shape=t.shape)

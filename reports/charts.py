@@ -1,5 +1,6 @@
 """Charts as SVG. They are as narrow as a phone, so their text stays legible at any width."""
 
+import functools
 import io
 import warnings
 from collections.abc import Iterator, Sequence
@@ -154,9 +155,7 @@ def _chart(
     left = 0.2 + _LETTER * max(map(len, names), default=2 if rows else 6)
     bottom = 0.55 if x_name else 0.3
     height = bottom + 0.1 + (row * max(len(names), 2) + 0.1 if names else 2.0)
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
+    with matplotlib.rc_context(_style()), warnings.catch_warnings():
         # The reader's browser sets the text, in fonts that may have what Matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure, svg = Figure((_WIDTH, height)), io.StringIO()
@@ -179,6 +178,17 @@ def _chart(
         FigureCanvasSVG(figure).print_svg(
             svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
+
+
+@functools.cache
+def _style() -> Any:
+    """Ours, with the defaults for whatever the user's own Matplotlib settings have changed."""
+    from matplotlib import rcParams, rcParamsDefault
+
+    changed = (
+        key for key in rcParamsDefault if key != "backend" and rcParams[key] != rcParamsDefault[key]
+    )
+    return {key: rcParamsDefault[key] for key in changed} | _STYLE
 
 
 def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -> None:

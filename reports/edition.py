@@ -11,7 +11,7 @@ from ..stages.estimation import Key
 from ..stages.stage import Json, Stage
 from ..warehouse.lineage import ancestry
 from ..warehouse.releases import numbered, releases_of
-from ..warehouse.runs import find_run, rounds
+from ..warehouse.run_records import find_run, rounds
 from ..warehouse.stages import Stages
 from .figures import Figure, figures_of
 

@@ -34,6 +34,7 @@ def _template() -> Template:
         "classes": _classes,
         "css": _css,
     }
+    environment.globals |= {"zip": zip}
     return environment.get_template("document.html")
 
 

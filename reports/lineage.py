@@ -4,7 +4,7 @@ from datetime import datetime
 
 from ..stages.stage import Stage
 from ..warehouse.access import files_of_stages
-from ..warehouse.runs import find_run, list_runs
+from ..warehouse.run_records import find_run, list_runs
 from .document import Cell, Part, Section, Table
 from .edition import Edition
 

@@ -9,9 +9,10 @@ import operator
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
 import numpy as np
+from pydantic import AfterValidator
 
 from ..methods.arrays import Floats, Mask
 
@@ -247,3 +248,11 @@ class _Probe:
 
     def is_text(self, column: str) -> bool:
         return False
+
+
+def _parses(text: str) -> str:
+    Condition(text)
+    return text
+
+
+ConditionText = Annotated[str, AfterValidator(_parses)]

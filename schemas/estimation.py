@@ -8,9 +8,9 @@ from ..methods.estimation.design_variance import REMEDIES
 from ..methods.estimation.statistics import STATISTICS
 from ..methods.estimation.strategies import STRATEGIES
 from ..methods.weighting.calibration import DISTANCES
+from .conditions import ConditionText
 from .fields import (
     Columns,
-    ConditionText,
     Count,
     Label,
     OneOf,

@@ -16,7 +16,6 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from ..errors import InputError, did_you_mean
-from .conditions import Condition
 
 _LABEL = re.compile(r"\w([\w .+-]{0,62}\w)?")
 
@@ -100,11 +99,6 @@ def _distinct(names: list[str]) -> list[str]:
     return names
 
 
-def _parses(text: str) -> str:
-    Condition(text)
-    return text
-
-
 OrOne = _Lenient(as_list, lambda many: many["items"])
 OrNumber = _Lenient(as_text, lambda _: {"type": "number"})
 
@@ -116,4 +110,3 @@ Codes = Annotated[list[Annotated[str, OrNumber]], OrOne]
 Count = Annotated[int, Field(ge=1, le=2**62)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, lt=1)]
-ConditionText = Annotated[str, AfterValidator(_parses)]

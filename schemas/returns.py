@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .fields import Codes, Columns, ConditionText, Section, Text, Texts
+from .conditions import ConditionText
+from .fields import Codes, Columns, Section, Text, Texts
 from .reading import Reading
 
 OnError = Literal["reject", "blank", "warn"]

@@ -13,21 +13,16 @@ from ..methods.estimation.strategies import resolve
 from .conditions import Condition
 from .design import Allocation, Frame, GivenSample, SecondStage, Selection
 from .estimation import Estimate, Estimation, Weighting
-from .fields import Label, Section, Text, name_key
-from .operation import Compute, Schedule
+from .fields import name_key
+from .head import Head
+from .operation import Compute
 from .publication import Confidentiality, Report
 from .returns import Responses, Rule, Variable
 
 
-class Survey(Section):
+class Survey(Head):
     """A survey file."""
 
-    name: Label
-    """The survey's name in the warehouse."""
-    warehouse: Text = "warehouse.duckdb"
-    """The DuckDB file. Several surveys may share one."""
-    output: Text = "output"
-    """The folder for the files that a round writes."""
     frame: Frame | None = None
     allocation: Allocation | None = None
     selection: Selection = Selection()
@@ -41,7 +36,6 @@ class Survey(Section):
     estimates: list[Estimate] = Field(default=[])
     report: Report = Report()
     confidentiality: Confidentiality = Confidentiality()
-    schedule: Schedule | None = None
     compute: Compute = Compute()
 
     @property

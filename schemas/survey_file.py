@@ -5,34 +5,48 @@ import glob
 import json
 import tomllib
 import typing
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError, SamplewrightError, did_you_mean
-from .survey import Survey
+from .head import BODY, Head
+
+if TYPE_CHECKING:
+    from .survey import Survey
 
 
 @dataclass(frozen=True)
 class SurveyFile:
     path: Path
     text: str
-    survey: Survey
+    head: Head
 
     @classmethod
-    def load(cls, path: str | Path) -> Self:
+    def load(cls, path: str | Path, *, whole: bool = True) -> Self:
+        """Unless ``whole``, only the head is checked, which is all that the listings need."""
         path = Path(path)
         if path.is_dir():
             path /= "survey.toml"
         text, content = read_toml(path)
+        if not whole:
+            with suppress(ValidationError):
+                own = {key: value for key, value in content.items() if key not in BODY}
+                return cls(path.absolute(), text, Head.model_validate(own))
         return cls(path.absolute(), text, parse_survey(content, str(path)))
 
     @property
+    def survey(self) -> "Survey":
+        assert type(self.head) is not Head, "Only the head of the survey file was loaded."
+        return typing.cast("Survey", self.head)
+
+    @property
     def warehouse(self) -> Path:
-        return self.path.parent / self.survey.warehouse
+        return self.path.parent / self.head.warehouse
 
     def locate(self, template: str, round_label: str) -> Path:
         """A path from the survey file, which is relative to that file."""
@@ -75,6 +89,8 @@ def _is_temporary(path: Path) -> bool:
 
 def json_schema() -> str:
     """It checks keys, types and ranges. Rules across keys are left to ``check``."""
+    from .survey import Survey
+
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | Survey.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
 
@@ -98,7 +114,9 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path} is not valid TOML: {error}.", hint=hint) from None
 
 
-def parse_survey(content: dict[str, Any], source: str) -> Survey:
+def parse_survey(content: dict[str, Any], source: str) -> "Survey":
+    from .survey import Survey
+
     try:
         return Survey.model_validate(content)
     except ValidationError as error:
@@ -106,7 +124,7 @@ def parse_survey(content: dict[str, Any], source: str) -> Survey:
         found = sorted(
             error.errors(), key=lambda f: f["type"].endswith("_type") and len(f["loc"]) > 2
         )
-        by_place = {_follow(f["loc"])[0]: _explain(f) for f in reversed(found)}
+        by_place = {_follow(Survey, f["loc"])[0]: _explain(Survey, f) for f in reversed(found)}
         faults = [
             text
             for place, text in reversed(by_place.items())
@@ -117,8 +135,8 @@ def parse_survey(content: dict[str, Any], source: str) -> Survey:
         ) from None
 
 
-def _explain(fault: ErrorDetails) -> str:
-    place, siblings = _follow(fault["loc"])
+def _explain(model: type[BaseModel], fault: ErrorDetails) -> str:
+    place, siblings = _follow(model, fault["loc"])
     cause = fault.get("ctx", {}).get("error")
     if fault["type"] == "extra_forbidden":
         near = did_you_mean(str(fault["loc"][-1]), siblings)
@@ -137,10 +155,9 @@ def _explain(fault: ErrorDetails) -> str:
     return f"{place}: {problem}" if place else problem
 
 
-def _follow(location: tuple[int | str, ...]) -> tuple[str, list[str]]:
+def _follow(kind: Any, location: tuple[int | str, ...]) -> tuple[str, list[str]]:
     """A fault's place as a dotted key, and the keys that are valid beside it."""
     place, siblings = "", []
-    kind: Any = Survey
     for part in location:
         options = _alternatives(kind)
         table = next((o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), None)

@@ -14,6 +14,7 @@ from .anticipation import Anticipation
 from .earlier import observations
 from .layouts import allocation_table
 from .listing import Listing
+from .selection import designs
 from .stage import Json, Result, Stage
 
 
@@ -23,7 +24,8 @@ def allocate(settings: Json, frame: Stage, earlier: Stage | None = None) -> Resu
     section, scheme = anticipation.section, anticipation.scheme
     population = scheme.population
     n = solve(anticipation)
-    pi = [scheme.design(h, int(size)).inclusion for h, size in enumerate(n)]
+    made = [scheme.design(h, int(size)) for h, size in enumerate(n)]
+    pi = [design.inclusion for design in made]
     certain = np.array([np.count_nonzero(own == 1) for own in pi])
 
     warnings = []
@@ -45,7 +47,7 @@ def allocate(settings: Json, frame: Stage, earlier: Stage | None = None) -> Resu
         "allocation": allocation_table(population.strata, population.count(), n, certain),
         "models": anticipation.fits(),
     }
-    return Result(summary, tables, warnings=warnings)
+    return Result(summary, tables, warnings=warnings, derived={designs: made})
 
 
 def solve(anticipation: Anticipation) -> Ints:

@@ -9,12 +9,11 @@ from ..methods.arrays import Floats, Ints, quotient
 from ..methods.designs.coordination import in_both
 from ..methods.estimation.change import Centring, Overlap, change
 from ..methods.estimation.estimates import Estimates
+from ..methods.forms import DENSE_ENTRIES
 from ..schemas.estimation import Estimate, Estimation
 from .coordination import first_stage, overlap, places
 from .estimation import Key, Work
 from .stage import Json, Result, Stage
-
-_ENTRIES = 4_000_000
 
 
 class _Round:
@@ -186,7 +185,7 @@ def _covariances(shared: Overlap, earlier: list, later: list) -> list[tuple[str,
     pairs = np.array(
         [(old_place[label], k) for k, label in enumerate(new_labels) if label in old_place]
     )
-    found, step = [], max(_ENTRIES // shared.after.sample.weight.size, 1)
+    found, step = [], max(DENSE_ENTRIES // shared.after.sample.weight.size, 1)
     for part in np.split(pairs, range(step, len(pairs), step)):
         covariance, most = shared.covariance(old.influence(part[:, 0]), new.influence(part[:, 1]))
         found += zip([new_labels[k] for k in part[:, 1]], covariance, most, strict=True)

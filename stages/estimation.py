@@ -19,7 +19,6 @@ from ..schemas.returns import Variable
 from .estimators import Estimators, answer
 from .fieldwork import Fieldwork
 from .groups import Groups, group, natural
-from .hashing import to_json
 from .items import Items
 from .quality import quality
 from .stage import Json, Result, Stage
@@ -32,9 +31,7 @@ _ALONE = "single_unit_margin: the variance lacks a unit that is alone in its mar
 
 
 def estimate(settings: Json, weights: Stage) -> Result:
-    # The stages that follow find this work still in memory.
     work = Work(Estimation.model_validate(settings["estimation"]), weights)
-    weights.derive(_works)[to_json(settings)] = work
     wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
     table = pa.concat_tables([work.rows(spec) for spec in wanted]).combine_chunks()
     imputations = work.items.imputations()
@@ -46,7 +43,7 @@ def estimate(settings: Json, weights: Stage) -> Result:
     empty = table["estimate"].null_count
     summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
     summary += f", {empty:,} of them empty" if empty else ""
-    return Result(summary, tables, warnings=work.warnings(wanted, table))
+    return Result(summary, tables, warnings=work.warnings(wanted, table), derived={Work.of: work})
 
 
 def figure_keys(table: pa.Table) -> list[Key]:
@@ -75,9 +72,8 @@ class Work:
 
     @staticmethod
     def of(estimates: Stage) -> "Work":
-        weights = estimates.input("weights")
         section = Estimation.model_validate(estimates.settings["estimation"])
-        return weights.derive(_works).get(to_json(estimates.settings)) or Work(section, weights)
+        return Work(section, estimates.input("weights"))
 
     def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""
@@ -214,10 +210,6 @@ class Work:
             result.flag(given, "imputed_domain")
         for flag in self.fieldwork.sample.flags:
             result.flag(given, flag)
-
-
-def _works(weights: Stage) -> dict[str, Work]:
-    return {}
 
 
 def _refuse_misspelt_variables(fieldwork: Fieldwork, used: list[str]) -> None:

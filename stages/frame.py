@@ -9,6 +9,7 @@ import pyarrow as pa
 from ..errors import InputError, first_few
 from ..formats.compute import pc, texts, to_numpy
 from ..formats.numbers import read_numbers
+from ..formats.ordering import sort_order
 from ..formats.reading import InputFile, read_table
 from ..formats.table import TextTable
 from ..methods.arrays import Ints
@@ -60,7 +61,13 @@ def read_frame(
     strata, units = listing.population.strata, listing.population.stratum.size
     clusters = f"{units:,} clusters and " if section.psu else ""
     summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
-    return Result(summary, {"frame": stored}, details, [*table.warnings, *_doubts(listing)])
+    return Result(
+        summary,
+        {"frame": stored},
+        details,
+        [*table.warnings, *_doubts(listing)],
+        {Listing: listing},
+    )
 
 
 def _strata(count: int) -> str:
@@ -83,6 +90,8 @@ def _sorted(table: TextTable, names: Sequence[str]) -> TextTable:
     first = table.column(names[0])
     if pc.all(pc.less(first[:-1], first[1:])).as_py():
         return table
+    if len(names) == 1:
+        return table.take(sort_order(first))
     keys = [(table.find(name), "ascending") for name in names]
     return table.take(to_numpy(pc.sort_indices(table.cells, sort_keys=keys)))
 

@@ -44,7 +44,9 @@ class Groups:
         return [key[0] for key in self.keys] if len(self.columns) == 1 else self.labels
 
     def among(self, rows: np.ndarray) -> "Groups":
-        """The groups of some rows, without those that none of them is in."""
+        """The groups of some rows, without those that none is in. A full mask drops none."""
+        if rows.dtype == bool and rows.all():
+            return self
         used, code = compact(self.code[rows], self.count)
         return Groups(self.columns, [self.keys[k] for k in used], code)
 
@@ -62,7 +64,11 @@ def group(columns: dict[str, Column], rows: int) -> Groups:
         distinct, own = encode(column)
         values = distinct.to_pylist()
         order = sorted(range(len(values)), key=lambda at: natural(values[at]))
-        used, code = compact(code * len(order) + np.argsort(order)[own], len(keys) * len(order))
+        rank = np.argsort(order)[own]
+        if keys == [()]:
+            used, code = range(len(order)), rank
+        else:
+            used, code = compact(code * len(order) + rank, len(keys) * len(order))
         keys = [(*keys[k // len(order)], values[order[k % len(order)]]) for k in used]
     return Groups(list(columns), keys, code)
 

@@ -101,10 +101,10 @@ class Listing:
         """Units are numbered in the order of their ids, or clusters in that of their names."""
         if self.bad_size.all():
             raise InputError("No row of the frame has a positive size.")
-        rows = np.flatnonzero(self.included)
+        rows = self.included
         strata = self.groups(self.section.strata).among(rows)
         size = self._mended_sizes(rows, strata)
-        stratum, unit = strata.code, np.arange(rows.size)
+        stratum, unit = strata.code, np.arange(size.size)
         if self.section.psu:
             names, cluster = encode(self.text.column(self.section.psu))
             rank = np.argsort(to_numpy(pc.sort_indices(names)))[cluster[rows]]
@@ -113,8 +113,10 @@ class Listing:
             )
             stratum, size = stratum[first], sum_by_group(unit, size, first.size)
             size = size if getattr(self.section, "size", None) else np.ones(first.size)
-        unit_of_row: Ints = np.full(len(self.text), -1)
-        unit_of_row[rows] = unit
+        unit_of_row: Ints = unit
+        if not rows.all():
+            unit_of_row = np.full(len(self.text), -1)
+            unit_of_row[rows] = unit
         above = self.section.take_all_above if isinstance(self.section, Frame) else None
         return Population(strata.names, stratum, size, size >= (above or np.inf), unit_of_row)
 
@@ -124,7 +126,9 @@ class Listing:
             return read_numbers(self.text, self.section.size)
         return np.ones(len(self.text))
 
-    def _mended_sizes(self, rows: Ints, strata: Groups) -> Floats:
+    def _mended_sizes(self, rows: Ints | Mask, strata: Groups) -> Floats:
+        if not self.bad_size.any():
+            return self._given_size
         size, bad = self._given_size[rows], self.bad_size[rows]
         if not bad.any():
             return size

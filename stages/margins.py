@@ -134,6 +134,9 @@ def _is_number(
     if known is not None and listing.text.find(column) is None:
         return False
     written = listing.text.column(column)
+    first = listing.text.take(np.arange(min(len(written), 100)))
+    if np.isinf(read_numbers(first, column, ".")).any():
+        return False
     x = read_numbers(listing.text, column)
     if np.isinf(x).any() or any(
         t[:1] == "0" and t[1:].isdigit() for t in written[:1000].to_pylist()

@@ -85,9 +85,8 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
     if not batches:
         summary = f"no returns are expected; all {read:,} rows answer with their own columns"
     matched = Result(summary, result, {"columns": found.table.names})
-    rates = response_table(
-        Fieldwork(Stage.unstored("responses", settings, [sample, *batches], matched))
-    )
+    fieldwork = Fieldwork(Stage.unstored("responses", settings, [sample, *batches], matched))
+    rates = response_table(fieldwork)
     responded = sum(rates[outcome][0].as_py() for outcome in RESPONDED)
     details = matched.details | {"responded": responded}
     return Result(
@@ -95,6 +94,7 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
         result | {"response_rates": rates},
         details,
         [*_warnings(result), *_absent_columns(settings, sample, tables, rows)],
+        {Fieldwork: fieldwork},
     )
 
 

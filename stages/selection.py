@@ -33,27 +33,24 @@ def select(
     """A coordinated sample has the ``origin`` of its numbers, and may follow a ``previous`` one."""
     listing = allocation.input("frame").derive(Listing)
     population, own = listing.population, allocation.derive(designs)
-    inclusion, pi = np.zeros((2, population.stratum.size))
-    for members, design in zip(population.members, own, strict=True):
-        inclusion[members] = design.inclusion
-    tables, details = {}, {"seed": seed, "algorithm": ALGORITHM_VERSION}
     if origin is None:
         strata = list(zip(population.strata, own, strict=True))
-        samples = in_chunks(mapper, partial(draw_strata, seed, settings["round"]), strata)
+        samples, tables = (
+            in_chunks(mapper, partial(draw_strata, seed, settings["round"]), strata),
+            {},
+        )
     else:
-        names, rotation = listing.unit_names(), settings["selection"].get("rotation", 0)
-        permanent, numbers = round_numbers(origin, rotation, names, previous)
-        samples = [d._draw_by(numbers[at]) for at, d in zip(population.members, own, strict=True)]
-        columns = {"permanent": permanent, "number": numbers, "probability": inclusion}
-        tables["random_numbers"] = pa.table({"id": names, **columns})
-    for members, drawn in zip(population.members, samples, strict=True):
-        pi[members[drawn]] = inclusion[members[drawn]]
+        samples, numbers = _coordinated(settings, listing, own, origin, previous)
+        tables = {"random_numbers": numbers}
+    pi = np.zeros(population.stratum.size)
+    for members, design, drawn in zip(population.members, own, samples, strict=True):
+        pi[members[drawn]] = design.inclusion[drawn]
 
-    pi_of_row = np.where(listing.included, pi[population.unit_of_row], 0.0)
-    rows = np.flatnonzero(pi_of_row)
+    pi_of_row, derived = np.where(listing.included, pi[population.unit_of_row], 0.0), {}
     if "second_stage" in settings and listing.section.psu:
         table = within_clusters(settings, listing, pi_of_row, seed)
     else:
+        derived[frame_rows] = rows = np.flatnonzero(pi_of_row > 0)
         table = sample_table(listing, rows, pi_of_row[rows], 1 / pi_of_row[rows])
     units = f"clusters with {table.num_rows:,} rows" if listing.section.psu else "units"
     summary = f"{np.count_nonzero(pi):,} {units} by {settings['selection']['method']}, seed {seed}"
@@ -62,8 +59,25 @@ def select(
     drew = population.count(pi > 0)
     empty = [repr(name) for name, count in zip(population.strata, drew, strict=True) if count == 0]
     warnings = [f"No unit was selected in {first_few(empty)}. modified_poisson prevents that."]
-    more = {"numbers": origin} if origin else {}
-    return Result(summary, {"sample": table} | tables, details | more, warnings if empty else [])
+    details = {"seed": seed, "algorithm": ALGORITHM_VERSION} | (
+        {"numbers": origin} if origin else {}
+    )
+    return Result(summary, {"sample": table} | tables, details, warnings if empty else [], derived)
+
+
+def _coordinated(
+    settings: Json, listing: Listing, own: list[Design], origin: Json, previous: Stage | None
+) -> tuple[list[Ints], pa.Table]:
+    """Each stratum's sample, and every unit's random numbers."""
+    names, members = listing.unit_names(), listing.population.members
+    rotation, inclusion = settings["selection"].get("rotation", 0), np.zeros(len(names))
+    permanent, numbers = round_numbers(origin, rotation, names, previous)
+    for units, design in zip(members, own, strict=True):
+        inclusion[units] = design.inclusion
+    samples = [design._draw_by(numbers[units]) for units, design in zip(members, own, strict=True)]
+    return samples, pa.table(
+        {"id": names, "permanent": permanent, "number": numbers, "probability": inclusion}
+    )
 
 
 def awaits_listing(sample: Stage) -> bool:

@@ -18,12 +18,16 @@ CELL = "cell:"
 
 @dataclass(frozen=True)
 class Result:
-    """``summary`` holds only counts and settings, because it also goes to Prefect's log."""
+    """``summary`` holds only counts and settings, because it also goes to Prefect's log.
+
+    ``derived`` has what ``Stage.derive`` would give, as far as it was worked out on the way.
+    """
 
     summary: str
     tables: dict[str, pa.Table]
     details: Json = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    derived: dict[Callable[..., Any], Any] = field(default_factory=dict, repr=False)
 
     @cached_property
     def hashes(self) -> dict[str, str]:
@@ -50,7 +54,12 @@ class Stage:
         table = result.tables.__getitem__
         return cls(
             kind, settings, tuple(inputs), result.summary, result.details, result.warnings, table
-        )
+        ).knowing(result)
+
+    def knowing(self, result: Result) -> Self:
+        """The stage, with what was worked out on the way to the ``result`` that it holds."""
+        self._derived.update(result.derived)
+        return self
 
     def input(self, kind: str) -> "Stage":
         return next(stage for stage in self.inputs if stage.kind == kind)

@@ -151,7 +151,9 @@ def weigh(settings: Json, responses: Stage, totals: Stage | None) -> Result:
         details["margins"] = dict(
             zip(weigher.margins.names, weigher.margins.totals.tolist(), strict=True)
         )
-    return Result(summary, {"weights": table}, details, _warnings(weigher, cells))
+    return Result(
+        summary, {"weights": table}, details, _warnings(weigher, cells), {Weigher.of: weigher}
+    )
 
 
 def cell_names(groups: Groups, cells: Cells) -> list[str]:

@@ -1,5 +1,7 @@
 """The frame task."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from ..errors import InputError, first_few
 from ..stages.changes import changed_rows
 from ..stages.frame import read_frame
@@ -32,7 +34,10 @@ def load_frame(run: Run) -> Stage:
         if stored
         else (frame_numbers(survey), frame_codes(survey), missing_codes(survey))
     )
-    result = read_frame(settings, file, *needs)
+    with ThreadPoolExecutor(1) as pool:
+        # Much of reading keeps one core busy, so the other packs the file for the archive.
+        pool.submit(lambda: (file.sha256, file.compressed))
+        result = read_frame(settings, file, *needs)
     key = stage_key("frame", settings, (), result.hashes)
     if stored and stored.key != key:
         changes = changed_rows(stored.table("frame"), result.tables["frame"])

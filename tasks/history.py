@@ -6,7 +6,7 @@ from ..stages import change
 from ..stages.coordination import first_stage, overlap
 from ..stages.stage import Json, Stage
 from ..warehouse.releases import latest_release
-from ..warehouse.runs import rounds
+from ..warehouse.run_records import rounds
 from ..warehouse.stages import Stages
 from .engine import task
 from .run import Run

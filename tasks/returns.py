@@ -16,7 +16,7 @@ from ..stages.settings import batch_settings, responses_settings
 from ..stages.stage import Json, Stage
 from ..warehouse.archive import load_file
 from ..warehouse.connection import now
-from ..warehouse.runs import rounds
+from ..warehouse.run_records import rounds
 from ..warehouse.stages import Draft, Stages
 from .artifacts import publish_response
 from .engine import task

@@ -6,7 +6,7 @@ from ..schemas.fields import check_label
 from ..schemas.survey_file import SurveyFile
 from ..warehouse.connection import prepare
 from ..warehouse.progress import round_history
-from ..warehouse.runs import rounds
+from ..warehouse.run_records import rounds
 from .calendar import Calendar
 from .engine import flow_run
 
@@ -24,9 +24,9 @@ def is_tick() -> bool:
 
 
 def calendar(file: SurveyFile) -> Calendar | None:
-    if (schedule := file.survey.schedule) is None:
+    if (schedule := file.head.schedule) is None:
         return None
-    history = round_history(file.warehouse, file.survey.name) if _ready(file) else []
+    history = round_history(file.warehouse, file.head.name) if _ready(file) else []
     return Calendar(schedule, moment(), history)
 
 
@@ -35,9 +35,9 @@ def choose_round(file: SurveyFile, given: str | None) -> str:
     ready = _ready(file)
     if given is not None:
         return check_label(given, "The round")
-    if schedule := file.survey.schedule:
+    if schedule := file.head.schedule:
         return schedule.label(schedule.at(moment()))
-    return ["1", *(rounds(file.warehouse, file.survey.name) if ready else [])][-1]
+    return ["1", *(rounds(file.warehouse, file.head.name) if ready else [])][-1]
 
 
 def _ready(file: SurveyFile) -> bool:

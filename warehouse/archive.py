@@ -1,6 +1,5 @@
 """The input files themselves, kept by their hash."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,28 +8,31 @@ from duckdb import DuckDBPyConnection
 from ..formats.reading import InputFile
 from .connection import reading, rows
 
-_PART_BYTES = 2**23
-
 
 def pack(file: InputFile) -> pa.Table:
     """The file's rows of ``store.files``."""
-    view = memoryview(file.data)
-    parts = [view[at : at + _PART_BYTES] for at in range(0, max(len(view), 1), _PART_BYTES)]
-    with ThreadPoolExecutor(4) as pool:
-        packed = list(pool.map(lambda part: pa.compress(part, "zstd", asbytes=True), parts))
+    lengths, parts = zip(*file.compressed, strict=True)
     return pa.table(
         {
             "sha256": [file.sha256] * len(parts),
             "part": list(range(len(parts))),
-            "bytes": [len(part) for part in parts],
-            "zstd": pa.array(packed, pa.large_binary()),
+            "bytes": lengths,
+            "zstd": pa.chunked_array([pa.array([part], pa.large_binary()) for part in parts]),
         }
     )
 
 
+def is_archived(path: Path, file: InputFile) -> bool:
+    with reading(path) as connection:
+        return _has(connection, file.sha256)
+
+
+def _has(connection: DuckDBPyConnection, sha256: str) -> bool:
+    return bool(rows(connection, "SELECT 1 FROM store.files WHERE sha256 = ? LIMIT 1", sha256))
+
+
 def store_file(connection: DuckDBPyConnection, packed: pa.Table) -> None:
-    query = "SELECT 1 FROM store.files WHERE sha256 = ? LIMIT 1"
-    if not rows(connection, query, packed["sha256"][0].as_py()):
+    if not _has(connection, packed["sha256"][0].as_py()):
         connection.register("packed", packed)
         connection.execute("INSERT INTO store.files BY NAME SELECT * FROM packed")
         connection.unregister("packed")

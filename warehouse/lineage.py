@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..errors import InputError, did_you_mean, first_few
 from ..stages.exports import TABLES, exported
 from ..stages.stage import Stage
-from .runs import find_run, rounds
+from .run_records import find_run, rounds
 from .stages import Stages
 
 REPLICATES = 500

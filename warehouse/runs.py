@@ -1,4 +1,4 @@
-"""The record of each run."""
+"""The start and the end of each run."""
 
 import getpass
 import json
@@ -6,14 +6,12 @@ import platform
 import socket
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from duckdb import DuckDBPyConnection
 
 from .. import __version__
-from ..errors import InputError
 from . import chain, liveness
-from .connection import insert, migrations, next_number, now, reading, rows, writing
+from .connection import insert, migrations, next_number, now, writing
 
 _PACKAGES = ("duckdb", "numpy", "pandas", "pandera", "prefect", "pyarrow", "pydantic", "scipy")
 
@@ -64,54 +62,8 @@ def end_run(path: Path, run_id: int, outcome: str, message: str | None) -> None:
         liveness.let_go(path, run_id, ended=ended)
 
 
-def _as_it_stands(path: Path, run: dict[str, Any]) -> dict[str, Any]:
-    """A reader cannot end a run that has died, but can say so."""
-    died = run["outcome"] == "running" and not liveness.is_alive(path, run["run_id"])
-    return run | {"outcome": "died"} if died else run
-
-
 def user_name() -> str | None:
     try:
         return getpass.getuser()
     except (KeyError, OSError):
         return None
-
-
-def list_runs(path: Path, survey: str, round_label: str | None = None) -> list[dict[str, Any]]:
-    with reading(path) as connection:
-        found = rows(
-            connection,
-            "SELECT * EXCLUDE (survey_file, survey_text, settings, packages) FROM main.runs "
-            "WHERE survey = ? AND round = coalesce(?, round) ORDER BY run_id",
-            survey,
-            round_label,
-        )
-        return [_as_it_stands(path, run) for run in found]
-
-
-def find_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
-    """A run, with the ``steps`` that it took."""
-    with reading(path) as connection:
-        query = "SELECT * FROM main.runs WHERE survey = ? AND run_id::HUGEINT = ?"
-        found = [_as_it_stands(path, run) for run in rows(connection, query, survey, run_id)]
-        if not found:
-            raise InputError(
-                f"The survey {survey!r} has no run {run_id}.",
-                hint="`samplewright runs SURVEY` lists them.",
-            )
-        query = "SELECT * EXCLUDE (run_id) FROM store.run_stages WHERE run_id = ? ORDER BY step"
-        steps = rows(connection, query, run_id)
-    parsed = {name: json.loads(found[0][name]) for name in ("settings", "packages")}
-    return found[0] | parsed | {"steps": steps}
-
-
-def rounds(path: Path, survey: str) -> list[str]:
-    """The drawn rounds, in the order in which they were first drawn."""
-    with reading(path) as connection:
-        found = rows(
-            connection,
-            "SELECT round FROM store.stages WHERE survey = ? AND kind = 'sample' "
-            "GROUP BY round ORDER BY min(stage_id)",
-            survey,
-        )
-    return [row["round"] for row in found]

@@ -14,7 +14,7 @@ from ..errors import DamagedError
 from ..formats.reading import InputFile
 from ..stages.hashing import table_hash, to_json
 from ..stages.stage import Json, Result, Stage
-from .archive import pack, store_file
+from .archive import is_archived, pack, store_file
 from .connection import insert, next_number, now, reading, rows, writing
 from .contents import load_content, store_content
 
@@ -113,11 +113,11 @@ class Stages:
         for name, content in self._records[stage_id]["contents"].items():
             if content["sha256"] == hashes[name]:
                 self._tables[content["content_id"]] = draft.result.tables[name]
-        return self.get(stage_id)
+        return standing or self.get(stage_id).knowing(draft.result)
 
     def reuse(self, run_id: int, stage: Stage, file: InputFile | None = None) -> Stage:
         """Record that a run found this stage already made."""
-        packed = file and pack(file)
+        packed = pack(file) if file and not is_archived(self.path, file) else None
         with writing(self.path) as connection:
             _add_step(connection, run_id, stage.id, file, packed)
         return stage

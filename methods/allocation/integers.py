@@ -17,7 +17,12 @@ def allocate_by_weight(weight: Floats, n: int, bounds: Bounds) -> Ints:
     places = n - int(bounds.lower.sum())
     if places == 0:
         return bounds.lower.copy()
-    room = np.minimum(bounds.upper - bounds.lower, places)
+    room = _in_question(
+        weight,
+        np.minimum(bounds.upper - bounds.lower, places),
+        bounds.lower - bounds.take_all,
+        places,
+    )
     stratum = np.repeat(np.arange(weight.size), room)
     step = np.arange(stratum.size) - (np.cumsum(room) - room)[stratum]
     m = ((bounds.lower - bounds.take_all)[stratum] + step).astype(np.float64)
@@ -29,3 +34,15 @@ def allocate_by_weight(weight: Floats, n: int, bounds: Bounds) -> Ints:
     above = np.flatnonzero(priority > cut)
     tied = np.flatnonzero(priority == cut)[: places - above.size]
     return bounds.lower + np.bincount(stratum[np.concatenate([above, tied])], minlength=weight.size)
+
+
+def _in_question(weight: Floats, room: Ints, start: Ints, places: int) -> Ints:
+    """The room, less the places that cannot be among the best.
+
+    Place m gains at least 1 / s^2 if m + 1 <= weight s, and less than that if m > weight s.
+    """
+    for doublings in range(40 if weight.any() else 0):
+        reach = np.floor(weight / weight.sum() * places * 2.0**doublings) - start
+        if np.clip(reach - 1, 0, room).sum() >= places:
+            return np.clip(reach + 2, 0, room).astype(np.intp)
+    return room

@@ -1,12 +1,15 @@
 """The variance to be expected from a stratum, for any sample size."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix, quotient
+from ..arrays import Floats, Ints, Matrix
+from ..designs import sampford_batch
 from ..designs.selection import Scheme
+from .ladder import Ladder
 
 _ENTRIES = 2**23
 
@@ -58,47 +61,83 @@ class Outlook:
             variance[self.columns(h)] += self.exact(h, int(n))
         return variance
 
+    def summed(self, strata: Ints, sizes: Ints) -> Floats:
+        """``exact``, summed over the totals, for many strata and sizes. The strata are in order."""
+        counts = self.scheme.population.count()
+        batched = counts[strata] <= sampford_batch.MOST_UNITS
+        if not (
+            self.scheme.name == "sampford"
+            and self.totals.size == 1
+            and np.unique(strata[batched]).size >= sampford_batch.FEWEST_STRATA
+        ):
+            batched[:] = False
+        variance = np.zeros(strata.size)
+        for case in np.flatnonzero(~batched):
+            variance[case] = self.exact(int(strata[case]), int(sizes[case])).sum()
+        if batched.any():
+            variance[batched] = self._by_sampford(strata[batched], sizes[batched])
+        return variance
+
+    def _by_sampford(self, strata: Ints, sizes: Ints) -> Floats:
+        variance, rate = np.zeros((2, strata.size))
+        xs, ys, place = [], [], np.full(strata.size, -1)
+        used, first = np.unique(strata, return_index=True)
+        for h, start, end in zip(used.tolist(), first, [*first[1:], strata.size], strict=True):
+            ladder, own = self._ladders[h], slice(start, end)
+            k, rate[own] = ladder.take_some(sizes[own])
+            variance[own] = self._closed_form(h, sizes[own], k, rate[own], hajek=False).sum(axis=1)
+            if k.any() and self.columns(h).size:
+                y, half = (
+                    next(iter(self._blocks(h)))[0][ladder.order[: ladder.x.size], 0],
+                    -(-k.max() // 2),
+                )
+                # A multiple of x changes no variance, and without it less cancels.
+                ys.append(y - ladder.x * (y[:half].sum() / ladder.total[half]))
+                place[own] = np.where(k > 0, len(xs), -1)
+                xs.append(ladder.x)
+        if (cases := np.flatnonzero(place >= 0)).size:
+            counts = np.array([x.size for x in xs])
+            for solved in sampford_batch.solve(
+                np.concatenate(xs), np.concatenate(ys), counts, place[cases], rate[cases]
+            ):
+                variance[cases[solved.cases]] += solved.variance
+        return variance
+
     def rough(self, h: int, sizes: Ints) -> Floats:
         """A row for each sample size, by the approximation of Hajek (1964).
 
-        With the units sorted by size, the take-some ones come first whatever n is, so running
-        sums give all sizes at once. It only guides the search; ``exact`` decides.
+        It only guides the search; ``exact`` decides.
         """
-        units = self.scheme.population.members[h]
-        certain = self.scheme.population.take_all[units]
-        x = np.where(certain, np.inf, self.scheme.measure(units))
-        order = np.argsort(x, kind="stable")
-        x = x[order][: units.size - np.count_nonzero(certain)]
-        total = np.concatenate([[0], np.cumsum(x)])
-        limit = total[1:] / x + (units.size - 1 - np.arange(x.size))
-        k = np.searchsorted(-limit, -sizes - 1e-9)
-        rate = quotient(sizes - (units.size - k) + 0.0, total[k], 1.0)[:, None]
-        lost = 1 / self.response[h] - 1
+        return self._closed_form(h, sizes, *self._ladders[h].take_some(sizes), hajek=True)
+
+    def _closed_form(self, h: int, sizes: Ints, k: Ints, rate: Floats, *, hajek: bool) -> Floats:
+        """All but the design's variance of the mean, which ``hajek`` adds approximately."""
+        ladder, lost, rate = self._ladders[h], 1 / self.response[h] - 1, rate[:, None]
+        x, order, total = ladder.x[:, None], ladder.order, ladder.total
+        count = len(x)
 
         def running(values: Floats) -> Floats:
-            return np.vstack([np.zeros(values.shape[1]), np.cumsum(values[: x.size], axis=0)])[k]
+            sums = np.zeros((count + 1, values.shape[1]))
+            values[:count].cumsum(axis=0, out=sums[1:])
+            return sums.take(k, axis=0)
 
         def over_pi(values: Floats) -> Floats:
-            return (
-                running(values[: x.size] / x[:, None]) / rate + values.sum(axis=0) - running(values)
-            )
+            return running(values[:count] / x) / rate + values.sum(axis=0) - running(values)
 
         results = [np.empty((sizes.size, 0))]
         for mean, noise in self._blocks(h):
-            y, noise = mean[order], noise[order]
+            y, noise = mean.take(order, axis=0), noise.take(order, axis=0)
             variance = (1 + lost) * over_pi(noise) - noise.sum(axis=0)
             if lost and self.weighted:
                 variance += lost * over_pi((y - y.mean(axis=0)) ** 2)
             elif lost:
                 variance += lost * (over_pi(y**2) - y.sum(axis=0) ** 2 / sizes[:, None])
-            if self.scheme.method.fixed_size and x.size:
-                y = y[: x.size] - np.outer(x, y[: x.size].sum(axis=0) / total[-1])
-                spread = rate * total[k, None] - rate**2 * running(x[:, None] ** 2)
-                variance -= (running(y) - rate * running(x[:, None] * y)) ** 2 / np.maximum(
-                    spread, 1e-300
-                )
-            results.append(variance + over_pi(y**2) - (y**2).sum(axis=0))
-        return np.maximum(np.hstack(results), 0) + self._within(h)
+            if hajek and self.scheme.method.fixed_size and count:
+                y = y[:count] - x * (y[:count].sum(axis=0) / total[-1])
+                spread = rate * total[k, None] - rate**2 * running(x**2)
+                variance -= (running(y) - rate * running(x * y)) ** 2 / np.maximum(spread, 1e-300)
+            results.append(variance + over_pi(y**2) - (y**2).sum(axis=0) if hajek else variance)
+        return np.maximum(np.concatenate(results, axis=1), 0) + self._within(h)
 
     def _within(self, h: int) -> Floats | float:
         """Unlike noise, a second stage adds its variance even to a cluster that is certain."""
@@ -106,22 +145,32 @@ class Outlook:
             return 0.0
         return self.within[self.scheme.population.members[h]].sum(axis=0)[self.columns(h)]
 
-    def _blocks(self, h: int) -> list[tuple[Floats, Floats]] | map:
+    def _blocks(self, h: int) -> Iterator[tuple[Floats, Floats]]:
         """The stratum's columns as full matrices, a few at a time if it is large."""
         columns, mean, noise = self._strata[h]
         step = max(_ENTRIES // self.scheme.population.members[h].size, 1)
-
-        def block(start: int) -> tuple[Floats, Floats]:
-            part = columns[start : start + step]
-            return mean[:, part].toarray(), noise[:, part].toarray()
-
-        if self.totals.size == 1:
-            return [(mean.toarray(), noise.toarray())] * columns.size
-        return map(block, range(0, columns.size, step))
+        for start in range(0, columns.size, step):
+            if isinstance(mean, np.ndarray) and isinstance(noise, np.ndarray):
+                yield mean, noise
+            else:
+                part = columns[start : start + step]
+                yield Matrix(mean[:, part]).toarray(), Matrix(noise[:, part]).toarray()
 
     @cached_property
-    def _strata(self) -> list[tuple[Ints, Matrix, Matrix]]:
+    def _ladders(self) -> list[Ladder]:
+        population = self.scheme.population
+        return [
+            Ladder(self.scheme.measure(units), population.take_all[units])
+            for units in population.members
+        ]
+
+    @cached_property
+    def _strata(self) -> list[tuple[Ints, Matrix | Floats, Matrix | Floats]]:
         members = self.scheme.population.members
+        if self.totals.size == 1:
+            mean, noise = self.mean.toarray(), self.noise.toarray()
+            full = [(mean.take(units, axis=0), noise.take(units, axis=0)) for units in members]
+            return [(np.arange(int(m.any() or s.any())), m, s) for m, s in full]
         order, ends = np.concatenate(members), np.cumsum([units.size for units in members])
         mean, noise = self.mean[order], self.noise[order]
         parts = [

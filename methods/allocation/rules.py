@@ -44,8 +44,9 @@ class Problem:
 
     def sums(self, values: Floats) -> Floats:
         """Each stratum's sum over the units that are not declared take-all."""
-        rest = ~self.population.take_all
-        return sum_by_group(self.population.stratum[rest], values[rest], self.cost.size)
+        certain = self.population.take_all
+        rest = np.where(certain, 0, values) if certain.any() else values
+        return sum_by_group(self.population.stratum, rest, self.cost.size)
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _by_weight(problem: Problem, weight: Floats, bounds: Bounds) -> Ints:
     def rough(h: int, sizes: Ints) -> Floats:
         return weight[h] ** 2 / np.maximum(sizes - bounds.take_all[h], 1)
 
-    return minimise(lambda h, n: float(rough(h, np.array(n))), rough, bounds, problem.limit)
+    return minimise(None, rough, bounds, problem.limit)
 
 
 def _respondents_follow(problem: Problem, share: Floats, bounds: Bounds) -> Ints:
@@ -133,7 +134,7 @@ def _anticipated(problem: Problem) -> Ints:
         # y is proportional to size, so every allocation is as good as any other.
         return _x_proportional(problem)
     return minimise(
-        lambda h, n: float(outlook.exact(h, n).sum()),
+        outlook.summed,
         lambda h, sizes: outlook.rough(h, sizes).sum(axis=1),
         bounds,
         problem.limit,
@@ -170,7 +171,7 @@ def _from_formulas(problem: Problem) -> Ints:
         return terms[h, 0] * m + terms[h, 1] / m
 
     capped = replace(bounds, upper=upper)
-    return minimise(lambda h, n: float(rough(h, np.array(n))), rough, capped, problem.limit)
+    return minimise(None, rough, capped, problem.limit)
 
 
 def _precision(problem: Problem) -> Ints:

@@ -1,6 +1,5 @@
 """The best whole numbers for any variances of the strata, convex or not."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -17,27 +16,33 @@ Range = tuple[Ints, Ints]
 
 
 def minimise(
-    exact: Callable[[int, int], float],
+    exact: Callable[[Ints, Ints], Floats] | None,
     rough: Callable[[int, Ints], Floats],
     bounds: Bounds,
     limit: Limit,
 ) -> Ints:
-    """The n_h that minimise sum exact(h, n_h).
+    """The n_h that minimise the sum of ``exact``, which takes many strata and sizes at once.
+
+    Without it, ``rough`` is exact.
 
     A small problem is solved over all sizes. A large one starts from the best under ``rough``
     and is solved over a window in each stratum, which widens until the solution lies inside it.
     That is the optimum if each further unit gains less than the last, as it nearly always does.
     """
-    value = functools.cache(exact)
+    value: dict[tuple[int, int], float] = {}
     room = (limit.amount * (1 + 1e-12) - limit.spent(bounds.lower)) // limit.cost
     lower, upper = bounds.lower, np.minimum(bounds.upper, bounds.lower + room).astype(np.intp)
     best = _greedy(rough, lower, upper, limit)
     low, high = first_windows(best, lower, upper)
     while True:
-        tables = [
-            np.array([value(h, n) for n in range(a, b + 1)])
+        windows = [
+            [(h, n) for n in range(a, b + 1)]
             for h, (a, b) in enumerate(zip(low.tolist(), high.tolist(), strict=True))
         ]
+        new = [case for window in windows for case in window if case not in value]
+        found = exact(*np.array(new).T) if exact else [rough(h, np.array(n)) for h, n in new]
+        value.update(zip(new, map(float, found), strict=True))
+        tables = [np.array([value[case] for case in window]) for window in windows]
         best = _choose(tables, low, best, limit)
         _, _, excess, gap = _priced(tables, low, best, limit)
         # An edge whose excess is within the gap could be part of a better solution.
@@ -67,8 +72,15 @@ def _greedy(rough: Callable[[int, Ints], Floats], lower: Ints, upper: Ints, limi
         np.minimum.accumulate(-np.diff(rough(h, np.arange(lower[h], upper[h] + 1)))) / limit.cost[h]
         for h in range(lower.size)
     ]
+    loss = -np.concatenate(gains)
+    most = int((limit.amount * (1 + 1e-12) - limit.spent(lower)) // limit.cost.min()) + 1
+    best = (
+        np.flatnonzero(loss <= np.partition(loss, most)[most])
+        if most < loss.size
+        else np.arange(loss.size)
+    )
     stratum = np.repeat(np.arange(lower.size), upper - lower)[
-        np.argsort(-np.concatenate(gains), kind="stable")
+        best[np.argsort(loss[best], kind="stable")]
     ]
     bought = limit.affords(limit.spent(lower) + np.cumsum(limit.cost[stratum]))
     return lower + np.bincount(stratum[bought], minlength=lower.size)

@@ -6,17 +6,26 @@ rule on the unit circle gives such a coefficient to rounding error from about 20
 N is, because |G(e^it)| <= exp(-d (1 - cos t)) with d = sum p_k (1 - p_k).
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Complexes, Floats
 
-_NEGLIGIBLE = 45.0
+NEGLIGIBLE = 45.0
 _SERIES_RATIO = 0.25
 _SERIES_FROM = 256
 _CHUNK = 16_384
+
+
+def node_count(d: Floats | float, off_centre: float) -> Floats:
+    """With this many nodes, the sizes that the rule cannot tell from n are too unlikely."""
+    return 10 * np.sqrt(d) + 30 + off_centre
+
+
+def inverse(p: Floats, u: Complexes) -> Complexes:
+    """1 / w, a row for each probability and a column for each node."""
+    return 1 / (1 + p[:, None] * u)
 
 
 class Circle:
@@ -30,10 +39,10 @@ class Circle:
     def __init__(self, p: Floats, n: int, *, all_sizes: bool = False) -> None:
         d = float(p @ (1 - p))
         # An odd count keeps z = -1, where w vanishes for p = 1/2, from being a node.
-        self._n, self._reach = n, int(10 * math.sqrt(d) + 30 + abs(n - p.sum()))
+        self._n, self._reach = n, int(node_count(d, abs(n - p.sum())))
         count = min(p.size + 1, self._reach * (1 + all_sizes)) | 1
         t = 2 * np.pi * np.arange(count // 2 + 1) / count
-        t = t[d * (1 - np.cos(t)) < _NEGLIGIBLE]
+        t = t[d * (1 - np.cos(t)) < NEGLIGIBLE]
         self._t = t
         self.u: Complexes = np.expm1(1j * t)
         self.z: Complexes = 1 + self.u
@@ -43,8 +52,7 @@ class Circle:
         self.c[1:] *= 2
 
     def inverse(self, p: Floats) -> Complexes:
-        """1 / w, a row for each probability and a column for each node."""
-        return 1 / (1 + p[:, None] * self.u)
+        return inverse(p, self.u)
 
     def inverses(self, p: Floats) -> Iterator[tuple[slice, Complexes]]:
         return ((part, self.inverse(p[part])) for part in self.slices(p.size))

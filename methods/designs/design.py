@@ -1,6 +1,7 @@
 """What every design offers, and the handling of take-all units that all of them share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -104,6 +105,10 @@ class Design(ABC):
         form = QuadraticForm([block], [np.arange(at.size)], at.size)
         return _like(y, form.of(values / self.inclusion[at, None]))
 
+    @classmethod  # noqa: B027
+    def _prepare(cls, designs: Sequence["Design"]) -> None:
+        """Before the variances of many strata: do for all at once what is quicker so."""
+
     def _block(self, units: Ints) -> Block:
         """The unbiased variance estimator for a sample, as a quadratic form."""
         return self._horvitz_thompson(units)
@@ -120,7 +125,7 @@ class Design(ABC):
         """Which of a sample's units are take-some. Refuses a set that cannot be a sample."""
         random = ~self._certain[units]
         whole = np.count_nonzero(~random) == self._given.size - self._some.size
-        distinct = np.unique(units).size == units.size
+        distinct = (units[1:] > units[:-1]).all() or np.unique(units).size == units.size
         if not (whole and distinct and self._can_draw(int(np.count_nonzero(random)))):
             raise InputError(
                 "These units cannot be a sample of this design.",

@@ -1,5 +1,6 @@
 """Sampford's design, exact at every size. docs/methods.md derives the formulas."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from ..arrays import Complexes, Floats, Ints
 from ..interpolation import compress
 from ..quadratic import Basis
-from .circle import Circle
-from .design import FixedSizeDesign
+from .circle import Circle, inverse
+from .design import Design, FixedSizeDesign
 from .ranking import accepted_pareto
+from .sampford_batch import FEWEST_STRATA, MOST_UNITS, solve
 
 
 class Sampford(FixedSizeDesign):
@@ -50,13 +52,14 @@ class Sampford(FixedSizeDesign):
         return np.outer(pi, pi) * np.maximum(1 - np.outer(1 - pi, 1 - pi) * self._ratio(pi, pi), 0)
 
     def _variance(self, t: Floats) -> Floats:
-        t = self._centred(t)
+        t, (u, weights) = self._centred(t), self._nodes
         vt = self._v[:, None] * t
         sums, own = 0, 0
-        for part, inverse in self._circle.inverses(self._pi):
-            sums = sums + inverse.T @ vt[part]
-            own = own + (inverse**2 @ self._weights).real @ vt[part] ** 2
-        return np.maximum((vt * t).sum(axis=0) + own - (self._weights @ np.square(sums)).real, 0)
+        for part in Circle.slices(self._pi.size):
+            terms = inverse(self._pi[part], u)
+            sums = sums + terms.T @ vt[part]
+            own = own + (terms**2 @ weights).real @ vt[part] ** 2
+        return np.maximum((vt * t).sum(axis=0) + own - (weights @ np.square(sums)).real, 0)
 
     def _kernel(self, units: Ints) -> tuple[Basis, Floats]:
         def kernel(p: Floats, q: Floats) -> Floats:
@@ -70,12 +73,29 @@ class Sampford(FixedSizeDesign):
 
     def _ratio(self, p: Floats, q: Floats) -> Floats:
         """(pi_i pi_j - pi_ij) / (v_i v_j) for units with the probabilities p and q."""
-        return ((self._circle.inverse(p) * self._weights) @ self._circle.inverse(q).T).real
+        u, weights = self._nodes
+        left = inverse(p, u)
+        right = left if q is p else inverse(q, u)
+        return (left * weights).conj().view(np.float64) @ right.view(np.float64).T
 
     @cached_property
-    def _circle(self) -> Circle:
-        return Circle(self._pi, self._n - 1)
+    def _nodes(self) -> tuple[Complexes, Complexes]:
+        """z - 1 at each node, and its weight."""
+        circle = Circle(self._pi, self._n - 1)
+        return circle.u, circle.c / (circle.c @ circle.h).real
 
-    @cached_property
-    def _weights(self) -> Complexes:
-        return self._circle.c / (self._circle.c @ self._circle.h).real
+    @classmethod
+    def _prepare(cls, designs: Sequence[Design]) -> None:
+        small = [
+            d
+            for d in designs
+            if isinstance(d, cls) and 0 < d._pi.size <= MOST_UNITS and "_nodes" not in vars(d)
+        ]
+        if len(small) >= FEWEST_STRATA:
+            pi, counts = (
+                np.concatenate([d._pi for d in small]),
+                np.array([d._pi.size for d in small]),
+            )
+            for solved in solve(pi, None, counts, np.arange(counts.size), np.ones(counts.size)):
+                for case, weights in zip(solved.cases, solved.weights, strict=True):
+                    small[case]._nodes = solved.u, weights

@@ -26,6 +26,8 @@ class DesignVariance:
 
 
 def design_variance(sample: Sample, strategy: Strategy, single_unit: str) -> DesignVariance:
+    if strategy.exact and (designs := [s.design for s in sample.strata if s.design]):
+        designs[0]._prepare(designs)
     blocks = [strategy.block(stratum) for stratum in sample.strata]
     members = [stratum.units for stratum in sample.strata]
     plain = QuadraticForm(blocks, members, sample.units)

@@ -27,7 +27,8 @@ class Domains:
 
     def where(self, keep: Mask) -> "Domains":
         """The same domains with only the records to ``keep``."""
-        at = keep[self.record]
+        if (at := keep[self.record]).all():
+            return self
         return Domains(self.record[at], self.domain[at], self.count)
 
     def sums(self, values: Floats | Mask) -> Floats:
