@@ -26,6 +26,7 @@ GROUPS = {
         pipeline.whole_round,
         pipeline.prefect,
         pipeline.commands,
+        pipeline.limits,
     )
 }
 _PAGE = Path(__file__).parents[1] / "docs" / "performance.md"

@@ -19,6 +19,25 @@ _LOAD = (
     "import duckdb; duckdb.connect('plain.duckdb').sql(\"CREATE TABLE frame AS FROM 'frame.csv'\")"
 )
 _EMPTY_FLOW = "from prefect import flow; flow(lambda: None, name='empty')()"
+# What a round cannot do without: import its libraries, parse and archive the file, and store the
+# frame as the warehouse does. Nothing is sorted, validated, hashed, selected or estimated.
+_FLOOR = """
+import duckdb, matplotlib.figure, pandera.pandas, pyarrow as pa, pyarrow.csv, scipy.sparse
+data, names = open('frame.csv', 'rb').read(), list('abcdef')
+read = pa.csv.ReadOptions(column_names=names, skip_rows=1)
+as_text = pa.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+rows = pa.csv.read_csv(pa.py_buffer(data), read, convert_options=as_text)
+archive = pa.table({'zstd': [pa.compress(data, 'zstd', asbytes=True)]})
+duckdb.connect().execute(
+    "ATTACH 'plain.duckdb' AS w (STORAGE_VERSION 'v1.4.0'); CREATE TABLE w.files AS FROM archive; "
+    "CREATE TABLE w.frame AS SELECT a, [b, c, d, e, f] FROM rows; DETACH w")
+"""
+_STAGES = """
+import duckdb
+print(*(line for (line,) in duckdb.connect('warehouse.duckdb', read_only=True).sql(
+    "SELECT format('{} {:.1f}', kind, epoch(ended_at - started_at)) FROM stages ORDER BY stage_id"
+).fetchall()), sep=', ')
+"""
 # The first variable's total by another way: the stored weights times the file of returns.
 _TOTALS = """
 import duckdb
@@ -37,33 +56,71 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
             ("tenth", 500_000, False),
         )
     )
-    for place, work in (
-        (large, "A whole round, 5,000,000 rows in random order"),
-        (ordered, "The same, with the rows in the order of their ids"),
-    ):
-        ours, load, small = in_turns(
-            3, partial(_round, place), partial(_load, place), partial(_round, tenth)
+    rounds = (partial(_round, place) for place in (large, ordered, tenth))
+    ours, in_order, small, load, floor = in_turns(
+        3, *rounds, partial(_load, large, _LOAD), partial(_load, large, _FLOOR)
+    )
+    peer = "DuckDB's load of the CSV"
+    yield Comparison(
+        "A whole round, 5,000,000 rows in random order",
+        ours,
+        peer,
+        load,
+        most=4,
+        most_megabytes=3000,
+        check=_checked(large),
+    )
+    stages = process([*_PYTHON, _STAGES], large).output.strip()
+    yield Comparison(
+        "The same, with the rows in the order of their ids",
+        in_order,
+        peer,
+        load,
+        most=4,
+        most_megabytes=3000,
+        check=_checked(ordered),
+    )
+    yield Comparison(
+        "Only its imports, parsing, archiving and storing of the frame", floor, peer, load
+    )
+    memory = f"{ours.megabytes / small.megabytes:.1f} times the memory. Seconds by stage: {stages}"
+    yield Comparison(
+        "That round",
+        ours,
+        "One a tenth of its size",
+        small,
+        most=12,
+        most_megabytes=12 * small.megabytes,
+        check=memory,
+    )
+
+
+def limits(folder: Path) -> Iterator[Comparison]:
+    """Where one machine ends, and what Dask gains. Each is run once."""
+    place = _prepared(folder / "huge", 20_000_000, False)
+    yield Comparison(
+        "A whole round, 20,000,000 rows",
+        _round(place),
+        "DuckDB's load of the CSV",
+        _load(place, _LOAD),
+    )
+    shutil.rmtree(place)
+    place = _prepared(folder / "shared", 1_000_000, False)
+    text = (place / "survey.toml").read_text()
+    for design in ("sampford", "correlated_poisson"):
+        timed, samples = [], set()
+        for compute in ("", '[compute]\ndask = "local"\n'):
+            (place / "survey.toml").write_text(text.replace('"sampford"', f'"{design}"') + compute)
+            timed.append(_round(place, command="draw"))
+            samples.add(process([*_COMMAND, "export", ".", "sample"], place).output)
+        alone, shared = timed
+        work, check = (
+            f"`draw` by `{design}` on two Dask workers, 1,000,000 rows",
+            "the same sample" if len(samples) == 1 else "DIFFER",
         )
         yield Comparison(
-            work,
-            ours,
-            "DuckDB's load of the CSV",
-            load,
-            most=4,
-            most_megabytes=3000,
-            check=_checked(place),
+            work, replace(shared, megabytes=np.nan), "Without Dask", alone, check=check
         )
-        if place is large:
-            memory = f"{ours.megabytes / small.megabytes:.1f} times the memory"
-            yield Comparison(
-                "That round",
-                ours,
-                "One a tenth of its size",
-                small,
-                most=12,
-                most_megabytes=12 * small.megabytes,
-                check=memory,
-            )
 
 
 def prefect(folder: Path) -> Iterator[Comparison]:
@@ -114,15 +171,15 @@ def _prepared(place: Path, rows: int, in_order: bool) -> Path:
     return place
 
 
-def _round(place: Path, served: dict[str, str] | None = None) -> Timed:
+def _round(place: Path, served: dict[str, str] | None = None, command: str = "run") -> Timed:
     (place / "warehouse.duckdb").unlink(missing_ok=True)
     shutil.rmtree(place / "output", ignore_errors=True)
-    return process([*_COMMAND, "run", ".", *([] if served else ["--no-prefect"])], place, served)
+    return process([*_COMMAND, command, ".", *([] if served else ["--no-prefect"])], place, served)
 
 
-def _load(place: Path) -> Timed:
+def _load(place: Path, script: str) -> Timed:
     (place / "plain.duckdb").unlink(missing_ok=True)
-    return process([*_PYTHON, _LOAD], place)
+    return process([*_PYTHON, script], place)
 
 
 def _checked(place: Path) -> str:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-LIMIT_SECONDS = 120
+LIMIT_SECONDS = 180
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The list of commands, and the exit status."""
 
+import atexit
 import gc
 import io
 import os
@@ -66,8 +67,9 @@ def _program(
 def main(arguments: Sequence[str] | None = None) -> None:
     # A scheduler's request to stop then unwinds like Ctrl-C, and the run is recorded as ended.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # By default, imports and long tables set off hundreds of collections that find nothing.
+    # Imports and long tables would set off hundreds of collections, and the exit a long one.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # What is piped is data, so it does not depend on the locale.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")

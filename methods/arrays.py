@@ -22,6 +22,14 @@ def alike(given: Columns, result: Any) -> Columns:
     return Matrix(result)
 
 
+def scaled(factor: Floats, matrix: Columns) -> Columns:
+    """Each row times its factor."""
+    if isinstance(matrix, np.ndarray):
+        return factor[:, None] * matrix
+    data = np.repeat(factor, np.diff(matrix.indptr)) * matrix.data
+    return Matrix((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+
+
 def columns_of(matrix: Any) -> int:
     return matrix.shape[1]
 

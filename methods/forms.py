@@ -8,11 +8,11 @@ small products, so a domain's column stays sparse although its residuals are not
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from .arrays import Columns, Floats, Matrix, alike, columns_of, diagonal
+from .arrays import Columns, Floats, Matrix, alike, columns_of, scaled
 
 # Below this share of its terms, a sum has lost too many digits and is worked out again.
 _CANCELLED = 1e-5
@@ -46,7 +46,7 @@ class Squares:
         return self.coefficient @ t.power(2)
 
     def times(self, x: Columns) -> Columns:
-        return alike(x, diagonal(self.coefficient) @ x)
+        return scaled(self.coefficient, x)
 
     def influence(self, t: Matrix) -> Matrix:
         return t
@@ -117,7 +117,11 @@ class Shifted:
         width = columns_of(self.loadings)
         if width > _NARROW or width * (self.loadings.indptr.size - 1) > 8 * DENSE_ENTRIES:
             return Matrix(self.form.times(self.loadings).T)
-        return np.ascontiguousarray(self.form.times(self.loadings.toarray()))
+        full = self.loadings.toarray()
+        # A few columns at a time stay in the processor's cache.
+        for part in np.array_split(full, max(width // 12, 1), axis=1):
+            part[:] = self.form.times(np.ascontiguousarray(part))
+        return full
 
     @cached_property
     def _gram(self) -> Matrix | Floats:
@@ -140,27 +144,28 @@ class Residuals:
     core: Matrix | None = None
 
     def of(self, t: Matrix) -> Floats:
-        return self._shifted.of(Matrix(self._direct @ t), self._coefficients(self.reader, t))
+        return self._shifted.of(scaled(self.scale, t), self._coefficients(self._reading, t))
 
     def times(self, x: Columns) -> Columns:
         inner = self.form.times(self._map(x))
-        return alike(
-            x, self._direct @ inner + self.reader @ self._coefficients(self.loadings, inner)
-        )
+        back = self.reader @ self._coefficients(self.loadings.T, inner)
+        return alike(x, scaled(self.scale, inner) + back)
 
     def influence(self, t: Matrix) -> Matrix:
         return self.form.influence(self._map(t))
 
     def _map(self, z: Columns) -> Columns:
-        return alike(z, self._direct @ z + self.loadings @ self._coefficients(self.reader, z))
+        return alike(
+            z, scaled(self.scale, z) + self.loadings @ self._coefficients(self._reading, z)
+        )
 
-    def _coefficients(self, reader: Matrix, t: Columns) -> Columns:
-        sums = reader.T @ t
+    def _coefficients(self, reading: Any, t: Columns) -> Columns:
+        sums = reading @ t
         return alike(t, sums if self.core is None else self.core @ sums)
 
     @cached_property
-    def _direct(self) -> Matrix:
-        return diagonal(self.scale)
+    def _reading(self) -> Matrix:
+        return Matrix(self.reader.T)
 
     @cached_property
     def _shifted(self) -> Shifted:

@@ -27,6 +27,10 @@ class Population:
         """The units of each stratum, in the order in which designs number them."""
         return positions_by_group(self.stratum, len(self.strata))
 
+    @cached_property
+    def has_take_all(self) -> bool:
+        return bool(self.take_all.any())
+
     def count(self, where: Mask | None = None) -> Ints:
         """How many units each stratum has, or how many for which ``where`` holds."""
         if where is None:

@@ -21,7 +21,7 @@ from .arrays import (
     alike,
     columns_of,
     compact,
-    diagonal,
+    scaled,
     sum_by_group,
 )
 from .block_diagonal import BlockDiagonal
@@ -130,7 +130,7 @@ class QuadraticForm:
     def times(self, x: Columns) -> Columns:
         """The form's matrix times ``x``."""
         cross = self._basis.T @ (self._core.matrix @ (self._basis @ x))
-        return alike(x, diagonal(self._diagonal) @ x - cross)
+        return alike(x, scaled(self._diagonal, x) - cross)
 
     def influence(self, t: Matrix) -> Matrix:
         return t

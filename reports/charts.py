@@ -183,12 +183,14 @@ def _chart(
 @functools.cache
 def _style() -> Any:
     """Ours, with the defaults for whatever the user's own Matplotlib settings have changed."""
-    from matplotlib import rcParams, rcParamsDefault
+    import matplotlib
 
-    changed = (
-        key for key in rcParamsDefault if key != "backend" and rcParams[key] != rcParamsDefault[key]
-    )
-    return {key: rcParamsDefault[key] for key in changed} | _STYLE
+    own: Any = matplotlib.rcParams
+    usual: Any = matplotlib.rcParamsDefault
+
+    return {
+        key: usual[key] for key in usual if key != "backend" and own[key] != usual[key]
+    } | _STYLE
 
 
 def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -> None:

@@ -67,6 +67,8 @@ class Work:
         self.items = Items(self._weigher, self.weight)
         self._estimators = Estimators(self._weigher, section)
         self._fitted_alone = self._weigher.alone_in_a_margin()[self.fieldwork.row_of_record]
+        factor = self._weights.factor("eligibility") * self._weights.factor("nonresponse")
+        self._reweighted = factor[self.fieldwork.row_of_record] > 1
         _refuse_misspelt_variables(self.fieldwork, weights.input("responses").settings["used"])
         self._by: dict[tuple[str, ...], Groups] = {}
 
@@ -189,8 +191,7 @@ class Work:
     ) -> None:
         """What the statistic cannot know about its own figures."""
         given = ~np.isnan(result.estimate)
-        factor = self._weights.factor("eligibility") * self._weights.factor("nonresponse")
-        reweighted = question.domains.sums(factor[self.fieldwork.row_of_record] > 1) > 0
+        reweighted = question.domains.sums(self._reweighted) > 0
         result.flag(given & reweighted, "nonresponse")
         if groups:
             unplaced = np.array([False, *("" in key for key in groups.keys)])

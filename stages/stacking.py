@@ -64,7 +64,9 @@ def stack(tables: Sequence[TextTable], parts: Sequence[Screened]) -> Stacked:
 def settle_all(rows: Stacked, used: Sequence[str]) -> None:
     """Mark the repeats, and the usable rows that lose to another."""
     found = rows.all
-    answers = _answers(found, used)
+    repeated = np.bincount(found.unit + 1)[found.unit + 1] > 1
+    answers = -1 - np.arange(repeated.size)
+    answers[repeated] = _answers(found, used, np.flatnonzero(repeated))
     _follow_reviews(rows, answers)
     usable = found.kind == ""
     rivalled = np.flatnonzero(usable)
@@ -94,12 +96,10 @@ def settle_all(rows: Stacked, used: Sequence[str]) -> None:
     found.kind[np.delete(unusable, first)] = "duplicate"
 
 
-def _answers(found: Screened, used: Sequence[str]) -> np.ndarray:
+def _answers(found: Screened, used: Sequence[str], at: Ints) -> np.ndarray:
     own = [texts(column) for column in (found.id, found.member, found.outcome, found.time)]
     own += [found.table.column(name) for name in used if found.table.find(name)]
-    return _fingerprints(
-        pa.table(own, names=[str(k) for k in range(len(own))]), np.arange(found.id.size)
-    )
+    return _fingerprints(pa.table(own, names=[str(k) for k in range(len(own))]), at)
 
 
 def _follow_reviews(rows: Stacked, answers: np.ndarray) -> None:

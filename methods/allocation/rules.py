@@ -44,8 +44,11 @@ class Problem:
 
     def sums(self, values: Floats) -> Floats:
         """Each stratum's sum over the units that are not declared take-all."""
-        certain = self.population.take_all
-        rest = np.where(certain, 0, values) if certain.any() else values
+        rest = (
+            np.where(self.population.take_all, 0, values)
+            if self.population.has_take_all
+            else values
+        )
         return sum_by_group(self.population.stratum, rest, self.cost.size)
 
 

@@ -85,8 +85,8 @@ class Scheme:
     def design(self, h: int, n: int) -> Design:
         """The design that selects ``n`` of stratum h's units, the take-all ones included."""
         units = self.population.members[h]
-        rest = ~self.population.take_all[units]
-        pi = np.ones(units.size)
+        pi, take_all = np.ones(units.size), self.population.take_all
+        rest = ~take_all[units] if self.population.has_take_all else np.ones(units.size, dtype=bool)
         if others := int(np.count_nonzero(rest)):
             left = n - (units.size - others)
             equal = self.name == "srs"

@@ -67,8 +67,7 @@ class Contributions:
         if not records.reported.all():
             self._amounts.append(matrix(amount, records.reported & (amount > 0)))
         self.telling = sum_by_group(atom, ~records.harmless, atoms)
-        self._reporting = matrix(one, records.reported)
-        self._nonzero = matrix(one, records.reported & (amount > 0))
+        self._reporting = None if amount[records.reported].all() else matrix(one, records.reported)
         self._records = sum_by_group(atom, one, atoms)
         self.value = sum_by_group(atom, amount, atoms)
         # A count of units is made of weights, which are nobody's secret.
@@ -79,13 +78,15 @@ class Contributions:
         """The threshold rule and the p% rule (Hundepool et al. 2012, section 4.2)."""
         least, p, margin = self._rules.min_contributors, self._rules.p, self._rules.margin
         value, records = cells @ self.value, cells @ self._records
-        reporting, nonzero = (
-            np.diff(Matrix(cells @ m).indptr) for m in (self._reporting, self._nonzero)
+        amounts = [Matrix(cells @ own) for own in self._amounts]
+        nonzero = np.diff(amounts[-1].indptr)
+        reporting = (
+            nonzero if self._reporting is None else np.diff(Matrix(cells @ self._reporting).indptr)
         )
         contributors = np.where(nonzero > 0, nonzero, reporting)
         few = (records > 0) & (contributors < least) & (least > 1)
 
-        shortfall = value * np.max([_lacking(Matrix(cells @ m), p) for m in self._amounts], axis=0)
+        shortfall = value * np.max([_lacking(own, p) for own in amounts], axis=0)
         dominated = (shortfall > 1e-12 * value) & self._can_dominate & (p > 0)
         need = np.maximum(margin * np.where(value > 0, value, self._typical), shortfall * dominated)
         room, above, below = value, need, np.minimum(need, 0.99 * value)

@@ -1,5 +1,6 @@
 """Weights as a chain of steps."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -50,7 +51,7 @@ class Weights:
     def factor(self, name: str) -> Floats:
         """The factor of the steps with this name, which is 1 if none was needed."""
         own = [step.factor for other, step in self.steps if other == name]
-        return np.prod([np.ones(self.design.size), *own], axis=0)
+        return math.prod(own, start=np.ones(self.design.size))
 
     def has(self, name: str) -> bool:
         return name in dict(self.steps)

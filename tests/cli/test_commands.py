@@ -8,6 +8,9 @@ import pytest
 import shops
 from project import COMMAND, census, samplewright
 
+from samplewright.schemas.head import BODY, Head
+from samplewright.schemas.survey import Survey
+
 
 @pytest.mark.parametrize("name", ["california", "orkney", "khorasan"])
 def test_each_example_runs_as_it_is_written_and_credits_its_data(project, name):
@@ -146,3 +149,20 @@ def test_a_closed_pipe_shows_no_traceback(project):
         export.stdout.readline()
         export.stdout.close()
         assert export.stderr.read() == b""
+
+
+def test_the_listings_import_no_statistics_but_still_find_a_mistake_in_the_head(project):
+    shops.estimated(project)
+    script = (
+        "import contextlib, sys\nfrom samplewright.cli import main\n"
+        "for name in ('runs', 'status'):\n"
+        "    with contextlib.suppress(SystemExit): main([name, sys.argv[1]])\n"
+        "sys.exit(bool({'scipy', 'pandas', 'pyarrow'} & set(sys.modules)))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, project.file], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "Rounds of test" in done.stdout
+    assert set(Survey.model_fields) - set(Head.model_fields) == BODY
+    project.edit('name = "test"', 'name = "test"\nwarehose = "other.duckdb"')
+    assert "Did you mean 'warehouse'" in project.refused("runs")

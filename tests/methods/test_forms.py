@@ -34,3 +34,13 @@ def test_a_small_spread_around_a_huge_mean_keeps_its_digits():
     assert centred.of(Matrix(1e9 + np.array([[1.0], [2], [3], [6]])))[0] == pytest.approx(
         14, rel=1e-9
     )
+
+
+@pytest.mark.parametrize("width", [30, 150])
+def test_narrow_and_wide_loadings_give_the_form_of_the_residuals(width):
+    rng = np.random.default_rng(0)
+    c, scale, z = rng.random(200), rng.random(200), rng.normal(size=(200, 3))
+    loadings, reader = rng.normal(size=(2, 200, width))
+    form = Residuals(Squares(c), scale, Matrix(loadings), Matrix(reader))
+    residuals = scale[:, None] * z + loadings @ (reader.T @ z)
+    np.testing.assert_allclose(form.of(Matrix(z)), c @ residuals**2, rtol=1e-12)
