@@ -9,6 +9,7 @@ import platform
 import re
 import sys
 import tempfile
+import textwrap
 from importlib import metadata
 from pathlib import Path
 
@@ -62,15 +63,17 @@ def main() -> int:
         script = f"import pathlib, {__package__}.data as d; d.write_shared(pathlib.Path('.'))"
         if failure := process([sys.executable, "-c", script], folder).failure:
             sys.exit(f"The simulated data could not be written: {failure}")
-        lines, sound = [machine(folder), "", HEADER], True
+        lines, notes, sound = [machine(folder), "", HEADER], [], True
         print(*lines, sep="\n", flush=True)
         for comparison in (c for group in asked.groups or GROUPS for c in GROUPS[group](folder)):
             lines.append(comparison.row())
             print(lines[-1], flush=True)
             sound &= comparison.is_sound
+            notes += ["", textwrap.fill(comparison.note, 100)] if comparison.note else []
+    print(*notes, sep="\n")
     if asked.write and sound:
         before, _, after = re.split(r"<!-- /?figures -->\n", _PAGE.read_text(encoding="utf-8"))
-        figures = "\n".join(["<!-- figures -->", *lines, "<!-- /figures -->\n"])
+        figures = "\n".join(["<!-- figures -->", *lines, *notes, "<!-- /figures -->\n"])
         _PAGE.write_text(before + figures + after, encoding="utf-8")
     return 0 if sound else 1
 

@@ -24,6 +24,7 @@ class Comparison:
     least: float | None = None
     most_megabytes: float = np.inf
     check: str = ""
+    note: str = ""
 
     @property
     def is_sound(self) -> bool:

@@ -39,12 +39,16 @@ def sampford(folder: Path) -> Iterator[Comparison]:
 
 
 def conditional_poisson(folder: Path) -> Iterator[Comparison]:
-    ours, theirs = (piece("conditional_draw", folder, in_r=in_r) for in_r in (False, True))
+    ours, theirs = in_turns(
+        3, *(partial(piece, "conditional_draw", folder, in_r=r) for r in (False, True))
+    )
     work = "Conditional Poisson draw, N = 1,000, n = 100"
     yield Comparison(
         work, ours, "R `sampling`", theirs, least=30, check=_same_size(ours.answer, theirs.answer)
     )
-    ours, theirs = (piece("conditional_joint", folder, in_r=in_r) for in_r in (False, True))
+    ours, theirs = in_turns(
+        3, *(partial(piece, "conditional_joint", folder, in_r=r) for r in (False, True))
+    )
     # R stops fitting the working probabilities at 1e-6.
     check = agreement(ours.answer, theirs.answer, 1e-6, absolute=True)
     yield Comparison(
@@ -53,11 +57,10 @@ def conditional_poisson(folder: Path) -> Iterator[Comparison]:
 
 
 def domains(folder: Path) -> Iterator[Comparison]:
-    ours, work = piece("domains", folder), "Totals and SEs of 200 domains, 100,000 rows, 100 strata"
-    for peer, theirs in (
-        ("svy", piece("svy_domains", folder)),
-        ("R `survey`", piece("domains", folder, in_r=True)),
-    ):
+    pieces = (("domains", False), ("svy_domains", False), ("domains", True))
+    ours, svy, survey = in_turns(3, *(partial(piece, name, folder, in_r=r) for name, r in pieces))
+    work = "Totals and SEs of 200 domains, 100,000 rows, 100 strata"
+    for peer, theirs in (("svy", svy), ("R `survey`", survey)):
         yield Comparison(
             work, ours, peer, theirs, least=30, check=agreement(ours.answer, theirs.answer, 1e-9)
         )

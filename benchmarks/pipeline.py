@@ -43,7 +43,7 @@ _TOTALS = """
 import duckdb
 print(*duckdb.connect('warehouse.duckdb', read_only=True).sql(
     "SELECT (SELECT estimate FROM estimates WHERE name = 'y0' AND domain = 'all'), "
-    "sum(weight * y0) FROM weights JOIN 'returns.csv' USING (id)").fetchone())
+    "sum(weight * y0) FROM weights JOIN 'returns.csv' USING (id)").fetchall()[0])
 """
 
 
@@ -61,6 +61,7 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
         3, *rounds, partial(_load, large, _LOAD), partial(_load, large, _FLOOR)
     )
     peer = "DuckDB's load of the CSV"
+    stages = process([*_PYTHON, _STAGES], large).output.strip()
     yield Comparison(
         "A whole round, 5,000,000 rows in random order",
         ours,
@@ -69,8 +70,8 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
         most=4,
         most_megabytes=3000,
         check=_checked(large),
+        note=f"Seconds by stage in the last such round, without its commit: {stages}.",
     )
-    stages = process([*_PYTHON, _STAGES], large).output.strip()
     yield Comparison(
         "The same, with the rows in the order of their ids",
         in_order,
@@ -83,7 +84,7 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
     yield Comparison(
         "Only its imports, parsing, archiving and storing of the frame", floor, peer, load
     )
-    memory = f"{ours.megabytes / small.megabytes:.1f} times the memory. Seconds by stage: {stages}"
+    memory = f"{ours.megabytes / small.megabytes:.1f} times the memory"
     yield Comparison(
         "That round",
         ours,
@@ -107,15 +108,19 @@ def limits(folder: Path) -> Iterator[Comparison]:
     shutil.rmtree(place)
     place = _prepared(folder / "shared", 1_000_000, False)
     text = (place / "survey.toml").read_text()
-    for design in ("sampford", "correlated_poisson"):
+    for design, column, strata in (
+        ("sampford", "stratum", 400),
+        ("correlated_poisson", "industry", 50),
+    ):
+        own = text.replace('"sampford"', f'"{design}"').replace('["stratum"]', f'["{column}"]')
         timed, samples = [], set()
         for compute in ("", '[compute]\ndask = "local"\n'):
-            (place / "survey.toml").write_text(text.replace('"sampford"', f'"{design}"') + compute)
+            (place / "survey.toml").write_text(own + compute)
             timed.append(_round(place, command="draw"))
             samples.add(process([*_COMMAND, "export", ".", "sample"], place).output)
         alone, shared = timed
         work, check = (
-            f"`draw` by `{design}` on two Dask workers, 1,000,000 rows",
+            f"`draw` by `{design}` on two Dask workers, 1,000,000 rows, {strata} strata",
             "the same sample" if len(samples) == 1 else "DIFFER",
         )
         yield Comparison(

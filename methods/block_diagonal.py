@@ -8,6 +8,7 @@ from .arrays import Floats, Matrix, columns_of, sum_by_group
 
 # What a pair costs in NumPy, over what a product costs in SciPy's sparse multiplication.
 _PAIR_COST = 4
+_ENTRIES = 2**20
 
 
 class BlockDiagonal:
@@ -52,9 +53,10 @@ class BlockDiagonal:
         )
 
         filled = 8 * np.diff(by_column.indptr) > self._block.size
-        for at in np.flatnonzero(~cheaper & filled):
-            full = by_column[:, [at]].toarray().ravel()
-            result[at] = (full * (self.matrix @ full)).sum()
+        many, step = np.flatnonzero(~cheaper & filled), max(_ENTRIES // max(self._block.size, 1), 1)
+        for at in (many[start : start + step] for start in range(0, many.size, step)):
+            full = by_column[:, at].toarray(order="C")
+            result[at] = (full * (self.matrix @ full)).sum(axis=0)
         if (rest := np.flatnonzero(~cheaper & ~filled)).size:
             part = Matrix(by_column[:, rest])
             result[rest] = part.multiply(self.matrix @ part).sum(axis=0)

@@ -2,18 +2,19 @@
 
 import numpy as np
 import pyarrow as pa
-from scipy import special
 
 from ..formats.compute import Column, pc, texts, to_numpy
-from ..methods.arrays import Floats, Ints, quotient
+from ..methods.arrays import Floats, Ints, Mask, quotient
 from ..methods.designs.coordination import in_both
 from ..methods.estimation.change import Centring, Overlap, change
-from ..methods.estimation.estimates import Estimates
+from ..methods.estimation.estimates import Estimates, critical_t
 from ..methods.forms import DENSE_ENTRIES
 from ..schemas.estimation import Estimate, Estimation
 from .coordination import first_stage, overlap, places
 from .estimation import Key, Work
 from .stage import Json, Result, Stage
+
+Columns = dict[str, Floats]
 
 
 class _Round:
@@ -32,6 +33,14 @@ class _Round:
     @property
     def work(self) -> Work:
         return self.stage.derive(Work.of)
+
+    def columns(self, keys: list[Key], names: set[str]) -> Columns:
+        """NaN for a figure that the round lacks, or that is not of these estimates."""
+        rows = [self.rows.get(key, {}) if key[0] in names else {} for key in keys]
+        return {
+            name: np.array([row.get(name) for row in rows], dtype=float)
+            for name in ("estimate", "variance", "df")
+        }
 
     def units(self) -> tuple[Column, Ints]:
         """The names of the sampled units that have rows, and their numbers in the sample."""
@@ -52,86 +61,76 @@ def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
     now, base = _Round(estimates), _Round(base_estimates)
     seeds = [side.first.details.get("numbers", {}).get("seed") for side in (now, base)]
     coordinated = seeds[0] is not None and seeds[0] == seeds[1]
-    blank = dict.fromkeys(("estimate", "variance", "df"))
     alike = {name for name, spec in now.specs.items() if spec.is_defined_as(base.specs.get(name))}
     keys = list(dict.fromkeys([*now.rows, *(key for key in base.rows if key[0] in alike)]))
-    after = [now.rows.get(key, blank) for key in keys]
-    before = [base.rows.get(key, blank) if key[0] in alike else blank for key in keys]
-    a, b = (
-        {name: np.array([row[name] for row in rows], dtype=float) for name in blank}
-        for rows in (before, after)
-    )
+    before, after = base.columns(keys, alike), now.columns(keys, set(now.specs))
 
-    bound = np.sqrt(a["variance"] * b["variance"])
-    found = (
-        _correlations(now, base, alike, dict(zip(keys, bound, strict=True))) if coordinated else {}
-    )
-    correlation = np.array([found.get(key, np.nan if coordinated else 0.0) for key in keys])
-    moved = change(
-        a["estimate"],
-        b["estimate"],
-        (a["variance"], b["variance"]),
-        np.nan_to_num(correlation) * bound,
-    )
-    df = np.fmin(*(np.where(side["variance"] == 0, np.nan, side["df"]) for side in (a, b)))
+    correlation = np.zeros(len(keys))
+    if coordinated:
+        bound = np.sqrt(before["variance"] * after["variance"])
+        found = _correlations(now, base, alike, dict(zip(keys, bound, strict=True)))
+        correlation = np.array([found.get(key, np.nan) for key in keys])
     confidence = Estimation.model_validate(estimates.settings["estimation"]).confidence
-    t = special.stdtrit(np.where(df > 0, df, np.nan), (1 + confidence) / 2)
-    se, growth_se = (
-        np.sqrt(np.maximum(moved[name], 0)) for name in ("variance", "growth_variance")
-    )
-    t = np.where(se > 0, t, np.nan)
-
+    figures = _figures(before, after, correlation, confidence)
     panel = (
         "seed" not in now.first.details and overlap(now.sample.table("sample"), base.sample) > 0.1
     )
-    marks = {
-        "definition_changed": np.array(
-            [key[0] in base.specs and key[0] not in alike for key in keys]
-        ),
-        "no_estimate": np.isnan(moved["difference"]),
-        "no_variance": ~np.isnan(moved["difference"]) & np.isnan(se),
-        "no_interval": ~np.isnan(se) & np.isnan(t),
-        "no_growth_rate": ~np.isnan(moved["difference"]) & np.isnan(moved["growth"]),
-        "overlap_ignored": ~np.isnan(se) & (np.isnan(correlation) | panel),
-    }
-    figures = {
-        "base_estimate": a["estimate"],
-        "estimate": b["estimate"],
-        "difference": moved["difference"],
-        "se": se,
-    }
-    figures |= {"lower": moved["difference"] - t * se, "upper": moved["difference"] + t * se}
-    figures |= {"growth": moved["growth"], "growth_se": growth_se}
-    figures |= {
-        "growth_lower": moved["growth"] - t * growth_se,
-        "growth_upper": moved["growth"] + t * growth_se,
-    }
-    figures["correlation"] = np.where(np.isnan(se), np.nan, correlation)
+    redefined = np.array([key[0] in base.specs and key[0] not in alike for key in keys])
     method = "coordinated" if coordinated else "independent"
-    table = pa.table(
-        {
-            name: texts([key[at] for key in keys])
-            for at, name in enumerate(("name", "domain", "category"))
-        }
-        | {"base_round": texts([settings["base_round"]] * len(keys))}
-        | {
-            name: pa.array([settings[name]] * len(keys), pa.int64())
-            for name in ("base_revision", "base_run", "run")
-        }
-        | {name: pa.array(values, from_pandas=True) for name, values in figures.items()}
-        | {"method": texts([method] * len(keys))}
-        | {
-            "flag": texts(
-                ["; ".join(f for f, at in marks.items() if at[k]) or None for k in range(len(keys))]
-            )
-        }
-    )
+
+    columns = {
+        name: texts([key[at] for key in keys])
+        for at, name in enumerate(("name", "domain", "category"))
+    }
+    columns["base_round"] = texts([settings["base_round"]] * len(keys))
+    for name in ("base_revision", "base_run", "run"):
+        columns[name] = pa.array([settings[name]] * len(keys), pa.int64())
+    columns |= {name: pa.array(values, from_pandas=True) for name, values in figures.items()}
+    columns["method"] = texts([method] * len(keys))
+    columns["flag"] = _flags(figures, redefined, np.isnan(correlation) | panel)
     revision = (
         f"revision {settings['base_revision']}" if settings["base_revision"] else "not released"
     )
-    return Result(
-        f"against round {settings['base_round']} ({revision}), as {method} samples",
-        {"changes": table},
+    summary = f"against round {settings['base_round']} ({revision}), as {method} samples"
+    return Result(summary, {"changes": pa.table(columns)})
+
+
+def _figures(a: Columns, b: Columns, correlation: Floats, confidence: float) -> Columns:
+    covariance = np.nan_to_num(correlation) * np.sqrt(a["variance"] * b["variance"])
+    moved = change(a["estimate"], b["estimate"], (a["variance"], b["variance"]), covariance)
+    df = np.fmin(*(np.where(side["variance"] == 0, np.nan, side["df"]) for side in (a, b)))
+    se, growth_se = (
+        np.sqrt(np.maximum(moved[name], 0)) for name in ("variance", "growth_variance")
+    )
+    t = np.where(se > 0, critical_t(df, confidence), np.nan)
+    difference, growth = moved["difference"], moved["growth"]
+    return {
+        "base_estimate": a["estimate"],
+        "estimate": b["estimate"],
+        "difference": difference,
+        "se": se,
+        "lower": difference - t * se,
+        "upper": difference + t * se,
+        "growth": growth,
+        "growth_se": growth_se,
+        "growth_lower": growth - t * growth_se,
+        "growth_upper": growth + t * growth_se,
+        "correlation": np.where(np.isnan(se), np.nan, correlation),
+    }
+
+
+def _flags(figures: Columns, redefined: Mask, overlapping: Mask) -> pa.Array:
+    has = {name: ~np.isnan(values) for name, values in figures.items()}
+    marks = {
+        "definition_changed": redefined,
+        "no_estimate": ~has["difference"],
+        "no_variance": has["difference"] & ~has["se"],
+        "no_interval": has["se"] & ~has["lower"],
+        "no_growth_rate": has["difference"] & ~has["growth"],
+        "overlap_ignored": has["se"] & overlapping,
+    }
+    return texts(
+        ["; ".join(f for f, at in marks.items() if at[k]) or None for k in range(redefined.size)]
     )
 
 

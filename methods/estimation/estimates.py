@@ -9,6 +9,11 @@ from scipy import special
 from ..arrays import Floats, Ints, Mask, Matrix, quotient
 
 
+def critical_t(df: Floats, confidence: float) -> Floats:
+    """Student's t, or NaN without degrees of freedom."""
+    return special.stdtrit(np.where(df > 0, df, np.nan), (1 + confidence) / 2)
+
+
 @dataclass
 class Estimates:
     """An entry for each domain. NaN stands for what cannot be computed, and a flag says why.
@@ -62,8 +67,7 @@ class Estimates:
         self.withhold_variance(where, why)
 
     def critical(self, confidence: float) -> Floats:
-        """Student's t for each domain, or NaN without degrees of freedom."""
-        return special.stdtrit(np.where(self.df > 0, self.df, np.nan), (1 + confidence) / 2)
+        return critical_t(self.df, confidence)
 
     def set_t_interval(self, confidence: float) -> None:
         half = self.critical(confidence) * self.se
