@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint studies benchmark
+.PHONY: demo test lint studies benchmark compiled
 
 demo: $(VENV)/.installed
 	$(BIN)/samplewright demo
 
-test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+test: $(VENV)/.installed-dev compiled
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -19,9 +19,13 @@ lint: $(VENV)/.installed-dev
 studies: $(VENV)/.installed
 	$(BIN)/python -m samplewright.studies
 
-benchmark: $(VENV)/.installed
+benchmark: $(VENV)/.installed compiled
 	$(BIN)/python -m pip install --quiet --editable '.[benchmark]'
 	$(BIN)/python -m samplewright.benchmarks $(ARGS)
+
+# An installed package has its bytecode. Without it, each of many short processes compiles anew.
+compiled: | $(BIN)/python
+	@$(BIN)/python -m compileall -q $(dir $(wildcard */__init__.py))
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "samplewright needs Python 3.11 or later: make PYTHON=python3.11")'

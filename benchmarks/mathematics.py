@@ -28,7 +28,7 @@ def sampford(folder: Path) -> Iterator[Comparison]:
         "Its exact variance",
         agreement(variance.answer, piece("sampford_double_sum", folder).answer, 1e-9),
     )
-    check += " with the sum over all pairs"
+    check += " with the plain sum over all pairs" * bool(check)
     yield Comparison(work, variance, _PARETO, pareto, most=5, most_megabytes=500, check=check)
     yield Comparison(
         work,
@@ -70,10 +70,10 @@ def allocation(folder: Path) -> Iterator[Comparison]:
     pareto, ours = in_turns(
         3, *(partial(piece, name, folder) for name in ("pareto", "model_allocation"))
     )
-    total = None if ours.answer is None else ours.answer.sum(keepdims=True)
+    check = agreement(ours.answer, piece("unbatched_allocation", folder).answer, 0)
     work = "Exact model allocation, 1,000,000 units, 2,000 strata, n = 50,000"
     yield Comparison(
-        work, ours, _PARETO, pareto, most=100, check=_same_size(total, np.array([50_000.0]))
+        work, ours, _PARETO, pareto, most=100, check=check + " as stratum by stratum" * bool(check)
     )
 
 

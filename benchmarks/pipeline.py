@@ -121,7 +121,7 @@ def limits(folder: Path) -> Iterator[Comparison]:
         alone, shared = timed
         work, check = (
             f"`draw` by `{design}` on two Dask workers, 1,000,000 rows, {strata} strata",
-            "the same sample" if len(samples) == 1 else "DIFFER",
+            "the same sample" if len(samples) == 1 and all(samples) else "DIFFER",
         )
         yield Comparison(
             work, replace(shared, megabytes=np.nan), "Without Dask", alone, check=check

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-LIMIT_SECONDS = 180
+_COMMAND_SECONDS, _PIECE_SECONDS = 300, 60
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Timed:
 
 
 def process(
-    command: Sequence[object], folder: Path, environment: Mapping[str, str] | None = None
+    command: Sequence[object],
+    folder: Path,
+    environment: Mapping[str, str] | None = None,
+    limit: int = _COMMAND_SECONDS,
 ) -> Timed:
     """A whole command, from its start to its end."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
@@ -40,7 +43,7 @@ def process(
             )
         except FileNotFoundError:
             return Timed(failure=f"{command[0]} is not installed")
-        stop = threading.Timer(LIMIT_SECONDS, child.kill)
+        stop = threading.Timer(limit, child.kill)
         stop.start()
         _, status, usage = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
@@ -50,8 +53,8 @@ def process(
         if child.returncode == 0:
             unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
             return Timed(seconds, usage.ru_maxrss / unit, out.read())
-        if seconds >= LIMIT_SECONDS:
-            return Timed(failure=f"no result in {LIMIT_SECONDS} s")
+        if seconds >= limit:
+            return Timed(failure=f"no result in {limit} s")
         lines = [
             line.strip()
             for line in errors
@@ -67,7 +70,7 @@ def piece(name: str, folder: Path, *, in_r: bool = False) -> Timed:
         if in_r
         else [sys.executable, "-m", f"{__package__}.workers"]
     )
-    if (timed := process([*runner, name, folder], folder)).failure:
+    if (timed := process([*runner, name, folder], folder, limit=_PIECE_SECONDS)).failure:
         return timed
     seconds = statistics.median(json.loads(timed.output.splitlines()[-1]))
     return replace(timed, seconds=seconds, answer=np.fromfile(folder / "answer.bin"))

@@ -145,6 +145,14 @@ def model_allocation(folder: Path) -> Work:
     return work
 
 
+def unbatched_allocation(folder: Path) -> Work:
+    """The same with each stratum's variance from its own design, as a check."""
+    from ..methods.designs import sampford_batch
+
+    sampford_batch.MOST_UNITS = 0
+    return model_allocation(folder)
+
+
 def svy_sampford(folder: Path) -> Work:
     svy, polars = import_module("svy"), import_module("polars")
     frame = polars.DataFrame({"size": data.sizes(1_000_000)})

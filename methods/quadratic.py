@@ -149,4 +149,5 @@ class QuadraticForm:
         count = np.bincount(cell, minlength=used.size)
         full = count == np.append(-1, self._block_size)[used // width]
         mean = full * np.bincount(cell, t.data, used.size) / count
-        return Matrix((t.data - mean[cell], t.indices, t.indptr), shape=t.shape)
+        # SciPy sorts indices in place, so two matrices must never share them.
+        return Matrix((t.data - mean[cell], t.indices.copy(), t.indptr.copy()), shape=t.shape)

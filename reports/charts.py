@@ -96,8 +96,12 @@ def bars(labels: Sequence[str], values: Sequence[float], dark: Sequence[float]) 
 def scatter(x: Sequence[float], y: Sequence[float], x_name: str) -> str:
     with _chart(None, x_name) as (axes, svg):
         # Points that would be drawn on top of each other are drawn once.
-        points = np.unique(np.round(np.log10(np.maximum([x, y], 1)), 2), axis=1)
-        axes.loglog(*10**points, "o", color=_ACCENT, markersize=3, markeredgewidth=0, alpha=0.6)
+        points = np.maximum([x, y], 1)
+        apart = np.unique(np.round(np.log10(points), 3), axis=1, return_index=True)[1]
+        axes.loglog(
+            *points[:, apart], "o", color=_ACCENT, markersize=3, markeredgewidth=0, alpha=0.6
+        )
+        axes.set_ylabel("Sample", labelpad=2)
         _log_scale(axes.xaxis)
         _log_scale(axes.yaxis)
     return svg.getvalue()

@@ -24,3 +24,8 @@ class Ladder:
         """For each sample size: the number of take-some units, and their pi over x."""
         k = np.searchsorted(self._limit, -sizes - 1e-9)
         return k, quotient(sizes - (self.order.size - k) + 0.0, self.total[k], 1.0)
+
+    def is_close(self, sizes: Ints, k: Ints) -> Mask:
+        """Whether a unit is so nearly certain that the design may judge it otherwise."""
+        beside = np.concatenate([[np.inf], self._limit, [np.inf]])
+        return np.minimum(abs(beside[k] + sizes), abs(beside[k + 1] + sizes)) < 1e-6

@@ -71,37 +71,36 @@ class Outlook:
             and np.unique(strata[batched]).size >= sampford_batch.FEWEST_STRATA
         ):
             batched[:] = False
-        variance = np.zeros(strata.size)
-        for case in np.flatnonzero(~batched):
-            variance[case] = self.exact(int(strata[case]), int(sizes[case])).sum()
+        variance = np.full(strata.size, np.nan)
         if batched.any():
             variance[batched] = self._by_sampford(strata[batched], sizes[batched])
+        for case in np.flatnonzero(~np.isfinite(variance)):
+            variance[case] = self.exact(int(strata[case]), int(sizes[case])).sum()
         return variance
 
     def _by_sampford(self, strata: Ints, sizes: Ints) -> Floats:
-        variance, rate = np.zeros((2, strata.size))
+        """NaN where ``exact`` must decide: at the edge of certainty, and where all is rounding."""
+        variance, (rate, rounding) = np.full(strata.size, np.nan), np.zeros((2, strata.size))
         xs, ys, place = [], [], np.full(strata.size, -1)
         used, first = np.unique(strata, return_index=True)
         for h, start, end in zip(used.tolist(), first, [*first[1:], strata.size], strict=True):
-            ladder, own = self._ladders[h], slice(start, end)
-            k, rate[own] = ladder.take_some(sizes[own])
+            ladder = self._ladders[h]
+            k, rates = ladder.take_some(sizes[start:end])
+            clear = (k > 0) & ~ladder.is_close(sizes[start:end], k)
+            if not (clear.any() and self.columns(h).size):
+                continue
+            own, k, y = start + np.flatnonzero(clear), k[clear], next(self._blocks(h))[0][:, 0]
+            rate[own], place[own], rounding[own] = rates[clear], len(xs), 1e-12 * abs(y).sum() ** 2
             variance[own] = self._closed_form(h, sizes[own], k, rate[own], hajek=False).sum(axis=1)
-            if k.any() and self.columns(h).size:
-                y, half = (
-                    next(iter(self._blocks(h)))[0][ladder.order[: ladder.x.size], 0],
-                    -(-k.max() // 2),
-                )
-                # A multiple of x changes no variance, and without it less cancels.
-                ys.append(y - ladder.x * (y[:half].sum() / ladder.total[half]))
-                place[own] = np.where(k > 0, len(xs), -1)
-                xs.append(ladder.x)
+            y, half = y[ladder.order[: ladder.x.size]], -(-k.max() // 2)
+            # A multiple of x changes no variance, and without it less cancels.
+            ys.append(y - ladder.x * (y[:half].sum() / ladder.total[half]))
+            xs.append(ladder.x)
         if (cases := np.flatnonzero(place >= 0)).size:
-            counts = np.array([x.size for x in xs])
-            for solved in sampford_batch.solve(
-                np.concatenate(xs), np.concatenate(ys), counts, place[cases], rate[cases]
-            ):
+            x, y, counts = np.concatenate(xs), np.concatenate(ys), np.array([*map(len, xs)])
+            for solved in sampford_batch.solve(x, y, counts, place[cases], rate[cases]):
                 variance[cases[solved.cases]] += solved.variance
-        return variance
+        return np.where(variance > rounding, variance, np.nan)
 
     def rough(self, h: int, sizes: Ints) -> Floats:
         """A row for each sample size, by the approximation of Hajek (1964).

@@ -328,3 +328,20 @@ def test_a_given_probability_of_one_is_take_all_and_a_census_cannot_have_weights
     project.warehouse.unlink()
     given.sample(project, {"y": [1, 2], "w": 50}, WEIGHTED + "\npopulation_size = 2", estimate("y"))
     assert "not in the sample" in project.refused("run")
+
+
+def test_centring_a_lone_cluster_gives_each_domain_its_own_variance(project):
+    table = {
+        "h": [*"AAAABB"],
+        "psu": [1, 1, 2, 2, 3, 3],
+        "g": [*"abbaab"],
+        "y": [1, 2, 8, 4, 16, 32],
+        "w": 1,
+    }
+    design = 'strata = "h"\ncluster = "psu"\nweight = "w"'
+    given.sample(
+        project, table, design, '[estimation]\nsingle_unit = "centre"', estimate("y", by=["g"])
+    ).do("run")
+    # The clusters have 1, 4 and 16 in a, with the mean 7, and twice that in b.
+    a = (4 - 1) ** 2 + (16 - 7) ** 2
+    assert project.table("estimates")["variance"].tolist() == pytest.approx([9 * a, a, 4 * a])

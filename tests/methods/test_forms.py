@@ -5,6 +5,7 @@ import pytest
 
 from samplewright.methods.arrays import Matrix
 from samplewright.methods.forms import Mapped, Residuals, Squares, Sum
+from samplewright.methods.quadratic import Block, QuadraticForm
 
 
 def test_composed_forms_equal_their_full_matrices():
@@ -44,3 +45,10 @@ def test_narrow_and_wide_loadings_give_the_form_of_the_residuals(width):
     form = Residuals(Squares(c), scale, Matrix(loadings), Matrix(reader))
     residuals = scale[:, None] * z + loadings @ (reader.T @ z)
     np.testing.assert_allclose(form.of(Matrix(z)), c @ residuals**2, rtol=1e-12)
+
+
+def test_a_form_leaves_its_unsorted_input_as_it_is():
+    form = QuadraticForm([Block.spread(np.ones(2, dtype=bool), 1.0)], [np.arange(2)], 2)
+    t = Matrix(([1.0, 2.0, 4.0, 8.0], [1, 0, 1, 0], [0, 2, 4]))
+    assert form.of(t).tolist() == pytest.approx([36, 9])
+    assert t.toarray().tolist() == [[2, 1], [8, 4]]

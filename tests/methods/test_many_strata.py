@@ -98,3 +98,14 @@ def test_a_block_diagonal_form_is_that_of_the_full_matrix_for_columns_of_every_d
     np.testing.assert_allclose(
         BlockDiagonal(blocks).of(Matrix(x)), np.diag(x.T @ full @ x), rtol=1e-11
     )
+
+
+@pytest.mark.parametrize("smallest", [1e-9, 1.0])
+def test_nearly_certain_units_and_mere_rounding_are_left_to_the_design_itself(smallest):
+    x, stratum = np.tile([smallest, smallest, 1e3, 2e3, 3e3], 40), np.repeat(np.arange(40), 5)
+    population = Population([*map(str, range(40))], stratum, x, np.zeros(200, bool), np.arange(200))
+    y = 2.5 * x + (smallest < 1)
+    found = Outlook(
+        Scheme(population, "sampford"), Matrix(y[:, None]), Matrix((200, 1)), np.ones(40)
+    )
+    assert found.summed(np.arange(40), np.full(40, 3)).tolist() == [found.exact(0, 3)[0]] * 40
