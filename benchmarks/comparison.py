@@ -40,7 +40,7 @@ class Comparison:
             ratio = f"{1 / slower:,.1f} times faster" if self.least else f"{slower:,.2f}"
             quick = slower <= (self.most or 1 / (self.least or 1))
             met = (
-                "yes" if quick and self.ours.megabytes <= self.most_megabytes else "**no**"
+                "yes" if quick and not self.ours.megabytes > self.most_megabytes else "**no**"
             ) * bool(target)
         cells = (
             self.work,

@@ -18,12 +18,17 @@ from .selection import designs
 from .stage import Json, Result, Stage
 
 
-def allocate(settings: Json, frame: Stage, earlier: Stage | None = None) -> Result:
-    """``take_all`` counts the declared take-all units and those that the design adds."""
+def allocate(
+    settings: Json, frame: Stage, earlier: Stage | None = None, *, batched: bool = True
+) -> Result:
+    """``take_all`` counts the declared take-all units and those that the design adds.
+
+    Rounding can decide a tie, so an allocation that was not ``batched`` is replayed unbatched.
+    """
     anticipation = Anticipation(settings, frame.derive(Listing), earlier and observations(earlier))
     section, scheme = anticipation.section, anticipation.scheme
     population = scheme.population
-    n = solve(anticipation)
+    n = solve(anticipation, batched=batched)
     made = [scheme.design(h, int(size)) for h, size in enumerate(n)]
     pi = [design.inclusion for design in made]
     certain = np.array([np.count_nonzero(own == 1) for own in pi])
@@ -47,10 +52,10 @@ def allocate(settings: Json, frame: Stage, earlier: Stage | None = None) -> Resu
         "allocation": allocation_table(population.strata, population.count(), n, certain),
         "models": anticipation.fits(),
     }
-    return Result(summary, tables, warnings=warnings, derived={designs: made})
+    return Result(summary, tables, {"batched": batched}, warnings, {designs: made})
 
 
-def solve(anticipation: Anticipation) -> Ints:
+def solve(anticipation: Anticipation, *, batched: bool = True) -> Ints:
     section, cost = anticipation.section, anticipation.cost
     limit = (
         Limit(cost, section.budget, False)
@@ -76,7 +81,7 @@ def solve(anticipation: Anticipation) -> Ints:
         outlook, _ = anticipation.outlook(
             [(section.variable, [])], modelled=section.method == "model"
         )
-        problem = replace(problem, outlook=outlook)
+        problem = replace(problem, outlook=replace(outlook, batched=batched))
     if section.method == "precision":
         wanted = [(target.variable, target.by) for target in section.targets]
         outlook, columns = anticipation.outlook(wanted, modelled=section.from_round is not None)

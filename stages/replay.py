@@ -39,7 +39,8 @@ def replay(stage: Stage, original: Callable[[], InputFile]) -> Result:
         case "frame" | "listing":
             return read_frame(settings, original())
         case "allocation" if settings:
-            return allocate(settings, stage.input("frame"), optional("responses"))
+            batched = stage.details.get("batched", False)
+            return allocate(settings, stage.input("frame"), optional("responses"), batched=batched)
         case "allocation":
             return given_sample.describe_strata(stage.input("frame"))
         case "sample" if listed := optional("listing"):

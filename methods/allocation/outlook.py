@@ -21,6 +21,7 @@ class Outlook:
     The anticipated variance is the design's variance of the mean, plus sum (1 / pi - 1) noise,
     plus that of reweighting for a ``response`` rate below 1. ``weighted`` is how that is done.
     ``within`` is each cluster's variance from a second stage, and is part of ``noise``.
+    Unless ``batched``, each stratum is worked out by itself, which differs only in rounding.
     """
 
     scheme: Scheme
@@ -29,6 +30,7 @@ class Outlook:
     response: Floats
     weighted: bool = True
     within: Matrix | None = None
+    batched: bool = True
 
     @cached_property
     def totals(self) -> Floats:
@@ -64,7 +66,7 @@ class Outlook:
     def summed(self, strata: Ints, sizes: Ints) -> Floats:
         """``exact``, summed over the totals, for many strata and sizes. The strata are in order."""
         counts = self.scheme.population.count()
-        batched = counts[strata] <= sampford_batch.MOST_UNITS
+        batched = self.batched & (counts[strata] <= sampford_batch.MOST_UNITS)
         if not (
             self.scheme.name == "sampford"
             and self.totals.size == 1

@@ -28,3 +28,7 @@ def test_a_peer_that_fails_is_reported_and_gives_no_ratio(tmp_path):
     failed = process([sys.executable, "-c", "raise SystemExit('gave up')"], tmp_path)
     comparison = Comparison("work", Timed(1, 100), "peer", failed, least=30)
     assert verdict(comparison) == ["", ""] and "fails: gave up" in comparison.row()
+
+
+def test_a_difference_of_times_has_no_memory_and_can_still_meet_its_target():
+    assert verdict(Comparison("work", Timed(2), "peer", Timed(1, 100), most=3)) == ["2.00", "yes"]
