@@ -352,3 +352,11 @@ def test_a_share_of_100_per_cent_is_warned_of(project):
     table = pd.DataFrame({"g": [*"aaabbbbbb"], "y": [*"xxxxxxzzz"], "pi": 1})
     given.sample(project, table, CENSUS, estimate("y", statistic="proportion", by=["g"]))
     assert "1 share(s) of 100%" in project.do("run").err
+
+
+def test_the_strata_s_sizes_do_not_give_away_a_withheld_count_of_a_category(project):
+    project.write("frame.csv", {"id": range(60), "g": ["tiny"] * 2 + ["b"] * 21 + ["c"] * 37})
+    design = '[frame]\nfile = "frame.csv"\nid = "id"\nstrata = ["g"]\n[allocation]\nn = 20'
+    project.survey(design, estimate("units", statistic="count", variable="g")).do("run")
+    strata = pages.records(pages.book(project, "--public")["Allocation"])
+    assert [row["Stratum"] for row in strata] == ["All"]
