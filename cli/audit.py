@@ -7,8 +7,18 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from .options import Json, Round, Survey, opened
+from .options import Json, Round, Survey, opened, warn_if_stale
 from .terminal import print_json, print_table, say, warn
+
+_FROM_RETURNS = (
+    "weights",
+    "estimates",
+    "imputations",
+    "quality",
+    "changes",
+    "suppression",
+    "microdata",
+)
 
 RunId = Annotated[
     int, typer.Argument(metavar="RUN", max=2**62, help="A run's id, as `runs` lists it.")
@@ -51,7 +61,6 @@ def export(
     from ..formats.writing import write_csv, write_json, write_table
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table
-    from ..warehouse.progress import is_stale
     from ..warehouse.releases import run_of_revision
 
     file = opened(survey)
@@ -61,13 +70,8 @@ def export(
     if revision is not None:
         run = run_of_revision(file.warehouse, file.survey.name, label, revision)
     found = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
-    if (
-        run is None
-        and table
-        in ("weights", "estimates", "imputations", "quality", "changes", "suppression", "microdata")
-        and is_stale(file.warehouse, file.survey.name, label)
-    ):
-        warn(["Returns or weights have changed since the estimates. Run `samplewright estimate`."])
+    if run is None and table in _FROM_RETURNS:
+        warn_if_stale(file, label)
     if output is not None:
         warn(write_table(found, file.unless_own(output)))
         print(f"Wrote {found.num_rows:,} rows to {output}", file=sys.stderr)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .terminal import warn
+
 if TYPE_CHECKING:
     from ..schemas.survey_file import SurveyFile
 
@@ -25,6 +27,13 @@ NoPrefect = Annotated[
     bool, typer.Option("--no-prefect", help="Run the same steps without a Prefect server.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+
+
+def warn_if_stale(file: "SurveyFile", round_label: str) -> None:
+    from ..warehouse.progress import is_stale
+
+    if is_stale(file.warehouse, file.survey.name, round_label):
+        warn(["Returns or weights have changed since the estimates. Run `samplewright estimate`."])
 
 
 def opened(survey: Path) -> "SurveyFile":

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Round, Survey, opened
+from .options import Round, Survey, opened, warn_if_stale
 from .terminal import say, warn
 
 
@@ -29,7 +29,6 @@ def report(
     from ..reports.output import FORMATS, default_name, round_report, write
     from ..tasks.releasing import changed_publication
     from ..tasks.rounds import choose_round
-    from ..warehouse.progress import is_stale
     from ..warehouse.stages import Stages
 
     file = opened(survey)
@@ -37,13 +36,7 @@ def report(
     edition = Edition.of(stages, label, public=public, revision=revision)
     if revision is None:
         warn(changed_publication(file, edition.publication))
-        if is_stale(file.warehouse, file.survey.name, label):
-            warn(
-                [
-                    "Returns or weights have changed since the estimates. Run "
-                    "`samplewright estimate`."
-                ]
-            )
+        warn_if_stale(file, label)
     if public and edition.release is None:
         warn(
             [
