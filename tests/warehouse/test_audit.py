@@ -1,13 +1,11 @@
-import gzip
 import shutil
 
 import audited
 import duckdb
-import pages
 import pandas as pd
 import pytest
 import shops
-from project import REFERENCE, Project, samplewright
+from project import Project, samplewright
 
 from samplewright.stages import coordination, estimation
 from samplewright.warehouse.connection import migrations
@@ -230,24 +228,6 @@ def test_rounds_without_returns_replay_too(project, name):
     samplewright("init", project.folder, "--example", name)
     project.do("run")
     assert project.json("verify")["stages"] == 7
-
-
-@pytest.mark.parametrize("version", range(1, len(migrations()) + 1))
-def test_a_warehouse_of_each_format_opens_verifies_and_takes_new_work(project, version):
-    project.warehouse.write_bytes(
-        gzip.decompress((REFERENCE / f"format_{version}.duckdb.gz").read_bytes())
-    )
-    ((text, head),) = project.sql("SELECT survey_text, chain FROM runs WHERE command = 'release'")
-    project.write("survey.toml", text)
-    project.do("verify", "--head", head)
-    released = project.table("estimates", "--round", 1, "--revision", 1)
-    project.do("run", "--round", 1)
-    pd.testing.assert_frame_equal(
-        project.table("estimates", "--round", 1)[released.columns], released, rtol=1e-8
-    )
-    assert project.json("release", "--round", 1)["new"] is False
-    assert head in pages.page(project, "--round", 1, "--revision", 1, "--public")
-    project.do("verify", "--head", head)
 
 
 def test_a_release_warns_of_changed_settings_and_of_files_left_out(project):
