@@ -52,8 +52,8 @@ def write_round(folder: Path, rows: int, *, in_order: bool = False) -> None:
     import pyarrow as pa
     from pyarrow import csv
 
-    from ..flows.charts import draw
-    from ..formats.compute import pc
+    from ..flows.plain_flows import draw
+    from ..formats.arrow import pc
 
     def codes(prefix: str, numbers: np.ndarray, width: int) -> pa.Array:
         digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), width, "0")

@@ -130,7 +130,7 @@ def limits(folder: Path) -> Iterator[Comparison]:
 
 def prefect(folder: Path) -> Iterator[Comparison]:
     """Both sides are whole commands, so both include the import of Prefect."""
-    from ..flows.launching import launched
+    from ..flows.server.launch import launched
 
     place = _prepared(folder / "small", 50_000, False)
     (home := folder / "prefect").mkdir()

@@ -92,13 +92,13 @@ def domains(folder: Path) -> Work:
     import pandas as pd
 
     from ..methods.arrays import positions_by_group
-    from ..methods.estimation.design_variance import design_variance
     from ..methods.estimation.domains import Domains
     from ..methods.estimation.estimator import Estimator
     from ..methods.estimation.linearisation import Item
     from ..methods.estimation.sample import Sample, Stratum
     from ..methods.estimation.statistics import STATISTICS, Question
-    from ..methods.estimation.strategies import STRATEGIES
+    from ..methods.variance.design_variance import design_variance
+    from ..methods.variance.strategies import STRATEGIES
     from ..methods.weighting.weights import Weights
 
     table = pd.read_csv(folder / "sample.csv")
@@ -124,9 +124,9 @@ def domains(folder: Path) -> Work:
 
 def model_allocation(folder: Path) -> Work:
     """From the sizes, strata and model to each stratum's n, under Sampford's exact variance."""
+    from ..methods.allocation.anticipated_variance import Outlook
     from ..methods.allocation.limit import Limit
     from ..methods.allocation.model import Model
-    from ..methods.allocation.outlook import Outlook
     from ..methods.allocation.rules import ALLOCATIONS, Problem
     from ..methods.arrays import Matrix
     from ..methods.designs.selection import Scheme

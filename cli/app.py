@@ -14,32 +14,39 @@ import typer
 from .. import __version__
 from ..errors import DamagedError, DefectError, SamplewrightError, WarehouseBusyError
 from . import (
-    audit,
-    checking,
+    check,
     demo,
-    planning,
-    proving,
-    querying,
-    reporting,
+    diff_sql,
+    export_runs_show,
+    init,
+    plan,
+    release_verify,
+    report,
     rounds,
-    serving,
-    starting,
+    serve,
     status,
 )
 
 _PANELS = {
-    "Start": [demo.demo, starting.init, checking.check, planning.plan, starting.schema],
+    "Start": [demo.demo, init.init, check.check, plan.plan, init.schema],
     "Run a round": [
         rounds.draw,
         rounds.collect,
         rounds.estimate,
         rounds.run,
-        proving.release,
-        reporting.report,
-        serving.serve,
+        release_verify.release,
+        report.report,
+        serve.serve,
     ],
-    "Look": [status.status, audit.export, audit.runs, audit.show, querying.diff, querying.sql],
-    "Prove and keep": [proving.verify, proving.retrieve, proving.backup],
+    "Look": [
+        status.status,
+        export_runs_show.export,
+        export_runs_show.runs,
+        export_runs_show.show,
+        diff_sql.diff,
+        diff_sql.sql,
+    ],
+    "Prove and keep": [release_verify.verify, release_verify.retrieve, release_verify.backup],
 }
 _EXIT_STATUS = {DamagedError: 1, WarehouseBusyError: 3, DefectError: 70}
 

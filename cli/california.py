@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..examples import example_files
 from ..formats.reading import InputFile
-from ..schemas.survey_file import parse_survey
+from ..schemas.survey.file import parse_survey
 from ..stages import preview
 
 _LAST_YEAR = ["school", "name", "type", "district", "county", "tested", "api99"]

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from .init import example_folder, write_new
 from .options import NoPrefect
 from .rounds import perform, stages_used
-from .starting import example_folder, write_new
 from .terminal import progress, say
 
 
@@ -20,7 +20,7 @@ def demo(
     no_prefect: NoPrefect = False,
 ) -> None:
     """Run a whole round on the California schools, and print its estimates beside the census."""
-    from ..schemas.survey_file import SurveyFile
+    from ..schemas.survey.file import SurveyFile
 
     survey = folder / "survey.toml"
     if not survey.exists():

@@ -8,7 +8,7 @@ import typer
 from .terminal import warn
 
 if TYPE_CHECKING:
-    from ..schemas.survey_file import SurveyFile
+    from ..schemas.survey.file import SurveyFile
 
 Survey = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey's TOML file.")]
 Round = Annotated[
@@ -38,7 +38,7 @@ def warn_if_stale(file: "SurveyFile", round_label: str) -> None:
 
 def opened(survey: Path) -> "SurveyFile":
     """A survey whose warehouse exists and is ready to be read."""
-    from ..schemas.survey_file import SurveyFile
+    from ..schemas.survey.file import SurveyFile
     from ..warehouse.connection import prepare
 
     file = SurveyFile.load(survey)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..formats.rounding import rounded
-from ..stages.stage import Stage
+from ..stages.core.stage import Stage
 from .terminal import print_table, say
 
 _ROWS = 60

@@ -11,7 +11,7 @@ from .options import NoPrefect, Redraw, Round, Survey
 from .terminal import progress, say, warn
 
 if TYPE_CHECKING:
-    from ..stages.stage import Stage
+    from ..stages.core.stage import Stage
 
 Files = Annotated[
     list[Path] | None,
@@ -50,15 +50,15 @@ def run(
 
 def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> tuple[int, ...]:
     """Run a flow with its progress shown, and give the id of its run for each round."""
-    from ..schemas.survey_file import SurveyFile
+    from ..schemas.survey.file import SurveyFile
 
     # A mistake in the survey file should not wait for a server to start.
     path = SurveyFile.load(survey).path
     with progress():
         from .. import flows
-        from ..flows import charts
+        from ..flows import plain_flows
 
-        function = getattr(charts if no_prefect else flows, flow)
+        function = getattr(plain_flows if no_prefect else flows, flow)
         if not no_prefect:
             _silence_prefect()
         finished = function(path, **arguments)
@@ -68,7 +68,7 @@ def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> tupl
 def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
     """The last stage of each kind that a run went through. Their warnings are printed."""
     from ..warehouse.run_records import find_run
-    from ..warehouse.stages import Stages
+    from ..warehouse.stage_store import Stages
     from .options import opened
 
     file = opened(survey)

@@ -19,7 +19,7 @@ _COUNTS = (
 
 def status(survey: Survey, round: Round = None, json: Json = False) -> None:
     """Show each round's progress, and one round's outcomes and response rates by stratum."""
-    from ..schemas.survey_file import SurveyFile
+    from ..schemas.survey.file import SurveyFile
     from ..tasks.rounds import calendar, choose_round
     from ..warehouse.progress import survey_status
 

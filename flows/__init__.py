@@ -5,10 +5,10 @@ They are made on first use, so that a command which needs no Prefect does not im
 
 from typing import TYPE_CHECKING, Any
 
-from .privacy import switch_off_telemetry as _switch_off_telemetry
+from .server.telemetry import switch_off_telemetry as _switch_off_telemetry
 
 if TYPE_CHECKING:
-    from .charts import collect, draw, estimate, run
+    from .plain_flows import collect, draw, estimate, run
 
 __all__ = ["collect", "draw", "estimate", "run"]
 
@@ -18,6 +18,6 @@ _switch_off_telemetry()
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .registered import FLOWS
+    from .prefect_flows import FLOWS
 
     return FLOWS[name]

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from .compute import Column, pc, text_bytes, texts, to_numpy
+from .arrow import Column, pc, text_bytes, texts, to_numpy
 from .table import TextTable
 
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069]")

@@ -8,7 +8,7 @@ import numpy as np
 from dateutil import parser
 
 from ..errors import InputError
-from .compute import pc, to_numpy
+from .arrow import pc, to_numpy
 from .numbers import NO_VALUE
 from .table import TextTable
 

@@ -12,8 +12,8 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from ..errors import InputError
-from ..schemas.reading import Reading
-from .compute import pc, text_bytes, texts
+from ..schemas.survey.reading import Reading
+from .arrow import pc, text_bytes, texts
 from .encodings import to_utf8
 from .header import LOOKAHEAD, Recognise, find_header
 from .table import BrokenRow, TextTable, check_width

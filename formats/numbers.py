@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..methods.arrays import Floats
-from .compute import Column, pc, text_bytes, to_numpy
+from .arrow import Column, pc, text_bytes, to_numpy
 from .table import TextTable
 
 NOT_A_NUMBER = np.inf

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Ints
-from .compute import Column, pc, text_bytes, to_numpy
+from .arrow import Column, pc, text_bytes, to_numpy
 
 _LONGEST = 64
 _MANY = 50_000

@@ -13,8 +13,8 @@ from typing import Self
 import pyarrow as pa
 
 from ..errors import InputError, SamplewrightError, first_few
-from ..schemas.fields import name_key
-from ..schemas.reading import Reading
+from ..schemas.survey.fields import name_key
+from ..schemas.survey.reading import Reading
 from .cleaning import clean, clean_text, renamed
 from .delimited import read_delimited
 from .systems import SYSTEMS, apply_system, short_names

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from .compute import pc, texts, to_numpy
+from .arrow import pc, texts, to_numpy
 from .table import TextTable
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..errors import InputError, did_you_mean, first_few
 from ..methods.arrays import Ints
-from ..schemas.fields import name_key
+from ..schemas.survey.fields import name_key
 from .ordering import take_rows
 
 # Far above real use. They stop a wrong or hostile file before it fills the memory.

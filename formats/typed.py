@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..schemas.reading import Reading
-from .compute import Column, pc, texts, to_numpy
+from ..schemas.survey.reading import Reading
+from .arrow import Column, pc, texts, to_numpy
 from .table import TextTable, check_unpacked, check_width
 
 

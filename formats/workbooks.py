@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, did_you_mean
-from ..schemas.reading import Reading
-from .compute import texts
+from ..schemas.survey.reading import Reading
+from .arrow import texts
 from .header import LOOKAHEAD, Recognise, find_header
 from .table import MAX_SHEET_CELLS, TextTable, check_width
 from .typed import cell_text

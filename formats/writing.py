@@ -16,7 +16,7 @@ from typing import IO
 import pyarrow as pa
 
 from ..errors import InputError
-from .compute import Column, pc, texts
+from .arrow import Column, pc, texts
 
 _SHEET_ROWS = 1_048_575
 # After a sign, only what can call a function or a program. So -5 and +47 22 33 stay as they are.

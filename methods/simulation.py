@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .allocation.outlook import Outlook
+from .allocation.anticipated_variance import Outlook
 from .arrays import Floats, Ints
 from .designs.selection import stratum_stream
-from .estimation.design_variance import design_variance
 from .estimation.domains import Domains
 from .estimation.drawn import needing_two_units, sample_of, size_adjustment
 from .estimation.estimator import Estimator
 from .estimation.linearisation import Item, total
-from .estimation.strategies import STRATEGIES
-from .weighting.cells import collapse
+from .variance.design_variance import design_variance
+from .variance.strategies import STRATEGIES
+from .weighting.collapsing import collapse
 from .weighting.nonresponse import Reweighting
 from .weighting.weights import Weights
 

@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InputError
-from ..schemas.estimation import Estimate, Estimation
-from ..schemas.publication import Report
-from ..stages.estimation import Key
-from ..stages.stage import Json, Stage
+from ..schemas.survey.estimation import Estimate, Estimation
+from ..schemas.survey.publication import Report
+from ..stages.core.stage import Json, Stage
+from ..stages.estimation.estimates import Key
 from ..warehouse.lineage import ancestry
 from ..warehouse.releases import numbered, releases_of
 from ..warehouse.run_records import find_run, rounds
-from ..warehouse.stages import Stages
+from ..warehouse.stage_store import Stages
 from .figures import Figure, figures_of
 
 

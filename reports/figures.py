@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..formats.rounding import supported_decimals
-from ..schemas.estimation import Estimate
-from ..schemas.publication import Report
-from ..stages.estimation import Key
-from ..stages.stage import Json, Stage
+from ..schemas.survey.estimation import Estimate
+from ..schemas.survey.publication import Report
+from ..stages.core.stage import Json, Stage
+from ..stages.estimation.estimates import Key
 from .document import Cell, Interval, Number, number, share
 
 WITHHELD = "withheld"

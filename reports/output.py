@@ -4,10 +4,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats.writing import replacing
-from . import change, fieldwork, influence, lineage, methods, quality, results
 from .document import Document, number, share
 from .edition import Edition
 from .html import write_html
+from .sections import change, fieldwork, influence, lineage, methods, quality, results
 from .workbook import write_workbook
 
 FORMATS = {".html": write_html, ".xlsx": write_workbook}

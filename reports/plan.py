@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..stages.planning import best_candidates, judged_by
-from ..stages.stage import Json
+from ..stages.allocation.planning import best_candidates, judged_by
+from ..stages.core.stage import Json
 from . import charts
 from .document import Cell, Chart, Document, Headline, Number, Part, Section, Table, number
 

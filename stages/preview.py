@@ -5,18 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..formats.reading import InputFile
-from ..schemas.survey import Survey
-from . import given_sample, settings
-from .allocation import allocate
-from .batch import read_batch
-from .estimation import estimate
-from .frame import read_frame
-from .layouts import sample_table
-from .listing import Listing
-from .responses import match
-from .selection import select
-from .stage import Result, Stage
-from .weighting import weigh
+from ..schemas.survey.model import Survey
+from . import settings
+from .allocation.allocation import allocate
+from .collection.batch import read_batch
+from .collection.responses import match
+from .core.stage import Result, Stage
+from .estimation.estimates import estimate
+from .frame.frame import read_frame
+from .frame.stored_frame import Listing
+from .selection import supplied_sample
+from .selection.sample import select
+from .selection.sample_tables import sample_table
+from .weighting.weights import weigh
 
 
 def frame_of(survey: Survey, file: InputFile) -> Stage:
@@ -34,7 +35,7 @@ def frame_of(survey: Survey, file: InputFile) -> Stage:
 def allocation_of(survey: Survey, frame: Stage, earlier: Stage | None = None) -> Stage:
     chosen = settings.allocation_settings(survey)
     result = (
-        allocate(chosen, frame, earlier) if survey.frame else given_sample.describe_strata(frame)
+        allocate(chosen, frame, earlier) if survey.frame else supplied_sample.describe_strata(frame)
     )
     return Stage.unstored("allocation", chosen, [frame], result)
 
@@ -47,7 +48,7 @@ def sample_of(
     result = (
         select(chosen, allocation, seed, origin=origin, previous=previous)
         if survey.frame
-        else given_sample.adopt_sample(frame)
+        else supplied_sample.adopt_sample(frame)
     )
     return Stage.unstored("sample", chosen, [frame, allocation], result)
 

@@ -1,10 +1,10 @@
 """The part of a survey file that each stage depends on. A stage is redone when its part changes."""
 
 from ..methods.allocation.rules import ALLOCATIONS
-from ..schemas.fields import name_key
-from ..schemas.returns import Responses
-from ..schemas.survey import Survey
-from .stage import Json
+from ..schemas.survey.fields import name_key
+from ..schemas.survey.model import Survey
+from ..schemas.survey.responses import Responses
+from .core.stage import Json
 
 # Stands for the id of a sample whose file has none.
 _ROW_ID = "sample row"

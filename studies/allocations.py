@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..methods.allocation.anticipated_variance import Outlook
 from ..methods.allocation.limit import Limit
 from ..methods.allocation.model import Model
-from ..methods.allocation.outlook import Outlook
 from ..methods.allocation.rules import ALLOCATIONS, Problem
 from ..methods.arrays import Floats, Matrix
 from ..methods.designs.selection import Scheme

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..examples import example_files
 from ..formats.reading import InputFile
-from ..schemas.survey_file import parse_survey
+from ..schemas.survey.file import parse_survey
 from ..stages import preview
-from ..stages.change import compare
-from ..stages.coordination import overlap
+from ..stages.estimation.changes import compare
+from ..stages.selection.coordination import overlap
 
 SURVEY = """
 name = "study"

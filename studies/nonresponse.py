@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..examples import example_files
 from ..formats.reading import InputFile
-from ..schemas.survey_file import parse_survey
+from ..schemas.survey.file import parse_survey
 from ..stages import preview
 
 # About 30% of the sample, and more in some cells than in others.

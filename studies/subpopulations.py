@@ -7,16 +7,16 @@ import pandas as pd
 
 from ..examples import example_files
 from ..formats.reading import InputFile
-from ..methods.estimation.design_variance import design_variance
 from ..methods.estimation.domains import Domains
 from ..methods.estimation.estimator import Estimator
 from ..methods.estimation.known_clusters import known_clusters
 from ..methods.estimation.linearisation import Item
 from ..methods.estimation.sample import Sample, Stratum
 from ..methods.estimation.statistics import STATISTICS, Question
-from ..methods.estimation.strategies import STRATEGIES
+from ..methods.variance.design_variance import design_variance
+from ..methods.variance.strategies import STRATEGIES
 from ..methods.weighting.weights import Weights
-from ..schemas.survey_file import parse_survey
+from ..schemas.survey.file import parse_survey
 from ..stages import preview
 
 # For n = 20, 40 and 70, from Tables 3 and 4: the variance of the total with the number of

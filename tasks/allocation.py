@@ -1,13 +1,14 @@
 """The allocation task."""
 
 from ..errors import InputError
-from ..schemas.survey import Survey
-from ..stages import allocation, given_sample
+from ..schemas.survey.model import Survey
+from ..stages.allocation import allocation
+from ..stages.core.stage import Stage
+from ..stages.selection import supplied_sample
 from ..stages.settings import allocation_settings
-from ..stages.stage import Stage
-from ..warehouse.stages import Stages
-from .drawn import standing_sample
-from .engine import task
+from ..warehouse.stage_store import Stages
+from .design_lock import standing_sample
+from .prefect_task import task
 from .run import Run
 
 
@@ -19,7 +20,7 @@ def allocate(run: Run, frame: Stage) -> Stage:
     settings = allocation_settings(run.survey)
     if run.survey.sample:
         return run.derive(
-            "allocation", settings, [frame], lambda: given_sample.describe_strata(frame)
+            "allocation", settings, [frame], lambda: supplied_sample.describe_strata(frame)
         )
     earlier = earlier_returns(run.stages, run.survey)
     inputs = [frame, *([earlier] if earlier else [])]

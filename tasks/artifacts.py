@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from ..formats.rounding import rounded
-from ..stages.stage import Json, Stage
-from .engine import flow_run
+from ..stages.core.stage import Json, Stage
+from .prefect_task import flow_run
 from .run import Run
 
 _FEWEST_RECORDS = 5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from ..schemas.operation import Schedule
+from ..schemas.survey.operation import Schedule
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """The estimation task."""
 
 from ..errors import InputError, first_few
-from ..stages import estimation
+from ..stages.core.stage import Stage
+from ..stages.estimation.estimates import estimate
 from ..stages.settings import estimates_settings
-from ..stages.stage import Stage
 from .artifacts import publish_estimates
-from .engine import task
-from .returns import uncollected
+from .collection import uncollected
+from .prefect_task import task
 from .run import Run
 
 
@@ -20,8 +20,6 @@ def compute_estimates(run: Run, weights: Stage) -> Stage:
     if waiting := [path.name for path in uncollected(run.file, run.stages, run.round)]:
         run.note(f"These estimates lack files that are not collected: {first_few(waiting)}.")
     settings = estimates_settings(run.survey)
-    estimates = run.derive(
-        "estimates", settings, [weights], lambda: estimation.estimate(settings, weights)
-    )
+    estimates = run.derive("estimates", settings, [weights], lambda: estimate(settings, weights))
     publish_estimates(run, estimates)
     return estimates

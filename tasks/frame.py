@@ -3,14 +3,14 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from ..errors import InputError, first_few
-from ..stages.changes import changed_rows
-from ..stages.frame import read_frame
+from ..stages.core.differences import changed_rows
+from ..stages.core.stage import Stage
+from ..stages.frame.frame import read_frame
 from ..stages.settings import frame_codes, frame_numbers, frame_settings, missing_codes
-from ..stages.stage import Stage
 from ..warehouse.connection import now
-from ..warehouse.stages import Draft
-from .drawn import REDRAW, standing_sample
-from .engine import task
+from ..warehouse.stage_store import Draft
+from .design_lock import REDRAW, standing_sample
+from .prefect_task import task
 from .run import Run, stage_key
 
 

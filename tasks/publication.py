@@ -1,11 +1,11 @@
 """The tasks that choose what the public does not get, and write the report."""
 
 from ..errors import InputError
-from ..stages import publication
+from ..stages.core.stage import Stage
+from ..stages.disclosure import publication
 from ..stages.settings import publication_settings
-from ..stages.stage import Stage
 from ..warehouse.releases import releases_of
-from .engine import report, task
+from .prefect_task import report, task
 from .run import Run
 
 

@@ -2,13 +2,13 @@
 
 from datetime import UTC, datetime
 
-from ..schemas.fields import check_label
-from ..schemas.survey_file import SurveyFile
+from ..schemas.survey.fields import check_label
+from ..schemas.survey.file import SurveyFile
 from ..warehouse.connection import prepare
 from ..warehouse.progress import round_history
 from ..warehouse.run_records import rounds
 from .calendar import Calendar
-from .engine import flow_run
+from .prefect_task import flow_run
 
 
 def moment() -> datetime:

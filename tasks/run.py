@@ -15,15 +15,15 @@ from ..errors import (
     WarehouseWriteError,
 )
 from ..formats.reading import InputFile
-from ..schemas.fields import check_label
-from ..schemas.survey import Survey
-from ..schemas.survey_file import SurveyFile
-from ..stages.hashing import hash_of, to_json
-from ..stages.stage import Json, Result, Stage
+from ..schemas.survey.fields import check_label
+from ..schemas.survey.file import SurveyFile
+from ..schemas.survey.model import Survey
+from ..stages.core.hashing import hash_of, to_json
+from ..stages.core.stage import Json, Result, Stage
 from ..warehouse import runs
 from ..warehouse.connection import now, prepare
-from ..warehouse.stages import Draft, Stages
-from .engine import discreetly, flow_run, report
+from ..warehouse.stage_store import Draft, Stages
+from .prefect_task import discreetly, flow_run, report
 from .rounds import choose_round, moment
 
 

@@ -1,15 +1,15 @@
 """The task that selects units from a listing of the selected clusters."""
 
 from ..errors import InputError
-from ..stages.coordination import first_stage
-from ..stages.frame import read_frame
-from ..stages.second_stage import select_from_listing
+from ..stages.core.stage import Stage
+from ..stages.frame.frame import read_frame
+from ..stages.selection.coordination import first_stage
+from ..stages.selection.second_stage import select_from_listing
 from ..stages.settings import listing_settings
-from ..stages.stage import Stage
 from ..warehouse.connection import now
-from ..warehouse.stages import Draft
-from .drawn import REDRAW
-from .engine import task
+from ..warehouse.stage_store import Draft
+from .design_lock import REDRAW
+from .prefect_task import task
 from .run import Run, stage_key
 
 

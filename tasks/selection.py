@@ -4,17 +4,18 @@ import secrets
 
 from ..errors import InputError
 from ..formats.writing import write_table
-from ..stages import given_sample, selection
-from ..stages.coordination import first_stage
+from ..stages.core.stage import Stage
+from ..stages.selection import sample as selection
+from ..stages.selection import supplied_sample
+from ..stages.selection.coordination import first_stage
 from ..stages.settings import sample_settings
-from ..stages.stage import Stage
 from ..warehouse.connection import now
-from ..warehouse.stages import Draft
+from ..warehouse.stage_store import Draft
 from .artifacts import publish_allocation
-from .compute import mapper
-from .drawn import REDRAW, standing_sample
-from .engine import report, task
-from .history import number_origin, previous_coordinated, tell_shared_units
+from .dask_pool import mapper
+from .design_lock import REDRAW, standing_sample
+from .prefect_task import report, task
+from .previous_rounds import number_origin, previous_coordinated, tell_shared_units
 from .run import Run, stage_key
 
 
@@ -40,7 +41,7 @@ def select(run: Run, allocation: Stage) -> Stage:
     previous = previous_coordinated(run) if coordinated else None
     inputs = [frame, allocation, *([previous] if previous else [])]
     if run.survey.sample:
-        result = given_sample.adopt_sample(frame)
+        result = supplied_sample.adopt_sample(frame)
     else:
         if seed is None and replaced and replaced.inputs_of("listing"):
             # A corrected listing must not cost the clusters that were listed.

@@ -1,12 +1,12 @@
 """The weighting task."""
 
-from ..stages import weighting
-from ..stages.margins import read_totals
+from ..stages.core.stage import Stage
 from ..stages.settings import weights_settings
-from ..stages.stage import Stage
+from ..stages.weighting import weights
+from ..stages.weighting.calibration_margins import read_totals
 from ..warehouse.connection import now
-from ..warehouse.stages import Draft
-from .engine import task
+from ..warehouse.stage_store import Draft
+from .prefect_task import task
 from .run import Run, stage_key
 
 
@@ -16,7 +16,7 @@ def weigh(run: Run, responses: Stage) -> Stage:
     settings, totals = weights_settings(run.survey), _totals(run)
     inputs = [responses, *([totals] if totals else [])]
     return run.derive(
-        "weights", settings, inputs, lambda: weighting.weigh(settings, responses, totals)
+        "weights", settings, inputs, lambda: weights.weigh(settings, responses, totals)
     )
 
 

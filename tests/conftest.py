@@ -4,9 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from project import Project
 
-from samplewright.flows.privacy import switch_off_telemetry
-
-switch_off_telemetry()
+import samplewright.flows  # noqa: F401  It switches off Prefect's telemetry.
 
 settings.register_profile(
     "seeded",

@@ -12,8 +12,8 @@ import pytest
 from project import ROOT, samplewright
 
 from samplewright.cli.app import app
-from samplewright.schemas.survey_file import parse_survey
-from samplewright.stages.exports import TABLES
+from samplewright.schemas.survey.file import parse_survey
+from samplewright.stages.core.exports import TABLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

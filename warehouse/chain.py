@@ -6,7 +6,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from ..stages.hashing import hash_of, to_json
+from ..stages.core.hashing import hash_of, to_json
 from .connection import insert, now, rows
 
 Row = dict[str, Any]

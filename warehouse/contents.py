@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from ..formats.compute import to_numpy
-from ..stages.stage import CELL
+from ..formats.arrow import to_numpy
+from ..stages.core.stage import CELL
 from .connection import insert, next_number, rows
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..stages.hashing import table_hash
+from ..stages.core.hashing import table_hash
 from .archive import load_file
 from .connection import reading, rows
 from .contents import load_content

@@ -7,10 +7,10 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError, did_you_mean, first_few
-from ..stages.exports import TABLES, exported
-from ..stages.stage import Stage
+from ..stages.core.exports import TABLES, exported
+from ..stages.core.stage import Stage
 from .run_records import find_run, rounds
-from .stages import Stages
+from .stage_store import Stages
 
 REPLICATES = 500
 _MADE_BY = {"responses": "collect"} | dict.fromkeys(
@@ -43,7 +43,7 @@ def export_table(
 ) -> pa.Table:
     """A round's current table, or the one that a run used."""
     if name == "microdata":
-        from ..stages.microdata import microdata
+        from ..stages.estimation.microdata import microdata
 
         return microdata(_stage_with(path, survey, "estimates", round_label, run_id), replicates)
     return exported(_stage_with(path, survey, name, round_label, run_id), name)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from ..errors import InputError, SamplewrightError
 from ..formats.reading import InputFile
-from ..stages.replay import differences, replay
-from ..stages.stage import Stage
+from ..stages.core.replay import differences, replay
+from ..stages.core.stage import Stage
 from . import chain, liveness
 from .archive import load_file
 from .connection import reading, rows
 from .integrity import altered_contents, archive_faults
-from .stages import Stages
+from .stage_store import Stages
 from .structure import structure_faults
 
 _log = logging.getLogger(__name__)

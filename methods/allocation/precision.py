@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ...errors import InputError, first_few
 from ..arrays import Floats, Ints, Matrix
+from .anticipated_variance import Outlook
 from .bounds import Bounds
-from .outlook import Outlook
 from .search import first_windows, widened
 
 _NODES = 2000

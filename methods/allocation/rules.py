@@ -9,12 +9,12 @@ from ...errors import InputError
 from ..arrays import Floats, Ints, sum_by_group
 from ..designs.probabilities import CERTAIN
 from ..population import Population
-from . import printed
+from . import kim_heeringa_park
+from .anticipated_variance import Outlook
 from .bounds import Bounds, bounds_for, roomy_bounds, stratum_bounds
 from .integers import allocate_by_weight
 from .limit import Limit
 from .model import USUAL_G, Model
-from .outlook import Outlook
 from .precision import Targets, cheapest
 from .search import minimise
 
@@ -149,7 +149,9 @@ def _from_formulas(problem: Problem) -> Ints:
     population, bounds = problem.population, problem.bounds
     upper, terms = bounds.upper.copy(), np.zeros((bounds.upper.size, 2))
     of_model = (
-        printed.model_as_printed if problem.formulas == "as_printed" else printed.model_corrected
+        kim_heeringa_park.model_as_printed
+        if problem.formulas == "as_printed"
+        else kim_heeringa_park.model_corrected
     )
     for h, units in enumerate(population.members):
         if bounds.lower[h] < bounds.upper[h]:
@@ -159,7 +161,7 @@ def _from_formulas(problem: Problem) -> Ints:
             if problem.models is not None:
                 terms[h] = of_model(x, problem.models[h])
             elif problem.y is not None:
-                terms[h] = printed.true_optimal(x, problem.y[rest])
+                terms[h] = kim_heeringa_park.true_optimal(x, problem.y[rest])
     if (upper < bounds.lower).any() or (
         problem.limit.exactly and upper.sum() < problem.limit.amount
     ):

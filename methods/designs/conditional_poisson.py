@@ -8,8 +8,8 @@ from scipy import special
 
 from ...errors import InputError
 from ..arrays import Complexes, Floats, Ints
-from ..interpolation import compress
-from ..quadratic import Basis
+from ..variance.interpolation import compress
+from ..variance.quadratic import Basis
 from .circle import Circle
 from .design import FixedSizeDesign
 from .ranking import accepted_pareto

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ..arrays import Floats, Ints, Mask
-from ..quadratic import Basis, Block, QuadraticForm
+from ..variance.quadratic import Basis, Block, QuadraticForm
 from .probabilities import CERTAIN
 
 

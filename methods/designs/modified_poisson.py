@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ..arrays import Complexes, Floats, Ints
-from ..interpolation import compress_on_log_scale
-from ..quadratic import Basis
+from ..variance.interpolation import compress_on_log_scale
+from ..variance.quadratic import Basis
 from .circle import Circle
 from .design import Design
 from .ranking import smallest

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..quadratic import Basis
+from ..variance.quadratic import Basis
 from .design import Design
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Complexes, Floats, Ints
-from ..interpolation import compress
-from ..quadratic import Basis
+from ..variance.interpolation import compress
+from ..variance.quadratic import Basis
 from .circle import Circle, inverse
 from .design import Design, FixedSizeDesign
 from .ranking import accepted_pareto

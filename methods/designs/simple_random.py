@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ..arrays import Floats, Ints
-from ..quadratic import Basis
+from ..variance.quadratic import Basis
 from .design import FixedSizeDesign
 from .ranking import smallest
 

@@ -8,10 +8,10 @@ import numpy as np
 from ..arrays import Ints, positions_by_group
 from ..designs.design import Design
 from ..designs.selection import Scheme
-from ..quadratic import Block
+from ..variance.quadratic import Block
+from ..variance.strategies import Strategy
 from ..weighting.size_adjustment import SizeAdjustment
 from .sample import Sample, Stratum
-from .strategies import Strategy
 
 
 def sample_of(

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group, sum_by_group
-from ..forms import Form, Mapped, Shifted
-from ..weighting.imputation import Imputation
+from ..imputation.ratio import Imputation
+from ..variance.design_variance import DesignVariance
+from ..variance.forms import Form, Mapped, Shifted
 from ..weighting.nonresponse import Reweighting
 from ..weighting.weights import Variance, Weights
-from .design_variance import DesignVariance
 from .domains import Domains
 from .estimates import Estimates
 from .linearisation import Linearised

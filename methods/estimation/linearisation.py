@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, quotient
-from ..weighting.imputation import Imputation
+from ..imputation.ratio import Imputation
 from .domains import Domains
 
 

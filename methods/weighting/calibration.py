@@ -8,7 +8,7 @@ from scipy import linalg, sparse, special
 
 from ...errors import InputError
 from ..arrays import Floats, Matrix, diagonal
-from ..forms import Residuals
+from ..variance.forms import Residuals
 from .weights import Variance
 
 Bounds = tuple[float, float]

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group, sum_by_group
-from ..forms import Mapped, Residuals, Squares, Sum
-from .cells import Cells, one_per_unit
+from ..variance.forms import Mapped, Residuals, Squares, Sum
+from .collapsing import Cells, one_per_unit
 from .weights import Variance
 
 

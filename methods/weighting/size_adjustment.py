@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Ints, quotient, spread_by_group, sum_by_group
-from ..forms import Residuals
+from ..variance.forms import Residuals
 from .weights import Variance
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Floats
-from ..forms import Form
+from ..variance.forms import Form
 
 
 @dataclass(frozen=True)

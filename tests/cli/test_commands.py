@@ -8,8 +8,8 @@ import pytest
 import shops
 from project import COMMAND, census, samplewright
 
-from samplewright.schemas.head import BODY, Head
-from samplewright.schemas.survey import Survey
+from samplewright.schemas.survey.head import BODY, Head
+from samplewright.schemas.survey.model import Survey
 
 
 @pytest.mark.parametrize("name", ["california", "orkney", "khorasan"])

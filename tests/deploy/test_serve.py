@@ -221,7 +221,7 @@ def test_a_busy_warehouse_is_tried_again_when_flows_are_called_from_python(serve
         import sys
         from samplewright.errors import WarehouseBusyError
         from samplewright.flows import draw
-        from samplewright.warehouse.stages import Stages
+        from samplewright.warehouse.stage_store import Stages
 
         append, tries = Stages.append, []
 

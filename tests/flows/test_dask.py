@@ -2,8 +2,8 @@ import pandas as pd
 import psutil
 import shops
 
-from samplewright.schemas.operation import Compute
-from samplewright.tasks import compute
+from samplewright.schemas.survey.operation import Compute
+from samplewright.tasks import dask_pool
 
 DASK = '[compute]\ndask = "local"\n[[estimates]]'
 
@@ -24,7 +24,7 @@ def test_two_worker_processes_give_the_same_sample_estimates_and_simulation(proj
 def test_a_local_cluster_listens_on_loopback_and_serves_as_a_scheduler_address(project):
     expected = shops.drawn(project)
     project.warehouse.unlink()
-    with compute._client(Compute(dask="local")) as client:
+    with dask_pool._client(Compute(dask="local")) as client:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         listening = {
             c.laddr.ip

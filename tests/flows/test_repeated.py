@@ -11,12 +11,12 @@ from project import estimate, samplewright
 
 from samplewright.examples import example_files, register
 from samplewright.formats.reading import InputFile
-from samplewright.schemas.survey_file import parse_survey
+from samplewright.schemas.survey.file import parse_survey
 from samplewright.stages import preview
-from samplewright.stages.coordination import overlap
-from samplewright.stages.selection import select
+from samplewright.stages.core.stage import Stage
+from samplewright.stages.selection.coordination import overlap
+from samplewright.stages.selection.sample import select
 from samplewright.stages.settings import sample_settings
-from samplewright.stages.stage import Stage
 
 COORDINATED = 'method = "srs"\ncoordinate = true\n'
 

@@ -8,9 +8,9 @@ import pytest
 import shops
 from project import estimate
 
-from samplewright.flows import visits
-from samplewright.schemas.operation import Schedule
-from samplewright.tasks import returns, rounds, run
+from samplewright.flows import due_rounds
+from samplewright.schemas.survey.operation import Schedule
+from samplewright.tasks import collection, rounds, run
 
 SCHEDULE = """[schedule]
 period = "month"
@@ -27,7 +27,7 @@ def at(project, monkeypatch):
     def go(when, *, tick=True):
         for module in (rounds, run):
             monkeypatch.setattr(module, "moment", lambda: datetime.fromisoformat(when + "Z"))
-        for module in (visits, returns):
+        for module in (due_rounds, collection):
             monkeypatch.setattr(module, "is_tick", lambda: tick)
         return project
 

@@ -14,7 +14,7 @@ from project import REFERENCE, Project
 from samplewright.errors import InputError
 from samplewright.formats import table
 from samplewright.formats.reading import InputFile, read_table
-from samplewright.schemas.reading import Reading
+from samplewright.schemas.survey.reading import Reading
 
 SALES, OWNERS = [1234.5, 0.25, 7.0], ["Zoë", "O'Neil; Sons", "Müller"]
 

@@ -7,7 +7,7 @@ from samplewright.errors import InputError
 from samplewright.formats.dates import NOT_A_DATE, read_dates
 from samplewright.formats.numbers import NOT_A_NUMBER, read_numbers
 from samplewright.formats.reading import InputFile, read_table
-from samplewright.schemas.reading import Reading
+from samplewright.schemas.survey.reading import Reading
 
 
 def column(values, delimiter=";", other="k", **keys):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from samplewright.methods.arrays import Matrix
-from samplewright.methods.forms import Mapped, Residuals, Squares, Sum
-from samplewright.methods.quadratic import Block, QuadraticForm
+from samplewright.methods.variance.forms import Mapped, Residuals, Squares, Sum
+from samplewright.methods.variance.quadratic import Block, QuadraticForm
 
 
 def test_composed_forms_equal_their_full_matrices():

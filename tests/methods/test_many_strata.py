@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplewright.methods import Sampford, inclusion_probabilities
+from samplewright.methods.allocation.anticipated_variance import Outlook
 from samplewright.methods.allocation.bounds import Bounds
 from samplewright.methods.allocation.integers import allocate_by_weight
-from samplewright.methods.allocation.outlook import Outlook
 from samplewright.methods.arrays import Matrix
-from samplewright.methods.block_diagonal import BlockDiagonal
 from samplewright.methods.designs.selection import Scheme
 from samplewright.methods.population import Population
+from samplewright.methods.variance.block_diagonal import BlockDiagonal
 
 
 def outlook(counts, sigma, response=1.0, noise=0.0):

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from samplewright.methods import inclusion_probabilities
-from samplewright.methods.allocation import printed, search
+from samplewright.methods.allocation import kim_heeringa_park, search
+from samplewright.methods.allocation.anticipated_variance import Outlook
 from samplewright.methods.allocation.bounds import Bounds
 from samplewright.methods.allocation.limit import Limit
 from samplewright.methods.allocation.model import Model, fit_model
-from samplewright.methods.allocation.outlook import Outlook
 from samplewright.methods.allocation.precision import Targets
 from samplewright.methods.allocation.rules import ALLOCATIONS, Problem
 from samplewright.methods.arrays import Matrix
@@ -185,10 +185,12 @@ def test_the_corrected_model_ii_is_the_expected_variance_under_asok_and_sukhatme
         ) ** 2
         return pairs.sum() / 2 + (1 / pi - 1) @ MODEL.noise(x)
 
-    assert fall(printed.model_corrected(x, MODEL), 4, 8) == pytest.approx(
+    assert fall(kim_heeringa_park.model_corrected(x, MODEL), 4, 8) == pytest.approx(
         expected(4) - expected(8), rel=1e-10
     )
-    assert printed.model_corrected(x[::-1], MODEL) == printed.model_corrected(x, MODEL)
+    assert kim_heeringa_park.model_corrected(x[::-1], MODEL) == kim_heeringa_park.model_corrected(
+        x, MODEL
+    )
 
 
 def test_the_printed_objectives_are_their_printed_double_sums():
@@ -210,14 +212,14 @@ def test_the_printed_objectives_are_their_printed_double_sums():
         + 3 * s2**2
     )
     for found, own, term in [
-        (printed.true_optimal(x, y), (y**2 / p).sum(), 2 * y[i] * y[j]),
+        (kim_heeringa_park.true_optimal(x, y), (y**2 / p).sum(), 2 * y[i] * y[j]),
         (
-            printed.model_as_printed(x, Model(a, b)),
+            kim_heeringa_park.model_as_printed(x, Model(a, b)),
             x.sum() * (((a + b * x) ** 2 / x).sum() - b**2 * x.sum()),
             2 * (a**2 + a * b * (x[i] + x[j])),
         ),
         (
-            printed.model_as_printed(frame.x, MODEL),
+            kim_heeringa_park.model_as_printed(frame.x, MODEL),
             0.0625 * x.sum() * np.sqrt(x).sum(),
             2 * a * (x[i] - x[j]) * (a / x[i] + b),
         ),
@@ -229,7 +231,11 @@ def test_the_printed_objectives_are_their_printed_double_sums():
 def test_the_papers_objectives_are_minimised_in_whole_numbers_under_41(formulas):
     frame = Frame(3, (25, 25, 25))
     strata = [frame.x[own] for own in frame.units.members]
-    objective = printed.model_as_printed if formulas == "as_printed" else printed.model_corrected
+    objective = (
+        kim_heeringa_park.model_as_printed
+        if formulas == "as_printed"
+        else kim_heeringa_park.model_corrected
+    )
     c, d = np.array([objective(x, MODEL) for x in strata]).T
     choices = [
         n

@@ -8,8 +8,8 @@ from project import REFERENCE, ROOT
 from samplewright.methods import Sampford, inclusion_probabilities
 from samplewright.methods.estimation.known_clusters import mean_inverse
 from samplewright.methods.estimation.sample import Stratum
-from samplewright.methods.estimation.strategies import STRATEGIES, given_rho
-from samplewright.methods.quadratic import QuadraticForm
+from samplewright.methods.variance.quadratic import QuadraticForm
+from samplewright.methods.variance.strategies import STRATEGIES, given_rho
 from samplewright.studies import variances
 
 FARMS = pd.read_csv(ROOT / "examples" / "orkney" / "farms.csv")

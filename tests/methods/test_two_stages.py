@@ -8,11 +8,11 @@ import pytest
 
 from samplewright.methods.arrays import Matrix
 from samplewright.methods.designs.selection import Scheme
-from samplewright.methods.estimation.design_variance import design_variance
 from samplewright.methods.estimation.drawn import sample_of
 from samplewright.methods.estimation.sample import Within
-from samplewright.methods.estimation.strategies import STRATEGIES
 from samplewright.methods.population import Population
+from samplewright.methods.variance.design_variance import design_variance
+from samplewright.methods.variance.strategies import STRATEGIES
 
 CLUSTERS = [[1, 5, 6], [2, 9], [4, 4, 11, 20], [7], [30, 50, 90]]
 

@@ -5,9 +5,9 @@ import pytest
 
 from samplewright.errors import InputError
 from samplewright.methods.arrays import Matrix
-from samplewright.methods.forms import Squares
+from samplewright.methods.variance.forms import Squares
 from samplewright.methods.weighting.calibration import Margins, calibrate
-from samplewright.methods.weighting.cells import Cells, collapse
+from samplewright.methods.weighting.collapsing import Cells, collapse
 from samplewright.methods.weighting.nonresponse import Reweighting
 from samplewright.methods.weighting.response_rates import response_rates
 from samplewright.methods.weighting.weights import Variance

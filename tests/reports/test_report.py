@@ -11,8 +11,9 @@ from project import estimate
 from samplewright.formats.rounding import supported_decimals
 from samplewright.methods.allocation.rules import ALLOCATIONS
 from samplewright.methods.designs.selection import DESIGNS
-from samplewright.methods.estimation.strategies import STRATEGIES
-from samplewright.reports import charts, methods
+from samplewright.methods.variance.strategies import STRATEGIES
+from samplewright.reports import charts
+from samplewright.reports.sections import methods
 
 HOSTILE = [
     "=1+1",

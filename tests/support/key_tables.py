@@ -6,20 +6,20 @@ import re
 from project import ROOT
 from pydantic import BaseModel
 
-from samplewright.schemas import (
+from samplewright.schemas.survey import (
     design,
     estimation,
+    model,
     operation,
     publication,
     reading,
-    returns,
-    survey,
+    responses,
 )
-from samplewright.schemas.survey_file import json_schema
+from samplewright.schemas.survey.file import json_schema
 
 PAGE = ROOT / "docs" / "survey-file.md"
 SECTIONS = [
-    survey.Survey,
+    model.Survey,
     reading.Reading,
     *(
         design.Frame,
@@ -29,7 +29,13 @@ SECTIONS = [
         design.SecondStage,
         design.GivenSample,
     ),
-    *(returns.Responses, returns.Outcomes, returns.Variable, returns.Impute, returns.Rule),
+    *(
+        responses.Responses,
+        responses.Outcomes,
+        responses.Variable,
+        responses.Impute,
+        responses.Rule,
+    ),
     *(estimation.Weighting, estimation.Calibrate, estimation.Estimation, estimation.Estimate),
     *(publication.Report, publication.Confidentiality, operation.Schedule, operation.Compute),
 ]

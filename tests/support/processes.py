@@ -6,12 +6,12 @@ import sys
 
 from project import Project
 
-from samplewright.flows import charts  # noqa: F401
-from samplewright.schemas import tables  # noqa: F401
+from samplewright.flows import plain_flows  # noqa: F401
+from samplewright.schemas import frame_faults  # noqa: F401
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["samplewright.flows.charts", "samplewright.schemas.tables", "samplewright.cli"]
+    ["samplewright.flows.plain_flows", "samplewright.schemas.frame_faults", "samplewright.cli"]
 )
 
 

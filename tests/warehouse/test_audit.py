@@ -7,7 +7,8 @@ import pytest
 import shops
 from project import Project, samplewright
 
-from samplewright.stages import coordination, estimation
+from samplewright.stages.estimation import estimates
+from samplewright.stages.selection import coordination
 from samplewright.warehouse.connection import migrations
 
 TABLES = [
@@ -120,7 +121,7 @@ def test_a_stage_that_is_intact_but_does_not_replay_fails(bare, monkeypatch):
 
 
 def test_a_figure_that_was_stored_wrongly_does_not_replay(whole, monkeypatch):
-    answer = estimation.answer
+    answer = estimates.answer
 
     def slightly_off(*arguments):
         result = answer(*arguments)
@@ -128,7 +129,7 @@ def test_a_figure_that_was_stored_wrongly_does_not_replay(whole, monkeypatch):
         return result
 
     with monkeypatch.context() as patched:
-        patched.setattr(estimation, "answer", slightly_off)
+        patched.setattr(estimates, "answer", slightly_off)
         revise(whole)
         whole.do("estimate")
     assert "(name sales, domain all): estimate is stored as" in whole.command("verify").out

@@ -10,8 +10,8 @@ import pytest
 import shops
 
 import samplewright
-from samplewright.stages.exports import TABLES
-from samplewright.stages.hashing import table_hash
+from samplewright.stages.core.exports import TABLES
+from samplewright.stages.core.hashing import table_hash
 from samplewright.warehouse import connection
 
 

@@ -1,0 +1,74 @@
+"""Counts and totals by which a person can tell that a file was read as meant."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ..errors import did_you_mean
+from ..formats.arrow import pc, texts, to_numpy
+from ..formats.numbers import read_numbers
+from ..methods.arrays import Floats, sum_by_group
+from ..schemas.survey.model import Survey
+from ..stages.collection.fieldwork import Fieldwork
+from ..stages.core.stage import Json, Stage
+from ..stages.frame.stored_frame import Listing
+from ..stages.settings import frame_numbers
+
+
+def frame_summary(survey: Survey, allocation: Stage) -> Json:
+    listing = allocation.input("frame").derive(Listing)
+    population, strata = listing.population, allocation.table("allocation").to_pylist()
+    if size := survey.frame and survey.frame.size:
+        totals = sum_by_group(population.stratum, population.size, len(strata))
+        strata = [row | {"size": total} for row, total in zip(strata, totals.tolist(), strict=True)]
+    given = [survey.sample.weight, survey.sample.probability] if survey.sample else []
+    numbers = []
+    for name in dict.fromkeys([size, *given, *frame_numbers(survey), *_numeric(survey)]):
+        if name and listing.text.find(name):
+            x = read_numbers(listing.text, name)
+            if name in survey.variables:
+                absent = pc.is_in(listing.text.column(name), texts(survey.variables[name].missing))
+                x = np.where(to_numpy(absent), np.nan, x)
+            numbers.append(_totals(name, x))
+    return {"rows": len(listing.text), "strata": strata, "numbers": numbers}
+
+
+def unknown_columns(survey: Survey, frame: Stage) -> list[str]:
+    """Without [responses], a column that the frame lacks is more likely misspelt than awaited."""
+    text = frame.derive(Listing).text
+    return [
+        f"{name!r} is not in the frame, so must come with returns.{did_you_mean(name, text.names)}"
+        for name in survey.used_columns()
+        if survey.responses is None and text.find(name) is None
+    ]
+
+
+def responses_summary(survey: Survey, responses: Stage) -> Json:
+    answers = responses.derive(Fieldwork).answers
+    outcomes = Counter(responses.table("responses")["outcome"].to_pylist())
+    return {
+        "summary": responses.summary,
+        "batches": responses.table("batches").to_pylist(),
+        "outcomes": [{"outcome": name, "rows": count} for name, count in sorted(outcomes.items())],
+        "numbers": [
+            _totals(n, answers.numbers(n)) for n in _numeric(survey) if answers.is_returned(n)
+        ],
+        "rejects": responses.table("rejects").select(["file", "row", "reason"]).to_pylist(),
+    }
+
+
+def _numeric(survey: Survey) -> list[str]:
+    return [n for n, v in survey.typed_variables().items() if v.type in ("number", "integer")]
+
+
+def _totals(name: str, x: Floats) -> Json:
+    given = x[np.isfinite(x)]
+    return {
+        "column": name,
+        "values": given.size,
+        "missing": x.size - given.size,
+        "least": float(given.min()) if given.size else None,
+        "greatest": float(given.max()) if given.size else None,
+        "total": math.fsum(given),
+    }

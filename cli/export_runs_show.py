@@ -1,0 +1,168 @@
+"""The commands that read the warehouse."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .options import Json, Round, Survey, opened, warn_if_stale
+from .terminal import print_json, print_table, say, warn
+
+_FROM_RETURNS = (
+    "weights",
+    "estimates",
+    "imputations",
+    "quality",
+    "changes",
+    "suppression",
+    "microdata",
+)
+
+RunId = Annotated[
+    int, typer.Argument(metavar="RUN", max=2**62, help="A run's id, as `runs` lists it.")
+]
+
+
+def export(
+    survey: Survey,
+    table: Annotated[
+        str,
+        typer.Argument(
+            metavar="TABLE",
+            help="frame, allocation, models, sample, responses, rejects, edits, batches, "
+            "response_rates, weights, estimates, imputations, quality, changes, "
+            "suppression, random_numbers or microdata.",
+        ),
+    ],
+    round: Round = None,
+    run: Annotated[
+        int | None, typer.Option(metavar="ID", help="The table that this run used.")
+    ] = None,
+    revision: Annotated[
+        int | None, typer.Option(metavar="N", help="The table behind this release of the round.")
+    ] = None,
+    replicates: Annotated[
+        int, typer.Option(min=0, max=10_000, help="For microdata: the bootstrap weights.")
+    ] = 500,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .csv, .tsv, .parquet, .xlsx, .json, .dta or .sav file.",
+        ),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write a table at full precision: CSV on standard output, or to a file."""
+    from ..formats.writing import write_csv, write_json, write_table
+    from ..tasks.rounds import choose_round
+    from ..warehouse.lineage import export_table
+    from ..warehouse.releases import run_of_revision
+
+    file = opened(survey)
+    if run is not None and (round is not None or revision is not None):
+        raise InputError("--run goes without --round and --revision: a run belongs to one round.")
+    label = choose_round(file, round)
+    if revision is not None:
+        run = run_of_revision(file.warehouse, file.survey.name, label, revision)
+    found = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
+    if run is None and table in _FROM_RETURNS:
+        warn_if_stale(file, label)
+    if output is not None:
+        warn(write_table(found, file.unless_own(output)))
+        print(f"Wrote {found.num_rows:,} rows to {output}", file=sys.stderr)
+    else:
+        (write_json if json else write_csv)(found, sys.stdout)
+
+
+def runs(
+    survey: Survey,
+    round: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this round.")] = None,
+    json: Json = False,
+) -> None:
+    """List the survey's runs, failed ones too."""
+    from ..schemas.survey.file import SurveyFile
+    from ..warehouse.connection import prepare
+    from ..warehouse.run_records import list_runs
+
+    file, found = SurveyFile.load(survey, whole=False), []
+    if file.warehouse.exists():
+        prepare(file.warehouse, create=False)
+        found = list_runs(file.warehouse, file.head.name, round)
+    if json:
+        return print_json(found)
+    if not found:
+        return say(f"{file.head.name} has no runs yet.")
+    columns = [">run", "round", "command", "outcome", "started (UTC)", ">seconds", "user", "note"]
+    rows = [
+        [
+            str(run["run_id"]),
+            *(run[key] for key in ("round", "command", "outcome", "started_at")),
+            run["ended_at"] and f"{(run['ended_at'] - run['started_at']).total_seconds():.1f}",
+            run["user_name"],
+            (run["message"] or run["reason"] or "").split("\n")[0][:100],
+        ]
+        for run in found
+    ]
+    print_table(f"Runs of {file.head.name}", columns, rows)
+
+
+def show(survey: Survey, run: RunId, json: Json = False) -> None:
+    """Show a run and its lineage: every stage, with its settings, files and hashes."""
+    from ..warehouse.lineage import describe_run
+
+    file = opened(survey)
+    found = describe_run(file.warehouse, file.survey.name, run)
+    if json:
+        return print_json(found)
+    say(f"Run {run}: {found['command']}, round {found['round']} of {found['survey']}")
+    ended = f" to {found['ended_at']:%Y-%m-%d %H:%M:%S}" if found["ended_at"] else ""
+    _print_facts(
+        {
+            "outcome": [found["outcome"], *(found["message"] or "").splitlines()],
+            "reason": [found["reason"]],
+            "time": [f"{found['started_at']:%Y-%m-%d %H:%M:%S}{ended} UTC"],
+            "user": [f"{found['user_name']} on {found['host']}"],
+            "Prefect run": [found["prefect_run_id"] or "none: run without Prefect"],
+            "packages": [", ".join(f"{name} {v}" for name, v in found["packages"].items())],
+            "chain": [found["chain"]],
+        }
+    )
+    for stage in reversed(found["stages"]):
+        _print_stage(stage, run)
+
+
+def _print_stage(stage: dict[str, Any], run: int) -> None:
+    from ..stages.core.differences import flat_settings
+
+    made = "this run" if stage["run_id"] == run else f"run {stage['run_id']}"
+    state = "" if stage["is_current"] else ", no longer current"
+    say(f"\nStage {stage['stage_id']}, {stage['kind']} (made by {made}{state}): {stage['summary']}")
+    details = {k: v for k, v in stage["details"].items() if k not in ("columns", "sha256", "file")}
+    _print_facts(
+        {
+            "reads": [", ".join(f"stage {source}" for source in stage["inputs"])],
+            "file": [
+                f"{f['file']}, {f['bytes']:,} bytes, sha256 {f['sha256']}" for f in stage["files"]
+            ],
+            "settings": flat_settings(stage["settings"]),
+            "found": flat_settings(details),
+            "tables": [
+                f"{name}, {t['rows']:,} rows, sha256 {t['sha256']}"
+                for name, t in stage["tables"].items()
+            ],
+            "warnings": stage["warnings"],
+        }
+    )
+
+
+def _print_facts(facts: dict[str, list[str]]) -> None:
+    for name, lines in facts.items():
+        lines = [line for line in lines if line]
+        shown = [*lines[:25], f"and {len(lines) - 25:,} more: see --json"] if lines[26:] else lines
+        for at, line in enumerate(shown):
+            say(f"  {'' if at else name:<12} {line}")

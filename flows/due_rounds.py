@@ -1,0 +1,72 @@
+"""One flow run, spread over the rounds that it has to visit."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ..errors import SamplewrightError
+from ..schemas.survey.file import SurveyFile
+from ..tasks.prefect_task import discreetly, report
+from ..tasks.rounds import calendar, is_tick
+from ..tasks.run import Run, recorded
+from .result import FinishedRun
+
+Steps = Callable[[Run], None]
+
+
+def visit(
+    command: str,
+    survey: Path | str,
+    round_label: str | int | None,
+    steps: dict[str, Steps],
+    *,
+    reason: str | None = None,
+    one_round: bool = False,
+) -> FinishedRun | None:
+    """Run ``steps[command]`` for the round, or for those that a schedule makes due.
+
+    Each round is a run of its own in the warehouse, and one that fails does not stop the others.
+    The result is the last run, or None if a schedule's tick found nothing to do.
+    """
+    with discreetly():
+        file = SurveyFile.load(survey)
+    label = None if round_label is None else str(round_label)
+    named = label is not None or reason is not None or one_round
+    runs: list[Run] = []
+    failures: list[SamplewrightError] = []
+    for name, own in [(command, label)] if named else _due(command, file):
+        try:
+            with recorded(name.removesuffix(" on"), file, own, reason) as this:
+                runs.append(this)
+                steps[name](this)
+        except SamplewrightError as error:
+            failures.append(error)
+    if failures:
+        others = [f"Also: {failure.explain()}" for failure in failures[1:]]
+        failures[0].details = "\n".join(filter(None, [failures[0].details, *others]))
+        raise failures[0]
+    if not runs:
+        report("No round is due.")
+    return FinishedRun.of(runs) if runs else None
+
+
+def _due(command: str, file: SurveyFile) -> Iterator[tuple[str, str | None]]:
+    """Missed draws come first. ``run on`` carries a round on without looking at its frame again."""
+    with discreetly():
+        before = calendar(file)
+    if before is None:
+        yield command, None
+        return
+    tick, current = is_tick(), before.current
+    draws = command in ("draw", "run")
+    drawn = any(row["drawn"] and row["round"] == current for row in before.history)
+    own = draws and not (tick and (drawn or before.is_before_start()))
+    if draws or tick:
+        yield from (("draw", label) for label in before.missed() if not (own and label == current))
+    due = []
+    if command != "draw":
+        with discreetly():
+            due = (calendar(file) or before).due(command, retry=not tick)
+        name = "run on" if command == "run" else command
+        yield from ((name, label) for label in due if not (own and label == current))
+    if own or not (tick or due):
+        yield command, current

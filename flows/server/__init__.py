@@ -1,0 +1,1 @@
+"""Prefect's server: finding one, starting one, and keeping it private."""

@@ -1,0 +1,104 @@
+"""The Prefect server that a flow runs on."""
+
+import inspect
+import logging
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import httpx
+from prefect import settings
+from prefect.client.orchestration import get_client
+from prefect.context import FlowRunContext
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+
+from ...errors import InputError
+from .launch import answers, launched, without_proxy
+
+_log = logging.getLogger(__name__)
+
+
+def address_file(warehouse: Path) -> Path:
+    """Where ``serve`` leaves its server's address for the commands that use this warehouse."""
+    return warehouse.with_name(f".{warehouse.name}.serve")
+
+
+def configured_url() -> str | None:
+    return settings.get_current_settings().api.url
+
+
+@contextmanager
+def prefect_server(warehouse: Path) -> Iterator[None]:
+    """The server that PREFECT_API_URL names, else that of a running ``serve``, else a new one."""
+    if FlowRunContext.get():
+        yield
+        return
+    with ExitStack() as stack:
+        if configured_url() is None:
+            if url := _served_url(warehouse):
+                stack.enter_context(without_proxy(url))
+                stack.enter_context(using(url))
+            else:
+                stack.enter_context(_temporary_server())
+        check_reachable()
+        stack.callback(_flush)
+        yield
+
+
+@contextmanager
+def using(url: str, credential: str | None = None) -> Iterator[None]:
+    chosen: dict[Any, str] = {settings.PREFECT_API_URL: url}
+    if credential:
+        chosen[settings.PREFECT_API_AUTH_STRING] = credential
+    with settings.temporary_settings(chosen):
+        yield
+
+
+def check_reachable() -> None:
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except (httpx.HTTPError, httpx.InvalidURL, RuntimeError) as error:
+        raise InputError(
+            f"The Prefect server at {configured_url()} does not answer as it should.",
+            details=f"  {str(error).splitlines()[0] if str(error) else type(error).__name__}",
+            hint="Start it, or correct PREFECT_API_URL and PREFECT_API_AUTH_STRING. A single flow "
+            "also runs with --no-prefect.",
+        ) from None
+
+
+def _served_url(warehouse: Path) -> str | None:
+    try:
+        url = address_file(warehouse).read_text().strip()
+    except OSError:
+        return None
+    return url if answers(url) else None
+
+
+@contextmanager
+def _temporary_server() -> Iterator[None]:
+    """Its database is thrown away, since the warehouse has the record of the run."""
+    _log.info("Starting a temporary Prefect server", extra={"passing": True})
+    credential = f"samplewright:{secrets.token_urlsafe()}"
+    chosen = {
+        "PREFECT_SERVER_API_AUTH_STRING": credential,
+        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    }
+    with (
+        tempfile.TemporaryDirectory(prefix="samplewright-", ignore_cleanup_errors=True) as folder,
+        launched(Path(folder), chosen, temporary=True) as url,
+        using(url, credential),
+    ):
+        yield
+
+
+def _flush() -> None:
+    """Prefect sends logs and task records in the background, and would lose the last ones."""
+    for worker in (APILogWorker, EventsWorker):
+        if inspect.iscoroutine(pending := worker.drain_all(timeout=30)):
+            pending.close()

@@ -1,0 +1,54 @@
+"""A Prefect server that ends when its parent does.
+
+Run as ``python -m samplewright.flows.server.process HOST PORT [SCRATCH]``. It prints its port, and
+takes the end of its standard input as the sign to stop, which also comes if the parent is killed.
+With ``SCRATCH`` it is temporary: it has no scheduler and no UI, and removes that folder.
+"""
+
+import os
+import shutil
+import socket
+import sys
+import threading
+import time
+from contextlib import suppress
+
+from .origins import OwnOriginOnly, is_loopback
+
+_GRACE_SECONDS = 10
+
+
+def main(host: str, port: str, scratch: str | None = None) -> None:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, int(port)), family=family)
+    except OSError as error:
+        sys.exit(f"Port {port} on {host} cannot be used: {os.strerror(error.errno or 0)}.")
+    # A parent that is gone already must still be cleaned up after.
+    with suppress(BrokenPipeError):
+        os.write(sys.stdout.fileno(), b"%d\n" % listener.getsockname()[1])
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    servers = []
+
+    def end_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+        elif servers:
+            servers[0].should_exit = True
+            time.sleep(_GRACE_SECONDS)
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = OwnOriginOnly(create_app(ephemeral=bool(scratch), final=True), is_loopback(host))
+    servers.append(uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="on")))
+    servers[0].run([listener])
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

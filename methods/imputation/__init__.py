@@ -1,0 +1,1 @@
+"""Methods of imputation, with what they add to a variance."""

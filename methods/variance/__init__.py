@@ -1,0 +1,1 @@
+"""Variances as quadratic forms: their strategies, their composition, and the bootstrap."""

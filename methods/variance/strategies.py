@@ -1,0 +1,103 @@
+"""The variance strategies by name. Each turns a stratum's sample into a quadratic form."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ..arrays import Floats
+from ..designs.approximate import hajek_kernel
+from ..designs.joint_approximations import APPROXIMATIONS, Approximation
+from ..estimation.sample import Stratum
+from .autocorrelation import with_estimated_rho, with_given_rho
+from .interpolation import compress
+from .quadratic import Block
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """``exact`` means unbiased for the variance of a Horvitz-Thompson total."""
+
+    block: Callable[[Stratum], Block]
+    exact: bool = False
+    with_replacement: bool = False
+
+
+def _sen_yates_grundy(stratum: Stratum) -> Block:
+    if stratum.design is None or stratum.positions is None:
+        return _with_replacement_fpc(stratum)
+    return stratum.design._block(stratum.positions)
+
+
+def _horvitz_thompson(stratum: Stratum) -> Block:
+    if stratum.design is None or stratum.positions is None:
+        return _with_replacement_fpc(stratum)
+    return stratum.design._horvitz_thompson(stratum.positions)
+
+
+def _residual(stratum: Stratum) -> Block:
+    """Sarndal (1996): sum a (a - 1) g^2 e^2 with a = 1 / pi. Calibration supplies g e."""
+    return Block.squares(stratum.random, 1 - stratum.pi[stratum.random])
+
+
+def _hajek(stratum: Stratum) -> Block:
+    if not stratum.random.any():
+        return Block.zero(stratum.random)
+    return Block.differences(stratum.random, *hajek_kernel(stratum.pi[stratum.random]))
+
+
+def _approximated(approximation: Approximation) -> Strategy:
+    """The Sen-Yates-Grundy form, which does not mind that approximate rows fail to add up."""
+
+    def block(stratum: Stratum) -> Block:
+        if (n := int(np.count_nonzero(stratum.random))) < 2:
+            return Block.spread(stratum.random, 1.0)
+        delta = approximation(stratum.population_pi / n, n)
+
+        def kernel(p: Floats, q: Floats) -> Floats:
+            d = delta(p / n, q / n)
+            return (1 / (n - 1) - d) / (1 + d)
+
+        return Block.differences(stratum.random, *compress(kernel, stratum.pi[stratum.random]))
+
+    return Strategy(block)
+
+
+def _with_replacement(stratum: Stratum) -> Block:
+    """n / (n - 1) sum (t - mean t)^2 (Hansen and Hurwitz 1943)."""
+    return Block.spread(stratum.random, 1.0)
+
+
+def _with_replacement_fpc(stratum: Stratum) -> Block:
+    """The same times 1 - n / N, which is exact for a simple random sample."""
+    return Block.spread(stratum.random, 1 - stratum.pi.min())
+
+
+STRATEGIES: dict[str, Strategy] = {
+    "sen_yates_grundy": Strategy(_sen_yates_grundy, exact=True),
+    "horvitz_thompson": Strategy(_horvitz_thompson, exact=True),
+    **{name: _approximated(approximation) for name, approximation in APPROXIMATIONS.items()},
+    "knottnerus_rho": Strategy(with_estimated_rho),
+    "residual": Strategy(_residual, exact=True),
+    "hajek": Strategy(_hajek),
+    "with_replacement": Strategy(_with_replacement, with_replacement=True),
+    "with_replacement_fpc": Strategy(_with_replacement_fpc),
+}
+
+
+def given_rho(rho: Mapping[str, float]) -> Strategy:
+    """``knottnerus_rho`` with each stratum's autocorrelation known."""
+    return Strategy(lambda stratum: with_given_rho(stratum, rho[stratum.name]))
+
+
+def resolve(name: str, valid: tuple[str, ...]) -> str:
+    """The strategy that ``name`` means for a design, which is refused if it is not valid."""
+    if name == "auto":
+        return valid[0]
+    if name not in valid:
+        raise InputError(
+            f"The variance strategy {name!r} is not valid for this design.",
+            hint=f"Valid here: auto, {', '.join(valid)}.",
+        )
+    return name

@@ -1,0 +1,1 @@
+"""The sections of a round's report."""

@@ -1,0 +1,123 @@
+"""The section on change over rounds."""
+
+from functools import partial
+
+from ...formats.rounding import supported_decimals
+from ...stages.core.stage import Json
+from .. import charts
+from ..document import Cell, Chart, Interval, Number, Part, Section, Table, number
+from ..edition import Edition
+from ..figures import WITHHELD, domain_values, legend
+from .results import leading, point
+
+_MOST_ROUNDS = 23
+_MOST_CHARTS = 6
+_METHODS = {
+    "coordinated": "The samples overlap by design, and each change's variance allows for that.",
+    "independent": "The two samples are taken as independent.",
+}
+
+
+def change(edition: Edition) -> Section:
+    parts = [Part(charts=drawn)] if (drawn := _over_rounds(edition)) else []
+    if stage := edition.changes:
+        label = stage.settings["base_round"]
+        if base := edition.other_round(label, stage.inputs[1]):
+            parts.append(_against(edition, base, stage.table("changes").to_pylist()))
+        else:
+            parts.append(
+                Part(
+                    text=[
+                        f"There is no comparison with round {label}, which has no "
+                        "released public version."
+                    ]
+                )
+            )
+    return Section("Change", parts)
+
+
+def _over_rounds(edition: Edition) -> list[Chart]:
+    editions, drawn = [*edition.earlier_rounds(_MOST_ROUNDS), edition], []
+    for own in leading(edition)[:_MOST_CHARTS] if editions[1:] else ():
+        spec, key = edition.specs[own.name], (own.name, own.domain, own.category)
+        alike = [other for other in editions if spec.is_defined_as(other.specs.get(own.name))]
+        points = [
+            point(f, other.round) for other in alike if (f := other.figures.get(key)) and f.estimate
+        ]
+        if points[1:]:
+            draw = partial(charts.series, points, percent=spec.statistic == "proportion")
+            drawn.append(Chart(f"{own.title} by round, with {edition.interval_name}s.", draw))
+    return drawn
+
+
+def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
+    rows: dict[bool, list[list[Cell]]] = {True: [], False: []}
+    for row in changes:
+        key, spec = (row["name"], row["domain"], row["category"]), edition.specs[row["name"]]
+        now, then = edition.figures.get(key), base.figures.get(key)
+        if now is None or then is None or not spec.is_defined_as(base.specs.get(now.name)):
+            continue
+        if (whole := row["domain"] == "all") and now.name not in edition.distinct:
+            continue
+        labels = [now.title, None if whole else ", ".join(domain_values(spec, row["domain"]))]
+        # With either round's figure, a change would give the other's.
+        hidden = edition.public and (now.reason or then.reason)
+        moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, spec.statistic == "proportion")
+        rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
+    columns = [
+        "Figure",
+        "Domain",
+        "Change",
+        edition.interval_name,
+        "Growth",
+        base.round,
+        edition.round,
+        "SE of change",
+        "Flag",
+    ]
+    revision = f"revision {base.release['revision']}" if base.release else "not released"
+    notes = ["Within noise: the interval includes 0. Shares change by percentage points (pp)."]
+    notes += legend(
+        [f for side in (edition, base) for f in side.figures.values() if f.signs and f.interval],
+        edition.settings,
+        public=False,
+    )
+    tables = [
+        Table(f"Change {'overall' if whole else 'by domain'}", columns, own, notes, 2)
+        for whole, own in rows.items()
+        if own
+    ]
+    text = f"Against round {base.round} ({revision}). {_METHODS[changes[0]['method']]}"
+    return Part(text=[text], tables=tables)
+
+
+def _moved(row: Json, percent: bool) -> list[Cell]:
+    """The change, its interval, the growth rate, the change's standard error, and flags."""
+    if row["difference"] is None:
+        return ["n/a", *[None] * 4]
+    decimals = supported_decimals(row["difference"], row["se"])
+
+    def shown(key: str) -> Number | None:
+        if percent and row[key] is not None:
+            return number(100 * row[key], decimals - 2, signed=key != "se", unit=" pp")
+        return number(row[key], decimals, signed=key != "se")
+
+    difference, lower, upper, se = map(shown, ("difference", "lower", "upper", "se"))
+    growth = row["growth"]
+    if growth is not None:
+        places = min(max(supported_decimals(growth, row["growth_se"]), 2), 4)
+        growth = None if percent else number(growth, places, percent=True, signed=True)
+    flags = [
+        f.replace("_", " ")
+        for f in (row["flag"] or "").split("; ")
+        if f in ("no_variance", "no_interval", "overlap_ignored")
+    ]
+    flags += ["within noise"] if lower and row["lower"] <= 0 <= row["upper"] else []
+    interval = Interval(lower, upper) if lower and upper else None
+    return [
+        difference,
+        interval,
+        growth,
+        se,
+        ", ".join(flags),
+    ]

@@ -1,0 +1,44 @@
+"""An estimate by two columns, laid out in rows and columns."""
+
+from collections.abc import Iterator
+
+from ...schemas.survey.estimation import Estimate
+from ...stages.core.groups import natural
+from ..document import Table
+from ..edition import Edition
+from ..figures import domain_values
+
+_MOST_COLUMNS = 8
+
+
+def cross_table(edition: Edition, spec: Estimate) -> Iterator[Table]:
+    """It has the margins that other estimates give, and no others: only those were protected."""
+    if len(spec.by) != 2 or (spec.name, "all", None) not in edition.figures:
+        return
+    same = spec.model_dump(exclude={"name", "by"})
+    alike = {
+        name: other
+        for name, other in edition.specs.items()
+        if set(other.by) <= set(spec.by) and other.model_dump(exclude={"name", "by"}) == same
+    }
+    cells = {}
+    for figure in edition.figures.values():
+        if other := alike.get(figure.name):
+            values = (
+                {}
+                if figure.domain == "all"
+                else dict(zip(other.by, domain_values(other, figure.domain), strict=True))
+            )
+            cells.setdefault(tuple(values.get(name) for name in spec.by), figure.flagged)
+    rows, columns = (
+        [*sorted({key[at] for key in cells} - {None}, key=natural), None] for at in (0, 1)
+    )
+    if len(columns) <= _MOST_COLUMNS + 1:
+        body = [[row or "All", *(cells.get((row, column)) for column in columns)] for row in rows]
+        headings = [spec.by[0], *(column or "All" for column in columns)]
+        yield Table(
+            f"At a glance: {spec.name}",
+            headings,
+            body,
+            ["The next table has the intervals, and explains the flags."],
+        )

@@ -1,0 +1,215 @@
+"""The sections on the sample, its response and its weights."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...formats.arrow import to_numpy
+from ...methods.designs.selection import DESIGNS
+from ...methods.weighting.response_rates import response_rates
+from ...schemas.survey.publication import Confidentiality
+from ...schemas.survey.responses import RESPONDED
+from ...stages.collection.fieldwork import OUTCOMES
+from ...stages.core.stage import Json
+from ...stages.frame.stored_frame import section_of
+from ...stages.selection.coordination import places
+from ...stages.weighting.weights import STEPS
+from .. import charts
+from ..document import Cell, Chart, Part, Section, Table, number, share
+from ..edition import Edition
+
+_POOLED = "Strata with few respondents are shown together."
+_NO_STRATA = "The strata are left out, since their sizes could give away a withheld figure."
+
+
+def allocation(edition: Edition) -> Section:
+    stage = edition.sample.input("allocation")
+    strata = stage.table("allocation").to_pylist()
+    counts = ("population", "n", "take_all")
+    rows = [_added(strata, counts, stratum="All")]
+    if strata[1:] and not hides_counts(edition):
+        small = _small_strata(edition)
+        rows += [row for row, pooled in zip(strata, small, strict=True) if not pooled]
+        if small.any():
+            rows.append(
+                _added([strata[at] for at in np.flatnonzero(small)], counts, stratum="Other strata")
+            )
+    cells = [
+        [
+            row["stratum"],
+            *(number(row[key]) for key in counts),
+            share(row["population"] and row["n"] / row["population"]),
+        ]
+        for row in rows
+    ]
+    clustered = edition.sample.table("sample")["cluster"].null_count == 0
+    notes = [
+        f"These are numbers of {'clusters' if clustered else 'units'}. The take-all ones "
+        "were certain to be selected."
+    ]
+    if not DESIGNS[stage.settings.get("selection", {}).get("method", "srs")].fixed_size:
+        notes.append("The sample's size is random, and this is the size that was aimed at.")
+    notes += [_NO_STRATA] * bool(strata[1:] and hides_counts(edition))
+    notes += [_POOLED] * (rows[-1]["stratum"] == "Other strata" and edition.public)
+    table = Table(
+        "Allocation", ["Stratum", "Population", "Sample", "Take-all", "Fraction"], cells, notes
+    )
+    return Section("Allocation", [Part(charts=allocation_charts(rows[1:]), tables=[table])])
+
+
+def allocation_charts(strata: Sequence[Json]) -> list[Chart]:
+    names, n = [row["stratum"] for row in strata], [row["n"] for row in strata]
+    if len(strata) < 2:
+        return []
+    if len(strata) <= charts.MOST_NAMED:
+        certain = [row["take_all"] for row in strata]
+        caption = "The sample by stratum." + " The dark parts are take-all." * any(certain)
+        return [Chart(caption, partial(charts.bars, names, n, certain))]
+    if None in (population := [row["population"] for row in strata]):
+        points = [charts.Point(*pair) for pair in zip(names, n, strict=True)]
+        return [Chart("The sample by stratum.", partial(charts.intervals, points, unit="strata"))]
+    draw = partial(charts.scatter, population, n, "Units in the stratum")
+    return [Chart(f"The sample in each of {len(strata):,} strata, against its population.", draw)]
+
+
+def response(edition: Edition) -> Section:
+    if not edition.is_collected:
+        return Section(
+            "Response",
+            [
+                Part(
+                    text=[
+                        "No returns were collected: the answers are the columns of the "
+                        "frame, or of the sample's own file."
+                    ]
+                )
+            ],
+        )
+    whole, *strata = edition.responses.table("response_rates").to_pylist()
+    if len(columns := section_of(edition.sample.input("frame").settings).strata) == 1:
+        strata = [row | {"domain": row["domain"].removeprefix(f"{columns[0]}=")} for row in strata]
+    small = _are_small(edition, [row["complete"] + row["partial"] for row in strata])
+    pooled = [row for row, is_small in zip(strata, small, strict=True) if is_small]
+    strata = [row for row, is_small in zip(strata, small, strict=True) if not is_small]
+    if pooled:
+        row = _added(pooled, ("sampled", *OUTCOMES), domain="Other strata", rr2_weighted=None)
+        rate = response_rates(**{key: np.array([1.0 * row[key]]) for key in OUTCOMES})["rr2"][0]
+        strata.append(row | {"rr2": None if np.isnan(rate) else float(rate)})
+    strata = [] if hides_counts(edition) or not strata[1:] else strata
+
+    def cells(row: Json) -> list[Cell]:
+        # The public is not told how many refused, as that may be one known unit.
+        detail = [
+            None if edition.public or not whole[key] else number(row[key]) for key in OUTCOMES[1:-1]
+        ]
+        responded = number(row["complete"] + row["partial"])
+        return [
+            row["domain"],
+            share(row["rr2"]),
+            share(row["rr2_weighted"]),
+            number(row["sampled"]),
+            number(row["sampled"] - row["ineligible"]) if whole["ineligible"] else None,
+            responded,
+            *detail,
+        ]
+
+    table = Table(
+        "Response",
+        [
+            "Stratum",
+            "Rate",
+            "Weighted",
+            "Sampled",
+            "Eligible",
+            "Responded",
+            "Of them partial",
+            *map(str.capitalize, OUTCOMES[2:-1]),
+        ],
+        [cells(row) for row in (whole | {"domain": "All"}, *strata)],
+        [
+            "The rate is AAPOR's RR2: complete and partial responses over all units that "
+            "may be eligible. The second rate is weighted by the design weights. A unit "
+            "without an accepted return is a noncontact.",
+            *[_POOLED] * bool(pooled and strata),
+        ],
+    )
+    points = [charts.Point(row["domain"], row["rr2"]) for row in strata if row["rr2"] is not None]
+    shown = {"Response rates by stratum.": points} if points[1:] else {}
+    if len(points) > charts.MOST_NAMED:
+        shown[f"The {charts.EXTREMES} lowest."] = sorted(points, key=lambda point: point.value)[
+            : charts.EXTREMES
+        ]
+    drawn = [
+        Chart(
+            f"{caption} The dashed line is the overall rate.",
+            partial(charts.intervals, own, whole["rr2"], percent=True, unit="strata"),
+        )
+        for caption, own in shown.items()
+    ]
+    return Section("Response", [Part(charts=drawn, tables=[table])])
+
+
+def weights(edition: Edition) -> Section:
+    stored = edition.weights.table("weights")
+    steps = {"Design": (weight := to_numpy(stored["design_weight"]))}
+    for step in STEPS:
+        if ((factor := to_numpy(stored[f"{step}_factor"])) != 1).any():
+            weight = weight * factor
+            steps[f"After {step}"] = weight[weight != 0]
+    quartiles = [np.quantile(own, [0, 0.25, 0.5, 0.75, 1]).tolist() for own in steps.values()]
+    rows = [
+        [
+            name,
+            *(number(value, 2) for value in spread),
+            number(own.size * float(own @ own) / float(own.sum()) ** 2, 2),
+            *([None, None] if edition.public else [number(own.size), number(float(own.sum()))]),
+        ]
+        for (name, own), spread in zip(steps.items(), quartiles, strict=True)
+    ]
+    table = Table(
+        "Weights",
+        ["Step", "Least", "25%", "Median", "75%", "Greatest", "Kish", "Units", "Sum"],
+        rows,
+        [
+            "Each step covers the units that still have a weight after it. Kish is 1 "
+            "plus the squared CV of the weights."
+        ],
+    )
+    chart = Chart(
+        "The weights at each step: their range, quartiles and median.",
+        partial(charts.boxes, list(steps), quartiles),
+    )
+    return Section("Weights", [Part(charts=[chart], tables=[table])])
+
+
+def hides_counts(edition: Edition) -> bool:
+    """The strata's sizes would give away a count that is withheld."""
+    counted = {name for name, s in edition.specs.items() if s.statistic in ("count", "proportion")}
+    return edition.public and any(f.reason and f.name in counted for f in edition.figures.values())
+
+
+def _small_strata(edition: Edition) -> np.ndarray:
+    strata = edition.sample.input("allocation").table("allocation")["stratum"]
+    at = places(edition.sample.table("sample")["stratum"], strata)
+    responded = np.isin(to_numpy(edition.weights.table("weights")["outcome"]), RESPONDED)
+    return _are_small(edition, np.bincount(at[responded], minlength=len(strata)).tolist())
+
+
+def _are_small(edition: Edition, respondents: Sequence[int]) -> np.ndarray:
+    """The strata that the public sees only together: the small ones, and more if they are few."""
+    count = np.array(respondents)
+    if not (edition.public and edition.publication):
+        return np.zeros(count.size, dtype=bool)
+    least = Confidentiality.model_validate(
+        edition.publication.settings["confidentiality"]
+    ).min_contributors
+    small = count < least
+    if small.any() and not small.all() and count[small].sum() < least:
+        small[np.argmin(np.where(small, np.inf, count))] = True
+    return small
+
+
+def _added(rows: Sequence[Json], keys: Sequence[str], **more: object) -> Json:
+    columns = {key: [row[key] for row in rows] for key in keys}
+    return {key: None if None in own else sum(own) for key, own in columns.items()} | more

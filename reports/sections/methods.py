@@ -1,0 +1,294 @@
+"""The methods, told from the settings that the stored stages were made with."""
+
+from collections.abc import Iterable, Iterator
+
+from ...formats.arrow import pc
+from ...methods.designs.selection import DESIGNS
+from ...schemas.survey.design import Allocation, Frame, GivenSample, Selection
+from ...schemas.survey.estimation import Estimation, Weighting
+from ...schemas.survey.publication import Confidentiality
+from ...stages.frame.stored_frame import section_of
+from ...stages.selection.coordination import first_stage
+from ..document import Part, Section
+from ..edition import Edition
+
+DESIGN_NAMES = {
+    "srs": "simple random sampling without replacement",
+    "sampford": "Sampford's method (Sampford 1967)",
+    "conditional_poisson": "conditional Poisson sampling (Chen, Dempster and Liu 1994)",
+    "poisson": "Poisson sampling",
+    "modified_poisson": "modified Poisson sampling (Afshin, Panahbehagh and Sanatpour)",
+    "correlated_poisson": "correlated Poisson sampling (Grafström 2010)",
+    "systematic": "systematic sampling",
+    "pareto": "Pareto sampling (Rosén 1997)",
+    "sequential_poisson": "sequential Poisson sampling (Ohlsson 1998)",
+}
+ALLOCATION_NAMES = {
+    "equal": "equally",
+    "proportional": "in proportion to their numbers of units",
+    "neyman": "by Neyman's rule",
+    "x_optimal": "by Neyman's rule on the measure of size",
+    "x_proportional": "in proportion to their total sizes",
+    "rao": "by Rao's rule",
+    "model": "for the least anticipated variance under a regression model "
+    "(Kim, Heeringa and Park 2024)",
+    "optimal": "for the least variance of a stand-in variable",
+    "precision": "at the least cost that meets the targets of precision",
+    "fixed": "in sizes that were fixed beforehand",
+}
+VARIANCE_NAMES = {
+    "sen_yates_grundy": "the Sen-Yates-Grundy formula with exact joint probabilities",
+    "horvitz_thompson": "the Horvitz-Thompson formula",
+    "asok_sukhatme": "the approximation of Asok and Sukhatme",
+    "hartley_rao": "the approximation of Hartley and Rao",
+    "knottnerus": "Knottnerus' approximation",
+    "knottnerus_rho": "Knottnerus' sampling autocorrelation",
+    "residual": "Särndal's weighted squared residuals",
+    "hajek": "Hájek's approximation",
+    "with_replacement": "the formula for sampling with replacement",
+    "with_replacement_fpc": "the formula for sampling with replacement, "
+    "with a finite population correction",
+    "known_clusters": "the formula of Hossaini and Rezaei Roknabady (2021)",
+}
+_CALIBRATIONS = {
+    "linear": "linear regression",
+    "raking": "raking",
+    "logit": "the logit method",
+    "ratio": "a ratio",
+}
+_ESTIMATORS = {
+    "size_adjusted": "adjusted for the realised size of the sample",
+    "known_clusters": "estimated from the known number of the subpopulation's clusters, "
+    "without calibration",
+}
+
+
+def methods(edition: Edition) -> Section:
+    section = section_of(edition.sample.input("frame").settings)
+    design = _drawn(edition, section) if isinstance(section, Frame) else _given(edition, section)
+    paragraphs = [design, _weighting(edition), _estimation(edition), _confidentiality(edition)]
+    return Section("Methods", [Part(text=[text for own in paragraphs if (text := " ".join(own))])])
+
+
+def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
+    sample, stage = edition.sample, edition.sample.input("allocation")
+    table = stage.table("allocation")
+    population, n, certain = (pc.sum(table[key]).as_py() for key in ("population", "n", "take_all"))
+    allocation = Allocation.model_validate(stage.settings["allocation"])
+    selection = Selection.model_validate(sample.settings["selection"])
+    design, second = selection.method or "srs", sample.settings.get("second_stage")
+    units = "clusters" if frame.cluster or second else "units"
+    yield f"The frame has {population:,} {units}{_strata(table.num_rows, frame.strata)}."
+    if frame.bad_size == "exclude":
+        yield "Rows without a positive size were excluded, and no estimate covers them."
+    size = "A sample" if DESIGNS[design].fixed_size else "An expected sample"
+    shared = f"allocated to the strata {ALLOCATION_NAMES[allocation.method]}, and " * (
+        table.num_rows > 1
+    )
+    chances = (
+        f", with probabilities proportional to {_named([frame.size])}"
+        if frame.size and design != "srs"
+        else ""
+    )
+    order = f", in the order of {_named(selection.order)}" if selection.order else ""
+    yield f"{size} of {n:,} was {shared}selected by {DESIGN_NAMES[design]}{chances}{order}."
+    if certain:
+        yield f"{certain:,} of them {'was' if certain == 1 else 'were'} certain to be selected."
+    if not DESIGNS[design].fixed_size:
+        drawn = first_stage(sample).table("sample")
+        yield (
+            "The draw gave "
+            f"{pc.count_distinct(pc.coalesce(drawn['cluster'], drawn['id'])).as_py():,}."
+        )
+    if selection.coordinate:
+        rotation = f", with a rotation of about {selection.rotation:.0%} a round" * bool(
+            selection.rotation
+        )
+        yield f"Permanent random numbers coordinate the rounds{rotation}."
+    rows = sample.table("sample").num_rows
+    if second:
+        source = " from a listing" * (first_stage(sample) is not sample)
+        yield (
+            f"In each cluster up to {second['n']:,} units were selected{source} by "
+            f"{DESIGN_NAMES[second.get('method', 'srs')]}, {rows:,} in all."
+        )
+    elif frame.cluster:
+        yield f"All {rows:,} units of the selected clusters were surveyed."
+
+
+def _given(edition: Edition, section: GivenSample) -> Iterator[str]:
+    strata = edition.sample.input("allocation").table("allocation").num_rows
+    clusters = f", clustered by {_named(section.cluster)}" if section.cluster else ""
+    yield (
+        f"The sample was drawn elsewhere. It has {edition.sample.table('sample').num_rows:,} "
+        f"units{_strata(strata, section.strata)}{clusters}."
+    )
+    given = section.weight or section.probability
+    yield (
+        "Its design weights follow from "
+        f"{f'the column {_named([given])}' if given else 'the sizes of the population'}."
+    )
+
+
+def _weighting(edition: Edition) -> Iterator[str]:
+    section, table = (
+        Weighting.model_validate(edition.weights.settings["weighting"]),
+        edition.weights.table("weights"),
+    )
+    whole = edition.outcomes
+    if edition.is_collected:
+        yield (f"Of {whole['sampled']:,} sampled units, {whole['responded']:,} responded.")
+    if whole["unknown"]:
+        yield "The weight of units of unknown eligibility went to those whose status is known."
+    if whole["refusal"] + whole["noncontact"] + whole["other"]:
+        columns = section.nonresponse_cells
+        by = (
+            f" formed by {_named(columns)}"
+            if columns
+            else " formed from the strata" * (columns is None)
+        )
+        by += ", with the take-all units apart" * section.take_all_apart
+        cells = pc.count_distinct(table["cell"]).as_py()
+        within = f" within {cells:,} cells{by}" if cells > 1 else ""
+        yield (
+            f"Respondents took over the weight of nonrespondents{within}, which assumes that "
+            f"response{' there' * (cells > 1)} does not depend on the answers."
+        )
+    if calibrate := section.calibrate:
+        margins = [
+            *["the number of units"] * calibrate.count,
+            *(" by ".join(_named([name]) for name in term[::-1]) for term in calibrate.to),
+        ]
+        source = "from outside the frame" if calibrate.totals else "of the frame"
+        bounds = (
+            ", with factors between {:g} and {:g}".format(*calibrate.bounds)
+            if calibrate.bounds
+            else ""
+        )
+        count = len(edition.weights.details["margins"])
+        yield (
+            f"The weights were calibrated by {_CALIBRATIONS[calibrate.method]} to {count:,} "
+            f"total{'s' * (count > 1)} {source}: {_listed(margins)}{bounds}."
+        )
+    else:
+        yield "The weights were not calibrated."
+    filled = (
+        edition.estimates.table("imputations")
+        .group_by(["variable", "method"], use_threads=False)
+        .aggregate([])
+    )
+    for row in filled.to_pylist():
+        on = edition.responses.settings["variables"][row["variable"]]["impute"].get("on")
+        how = {
+            "zero": "taken as 0",
+            "mean": "imputed by their cell's mean",
+            "ratio": f"imputed by their cell's ratio to {_named([on])}",
+        }
+        yield f"Missing values of {_named([row['variable']])} were {how[row['method']]}."
+
+
+def _estimation(edition: Edition) -> Iterator[str]:
+    table = edition.estimates.table("estimates")
+    section = Estimation.model_validate(edition.estimates.settings["estimation"])
+    statistics = {spec.statistic for spec in edition.specs.values()}
+    yield (
+        "Totals are sums under the final weights"
+        + ", and means, shares and ratios are ratios of such sums"
+        * bool(statistics & {"mean", "proportion", "ratio"})
+        + "."
+    )
+    for estimator, how in _ESTIMATORS.items():
+        if names := [name for name, spec in edition.specs.items() if spec.estimator == estimator]:
+            yield f"The figures for {_named(names)} are {how}."
+    used = pc.unique(table["variance_method"]).to_pylist()
+    flags = {
+        flag.split(" ")[0]
+        for text in pc.unique(table["flag"]).to_pylist()
+        if text
+        for flag in text.replace(";", "").split()
+    }
+    if "census" in flags:
+        yield "Every unit was selected, so there is no sampling error."
+    elif (edition.sample.table("sample")["weight"].to_numpy() == 1).all():
+        yield "Every unit was selected, so a variance can come only from nonresponse."
+    else:
+        yield f"Variances follow {_listed(VARIANCE_NAMES[name] for name in used)}."
+    given = edition.sample.input("frame").settings.get("sample", {})
+    if "second_stage" in edition.sample.settings or given.get("population_size", [])[1:]:
+        yield "They include the variance of the second stage, as under simple random sampling."
+    steps = {
+        "nonresponse": "nonresponse" in flags,
+        "calibration": "margins" in edition.weights.details,
+        "imputation": "imputed" in flags,
+    }
+    if any(steps.values()):
+        yield (
+            f"They allow for {_listed(name for name, used in steps.items() if used)}, by "
+            "linearisation."
+        )
+    if "sorted_frame" in flags:
+        yield "They take the frame's order as random, which usually overstates them."
+    if "single_unit_remedy" in flags:
+        how = (
+            "collapsed with their neighbours"
+            if section.single_unit == "collapse"
+            else "centred at the overall mean"
+        )
+        yield f"Strata with a single randomly selected unit were {how}."
+    if "approximate_probabilities" in flags:
+        yield (
+            "The design's inclusion probabilities are close to those in the weights, but not equal."
+        )
+    partial = table.filter(pc.match_substring(table["flag"], "answered_only"))["name"]
+    if names := pc.unique(partial).to_pylist():
+        yield f"The figures for {_named(names)} leave out the units that gave no value."
+    scale = ", on the logit scale for shares" * ("proportion" in statistics)
+    quantiles = "; those of quantiles follow Woodruff (1952)" * ("quantile" in statistics)
+    yield f"The {edition.interval_name}s use Student's t{scale}{quantiles}."
+    yield "They cover sampling error, and not errors of the frame or of the answers."
+    yield (
+        "Each figure is rounded to the second digit of its standard error, so parts may not "
+        "add up to their total."
+    )
+
+
+def _confidentiality(edition: Edition) -> Iterator[str]:
+    """The public is not told the rules' parameters, which would help to narrow withheld cells."""
+    if edition.publication is None:
+        return
+    rules = Confidentiality.model_validate(edition.publication.settings["confidentiality"])
+    least, p = (
+        ("too few", "")
+        if edition.public
+        else (f"fewer than {rules.min_contributors}", f" (p = {rules.p_percent:g}%)")
+    )
+    tests = [f"{least} contributors"] * (rules.min_contributors > 1) + [
+        f"a dominant contributor{p}"
+    ] * (rules.p_percent > 0)
+    if not tests:
+        yield "No rule of confidentiality was applied."
+        return
+    yield (
+        f"The public version withholds figures with {' or '.join(tests)}, and enough others "
+        "that these cannot be worked out from the rest."
+    )
+    hidden = sum(figure.reason is not None for figure in edition.figures.values())
+    yield (
+        f"That applies to {f'{hidden:,}' if hidden else 'none'} of the "
+        f"{len(edition.figures):,} figures."
+    )
+    if hidden:
+        yield "A linear programme chose them, and another audited the choice."
+
+
+def _strata(count: int, columns: list[str]) -> str:
+    return f" in {count:,} strata, by {_named(columns)}" if count > 1 else ""
+
+
+def _named(names: Iterable[str]) -> str:
+    return _listed(f"\u201c{name}\u201d" for name in names)
+
+
+def _listed(names: Iterable[str]) -> str:
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last

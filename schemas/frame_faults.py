@@ -1,0 +1,165 @@
+"""The pandera schemas of a frame and of a sample drawn elsewhere.
+
+The table to check has each named column as text, and beside it the columns that ``parsed`` and
+``variety`` name. All faults are gathered, then reported by kind with their first rows.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+from pandera.errors import SchemaErrors
+
+from .survey.design import Frame, GivenSample
+
+_SHOWN = 5
+_ROUNDED_ID = r"\d[.,]\d+[eE]\+\d+"
+_TOTALS = ["total", "totals", "grand total", "sum", "summe", "gesamt", "totaal", "totale", "итого"]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A kind of fault in ``column``. ``passes`` looks at that column, or at ``seen_in``."""
+
+    column: str
+    what: str
+    passes: Callable[[pd.Series], Any]
+    remedy: str = ""
+    seen_in: str | None = None
+
+
+def parsed(column: str) -> str:
+    """The name of the column that holds ``column`` as numbers, with inf for what is not one."""
+    return f"{column}\tas numbers"
+
+
+def variety(column: str) -> str:
+    """The name of the column that counts how many values a row's group has, where one is due."""
+    return f"{column}\tvariety"
+
+
+def frame_faults(frame: Frame, numbers: Sequence[str], codes: Sequence[str]) -> list[Fault]:
+    """``numbers`` and ``codes`` are further columns that every row must fill."""
+    faults = _id_faults(frame.id)
+    named = [*frame.strata, *([frame.cluster] if frame.cluster else []), *codes]
+    faults += [_filled(column) for column in dict.fromkeys(named) if column != frame.id]
+    if frame.cluster and frame.strata:
+        remedy = "A cluster must lie in one stratum. Drop or merge the strata that split it."
+        faults.append(_uniform(frame.cluster, "lies in several strata", remedy))
+    if size := frame.size:
+        faults.append(_is_number(size))
+        faults.append(
+            _number(size, "is the sum of all others", _no_total, "Remove the totals row.")
+        )
+        if frame.bad_size == "error":
+            remedy = 'Mend the rows, or set frame.bad_size to "exclude" or "smallest".'
+            faults.append(_number(size, "is zero, negative or missing", lambda x: x > 0, remedy))
+    for column in dict.fromkeys(numbers):
+        if column != frame.size:
+            faults += [_is_number(column), _number(column, "is missing", pd.Series.notna)]
+    return faults
+
+
+def sample_faults(sample: GivenSample) -> list[Fault]:
+    faults = _id_faults(sample.id) if sample.id else []
+    faults += [_filled(column) for column in [*sample.strata, *sample.cluster]]
+    sizes = [size for size in sample.population_size if isinstance(size, str)]
+    for column, what, valid in (
+        (sample.weight, "above 0", lambda x: x > 0),
+        (sample.probability, "above 0 and at most 1", lambda x: (x > 0) & (x <= 1) | np.isinf(x)),
+        *(
+            (size, "a whole number above 0", lambda x: (x >= 1) & (x == x.round()))
+            for size in sizes
+        ),
+    ):
+        if column:
+            faults += [_is_number(column), _number(column, f"is missing or not {what}", valid)]
+    for size, whole in zip(sample.population_size, ("stratum", "cluster"), strict=False):
+        if isinstance(size, str):
+            remedy = f"population_size is the number of sampling units in the whole {whole}."
+            faults.append(_uniform(size, f"differs within a {whole}", remedy))
+    return faults
+
+
+def without_codes(column: str, codes: Sequence[str]) -> Fault:
+    remedy = (
+        "The design would take it as an amount. Put a value there, or empty a size and set "
+        "bad_size."
+    )
+    return Fault(column, "has a code for no value", lambda text: ~text.isin(codes), remedy)
+
+
+def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) -> list[str]:
+    """A report for each fault that occurs. ``rows`` are the table's row numbers in its file."""
+    checks: dict[str, list[pa.Check]] = {}
+    for number, fault in enumerate(faults):
+        check = pa.Check(fault.passes, name=str(number), ignore_na=False, n_failure_cases=1)
+        checks.setdefault(fault.seen_in or fault.column, []).append(check)
+    schema = pa.DataFrameSchema(
+        {name: pa.Column(checks=[*own], nullable=True) for name, own in checks.items()}
+    )
+    try:
+        schema.validate(table, lazy=True, inplace=True)
+    except SchemaErrors as error:
+        failed = {int(e.check.name): e.check_output for e in error.schema_errors if e.check}
+        return [_report(faults[n], np.asarray(failed[n]), table, rows) for n in sorted(failed)]
+    return []
+
+
+def _report(fault: Fault, passed: np.ndarray, table: pd.DataFrame, rows: np.ndarray) -> str:
+    at = np.flatnonzero(~passed)
+    first = at[np.argsort(rows[at])[:_SHOWN]]
+    shown = [
+        f"row {row}" + (f" ({value!r:.40})" if value else "")
+        for row, value in zip(rows[first], table[fault.column].iloc[first], strict=True)
+    ]
+    more = ", ..." if at.size > _SHOWN else ""
+    lines = [f"  {fault.column!r} {fault.what} in {at.size:,} row(s): {', '.join(shown)}{more}"]
+    return "\n".join(lines + ([f"    {fault.remedy}"] if fault.remedy else []))
+
+
+def _id_faults(column: str) -> list[Fault]:
+    words = [form for word in _TOTALS for form in (word, word.title(), word.upper())]
+    lost = "The digits are lost. Export the file again with the ids as text."
+    return [
+        _filled(column),
+        Fault(column, "is repeated", _distinct, "Each unit must have one row."),
+        Fault(column, "was rounded by a spreadsheet", _not_rounded, lost),
+        Fault(column, "names a totals row", lambda ids: ~ids.isin(words), "Remove the row."),
+    ]
+
+
+def _distinct(ids: pd.Series) -> pd.Series:
+    """The table is sorted by id, so equal ids are neighbours."""
+    same = np.asarray(ids.array[1:] == ids.array[:-1], dtype=bool)
+    return (ids == "") | ~(np.append(same, False) | np.insert(same, 0, False))
+
+
+def _not_rounded(ids: pd.Series) -> pd.Series:
+    suspect = ids.str.contains("+", regex=False)
+    return ~(ids.str.fullmatch(_ROUNDED_ID) if suspect.any() else suspect)
+
+
+def _no_total(size: pd.Series) -> pd.Series:
+    x = size.where(np.isfinite(size) & (size > 0), 0.0)
+    # In a small frame, one size may well be the sum of the others by chance.
+    return ((2 * x - x.sum()).abs() > 1e-9 * x) | (np.count_nonzero(x) < 20)
+
+
+def _filled(column: str) -> Fault:
+    return Fault(column, "is empty", lambda text: text != "")
+
+
+def _number(column: str, what: str, valid: Callable[[pd.Series], Any], remedy: str = "") -> Fault:
+    return Fault(column, what, valid, remedy, parsed(column))
+
+
+def _is_number(column: str) -> Fault:
+    return _number(column, "is not a finite number", lambda x: ~np.isinf(x))
+
+
+def _uniform(column: str, what: str, remedy: str) -> Fault:
+    return Fault(column, what, lambda count: count <= 1, remedy, variety(column))

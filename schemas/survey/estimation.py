@@ -1,0 +1,130 @@
+"""The sections of the survey file that make weights and estimates."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ...methods.estimation.statistics import STATISTICS
+from ...methods.variance.design_variance import REMEDIES
+from ...methods.variance.strategies import STRATEGIES
+from ...methods.weighting.calibration import DISTANCES
+from ..conditions import ConditionText
+from .fields import Columns, Count, Label, OneOf, OrNumber, OrOne, Positive, Section, Share, Text
+from .reading import Reading
+
+Autocorrelation = Annotated[float, Field(ge=-1, lt=1)]
+
+
+class Calibrate(Reading):
+    """The known totals that the weights must reproduce."""
+
+    to: Annotated[list[Annotated[Columns, Field(min_length=1)]], OrOne] = Field(default=[])
+    """The margins: each a column, or a list of columns to cross."""
+    count: bool = False
+    """Whether the number of units is a margin too."""
+    totals: Text | None = None
+    """A file of totals. Without it, the totals are the frame's."""
+    method: Annotated[str, OneOf([*DISTANCES, "ratio"])] = "linear"
+    """The distance between the old weights and the new."""
+    bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """The least and the greatest factor."""
+    iterations: Annotated[int, Field(ge=1, le=10_000)] = 100
+    """How many Newton steps to try."""
+
+    @model_validator(mode="after")
+    def _can_be_solved(self) -> Self:
+        if not (self.to or self.count):
+            raise ValueError("to, the list of margins, is missing.")
+        if self.bounds and not self.bounds[0] < 1 < self.bounds[1]:
+            raise ValueError("bounds limit the factor, so 1 lies between them, as in [0.5, 2].")
+        if self.method == "logit" and not self.bounds:
+            raise ValueError("method 'logit' needs bounds, such as [0.5, 2].")
+        if self.method == "ratio" and (len(self.to) != 1 or self.count):
+            raise ValueError("method 'ratio' takes one margin.")
+        return self
+
+
+class Weighting(Section):
+    """From design weights to final weights."""
+
+    nonresponse_cells: Columns | None = None
+    """The columns whose combinations are the cells: by default the strata."""
+    take_all_apart: bool = False
+    """Whether the take-all units form nonresponse cells of their own."""
+    response_rate: Literal["weighted", "unweighted"] = "weighted"
+    """Whether a unit counts in its cell's response rate by its weight, or as one."""
+    min_respondents: Annotated[int, Field(ge=2)] = 2
+    """A cell with nonresponse and fewer respondents than this joins a neighbour."""
+    calibrate: Calibrate | None = None
+    """The known totals that the weights must reproduce."""
+
+
+class Estimation(Section):
+    """What holds for all estimates."""
+
+    confidence: Share = 0.95
+    """The level of the intervals."""
+    single_unit: Annotated[str, OneOf(["withhold", *REMEDIES])] = "withhold"
+    """What to do about the variance of a stratum with one randomly selected unit."""
+    base_round: Annotated[Label, OrNumber] | None = None
+    """The round that changes are measured against: by default the previous one."""
+
+
+class Estimate(Section):
+    """One figure, overall and by domain."""
+
+    name: Text
+    """The figure's name in the tables."""
+    statistic: Annotated[str, OneOf(STATISTICS)] = "total"
+    """What to estimate."""
+    variable: Text | None = None
+    """A column of the returns, else of the frame."""
+    denominator: Text | None = None
+    """For ratio: the column below the line."""
+    q: Share | None = None
+    """For quantile: the level, 0.5 for the median."""
+    by: Columns = Field(default=[])
+    """The columns whose combinations are the domains."""
+    where: ConditionText | None = None
+    """The condition that a subpopulation meets."""
+    variance: Annotated[str, OneOf(["auto", *STRATEGIES])] = "auto"
+    """The variance strategy."""
+    rho: Autocorrelation | dict[str, Autocorrelation] | None = None
+    """For knottnerus_rho: the sampling autocorrelation, or one for each stratum. Else estimated."""
+    estimator: Literal["ht", "greg", "size_adjusted", "known_clusters"] = "ht"
+    """ht and greg use the final weights; greg also insists that they are calibrated."""
+    domain_clusters: Count | dict[str, Annotated[int, Field(ge=0)]] | None = None
+    """For known_clusters: how many clusters hold the subpopulation, in each stratum."""
+    domain_size: Positive | None = None
+    """For a mean: how many members the subpopulation has, if that is known."""
+
+    def is_defined_as(self, other: "Estimate | None") -> bool:
+        """Whether the two estimate the same thing, by whatever method."""
+        defining = ("statistic", "variable", "denominator", "q", "where")
+        return other is not None and all(getattr(self, k) == getattr(other, k) for k in defining)
+
+    @model_validator(mode="after")
+    def _estimator_has_its_inputs(self) -> Self:
+        if self.rho is not None and self.variance != "knottnerus_rho":
+            raise ValueError("rho goes with variance 'knottnerus_rho'.")
+        if self.domain_size and (self.statistic != "mean" or self.by):
+            raise ValueError("domain_size goes with a mean, and with where instead of by.")
+        if self.estimator != "known_clusters":
+            if self.domain_clusters is not None:
+                raise ValueError("domain_clusters goes with estimator 'known_clusters'.")
+        elif self.by or self.variance != "auto" or self.statistic == "quantile":
+            raise ValueError("known_clusters takes where, but neither by, variance nor quantile.")
+        elif self.domain_clusters is None and (
+            self.statistic in ("total", "count") or self.domain_size
+        ):
+            raise ValueError("known_clusters needs domain_clusters. Without them, use ht.")
+        return self
+
+    @model_validator(mode="after")
+    def _statistic_has_its_inputs(self) -> Self:
+        if self.variable is None and self.statistic != "count":
+            raise ValueError(f"statistic {self.statistic!r} needs variable.")
+        for key, statistic in (("denominator", "ratio"), ("q", "quantile")):
+            if (getattr(self, key) is None) == (self.statistic == statistic):
+                raise ValueError(f"{key} goes with statistic {statistic!r}, and only with it.")
+        return self

@@ -1,0 +1,184 @@
+"""A survey file on disk: reading it, explaining its mistakes, and the paths that it names."""
+
+import codecs
+import glob
+import json
+import tomllib
+import typing
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ...errors import InputError, SamplewrightError, did_you_mean
+from .head import BODY, Head
+
+if TYPE_CHECKING:
+    from .model import Survey
+
+
+@dataclass(frozen=True)
+class SurveyFile:
+    path: Path
+    text: str
+    head: Head
+
+    @classmethod
+    def load(cls, path: str | Path, *, whole: bool = True) -> Self:
+        """Unless ``whole``, only the head is checked, which is all that the listings need."""
+        path = Path(path)
+        if path.is_dir():
+            path /= "survey.toml"
+        text, content = read_toml(path)
+        if not whole:
+            with suppress(ValidationError):
+                own = {key: value for key, value in content.items() if key not in BODY}
+                return cls(path.absolute(), text, Head.model_validate(own))
+        return cls(path.absolute(), text, parse_survey(content, str(path)))
+
+    @property
+    def survey(self) -> "Survey":
+        assert type(self.head) is not Head, "Only the head of the survey file was loaded."
+        return typing.cast("Survey", self.head)
+
+    @property
+    def warehouse(self) -> Path:
+        return self.path.parent / self.head.warehouse
+
+    def locate(self, template: str, round_label: str) -> Path:
+        """A path from the survey file, which is relative to that file."""
+        return self.path.parent / template.replace("{round}", round_label)
+
+    def output(self, round_label: str, name: str) -> Path:
+        folder = self.locate(self.survey.output, round_label)
+        return folder / self.survey.name / round_label / name
+
+    def unless_own(self, path: Path) -> Path:
+        """A path to write to, which must not be one that the survey reads in any round."""
+        calibrate = self.survey.weighting.calibrate
+        named = filter(None, [self.survey.units.file, calibrate and calibrate.totals])
+        own = [self.path, self.warehouse, *self.response_files("*")]
+        own += [found for name in named for found in self._matching(glob.escape(name), "*")]
+        if path.exists() and path.resolve() in map(Path.resolve, own):
+            raise InputError(f"{path} belongs to the survey, and is not overwritten.")
+        return path
+
+    def _matching(self, pattern: str, round_label: str) -> set[Path]:
+        pattern = pattern.replace("{round}", round_label)
+        names = glob.glob(pattern, root_dir=self.path.parent, recursive=True)  # noqa: PTH207
+        return {self.path.parent / name for name in names}
+
+    def response_files(self, round_label: str) -> list[Path]:
+        """The files that match ``responses.files``, less hidden and temporary ones."""
+        found: set[Path] = set()
+        for pattern in self.survey.responses.files if self.survey.responses else []:
+            found |= self._matching(pattern, round_label)
+        return sorted(path for path in found if path.is_file() and not _is_temporary(path))
+
+
+def _is_temporary(path: Path) -> bool:
+    return (
+        path.name.startswith("~$")
+        or path.name.lower() in ("thumbs.db", "desktop.ini")
+        or path.suffix.lower() in (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+    )
+
+
+def json_schema() -> str:
+    """It checks keys, types and ranges. Rules across keys are left to ``check``."""
+    from .model import Survey
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | Survey.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
+
+
+def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"The survey file {path} cannot be read: {error.strerror}.",
+            hint="`samplewright init DIR --example california` writes one to start from.",
+        ) from None
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
+        return text, tomllib.loads(text)
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text.", hint="Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Text goes in straight quotes, and a path uses / : file = "data/frame.csv".'
+        raise InputError(f"{path} is not valid TOML: {error}.", hint=hint) from None
+
+
+def parse_survey(content: dict[str, Any], source: str) -> "Survey":
+    from .model import Survey
+
+    try:
+        return Survey.model_validate(content)
+    except ValidationError as error:
+        # A key that takes a number or a table fails as both, and one complaint will do.
+        found = sorted(
+            error.errors(), key=lambda f: f["type"].endswith("_type") and len(f["loc"]) > 2
+        )
+        by_place = {_follow(Survey, f["loc"])[0]: _explain(Survey, f) for f in reversed(found)}
+        faults = [
+            text
+            for place, text in reversed(by_place.items())
+            if not any(other.startswith(f"{place}.") for other in by_place)
+        ]
+        raise InputError(
+            f"{source} has {len(faults)} mistake(s):\n" + "\n".join(f"  {f}" for f in faults)
+        ) from None
+
+
+def _explain(model: type[BaseModel], fault: ErrorDetails) -> str:
+    place, siblings = _follow(model, fault["loc"])
+    cause = fault.get("ctx", {}).get("error")
+    if fault["type"] == "extra_forbidden":
+        near = did_you_mean(str(fault["loc"][-1]), siblings)
+        problem = "unknown key." + (near or f" The keys here are {', '.join(siblings)}.")
+    elif fault["type"] == "missing":
+        problem = "this key is needed."
+    elif isinstance(cause, SamplewrightError):
+        problem = " ".join(cause.explain().splitlines())
+    elif cause is not None:
+        problem = str(cause)
+    elif fault["type"] in ("model_type", "dict_type"):
+        problem = f"found {fault['input']!r:.60}; expected a table."
+    else:
+        expected = fault["msg"].replace("Input should be", "expected")
+        problem = f"found {fault['input']!r:.60}; {expected}."
+    return f"{place}: {problem}" if place else problem
+
+
+def _follow(kind: Any, location: tuple[int | str, ...]) -> tuple[str, list[str]]:
+    """A fault's place as a dotted key, and the keys that are valid beside it."""
+    place, siblings = "", []
+    for part in location:
+        options = _alternatives(kind)
+        table = next((o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), None)
+        holder = next((o for o in options if typing.get_origin(o) in (list, dict)), None)
+        if isinstance(part, int):
+            place, kind = f"{place}[{part + 1}]", holder and typing.get_args(holder)[-1]
+        elif table is not None:
+            siblings = list(table.model_fields)
+            field = table.model_fields.get(part)
+            place, kind = f"{place}.{part}", field and field.annotation
+        elif holder is not None and len(options) == 1:
+            place, kind = f"{place}.{part}", typing.get_args(holder)[-1]
+        else:
+            break
+    return place.lstrip("."), siblings
+
+
+def _alternatives(kind: Any) -> list[Any]:
+    origin = typing.get_origin(kind)
+    if origin is typing.Annotated:
+        return _alternatives(typing.get_args(kind)[0])
+    if origin in (None, list, dict, typing.Literal):
+        return [] if kind is type(None) else [kind]
+    return [option for part in typing.get_args(kind) for option in _alternatives(part)]

@@ -1,0 +1,189 @@
+"""A survey: everything that its file says."""
+
+import re
+from collections import Counter
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ...methods.allocation.rules import ALLOCATIONS
+from ...methods.designs.selection import DESIGNS
+from ...methods.estimation.statistics import STATISTICS
+from ...methods.variance.strategies import resolve
+from ..conditions import Condition
+from .design import Allocation, Frame, GivenSample, SecondStage, Selection
+from .estimation import Estimate, Estimation, Weighting
+from .fields import name_key
+from .head import Head
+from .operation import Compute
+from .publication import Confidentiality, Report
+from .responses import Responses, Rule, Variable
+
+
+class Survey(Head):
+    """A survey file."""
+
+    frame: Frame | None = None
+    allocation: Allocation | None = None
+    selection: Selection = Selection()
+    second_stage: SecondStage | None = None
+    sample: GivenSample | None = None
+    responses: Responses | None = None
+    variables: dict[str, Variable] = Field(default={})
+    rules: list[Rule] = Field(default=[])
+    weighting: Weighting = Weighting()
+    estimation: Estimation = Estimation()
+    estimates: list[Estimate] = Field(default=[])
+    report: Report = Report()
+    confidentiality: Confidentiality = Confidentiality()
+    compute: Compute = Compute()
+
+    @property
+    def units(self) -> Frame | GivenSample:
+        """The section that lists the units."""
+        section = self.frame or self.sample
+        assert section is not None
+        return section
+
+    @property
+    def design(self) -> str:
+        """The name of the selection method."""
+        return self.selection.method or ("sampford" if self.frame and self.frame.size else "srs")
+
+    def conditions(self) -> list[Condition]:
+        texts = [estimate.where for estimate in self.estimates] + [
+            rule.check for rule in self.rules
+        ]
+        return [Condition(text) for text in texts if text]
+
+    def used_columns(self) -> list[str]:
+        """The columns that the estimates and rules read."""
+        names = [n for e in self.estimates for n in (e.variable, e.denominator, *e.by) if n]
+        return list(dict.fromkeys([*names, *(n for c in self.conditions() for n in c.columns)]))
+
+    def typed_variables(self) -> dict[str, Variable]:
+        """The declared variables and those used as numbers, under each spelling, with their types.
+
+        A column of codes stays as it is written, even where a condition reads it as numbers.
+        """
+        declared = {name_key(name): variable for name, variable in self.variables.items()}
+        compared = {name_key(name) for c in self.conditions() for name in c.numeric}
+        numeric = self._amounts() | (compared - self._codes())
+        typed = {}
+        for name in dict.fromkeys([*self.variables, *self.used_columns(), *self._ratio_bases()]):
+            variable = declared.get(key := name_key(name), Variable())
+            if variable.type is None and (key in numeric or variable.needs_numbers):
+                typed[name] = variable.model_copy(update={"type": "number"})
+            elif key in declared:
+                typed[name] = variable
+        return typed
+
+    def _ratio_bases(self) -> list[str]:
+        return [v.impute.on for v in self.variables.values() if v.impute and v.impute.on]
+
+    def _amounts(self) -> set[str]:
+        summed = [e for e in self.estimates if STATISTICS[e.statistic].variable == "number"]
+        names = [*self._ratio_bases(), *(n for e in summed for n in (e.variable, e.denominator))]
+        return {name_key(name) for name in names if name}
+
+    def _codes(self) -> set[str]:
+        counted = [
+            e.variable for e in self.estimates if STATISTICS[e.statistic].variable == "category"
+        ]
+        quoted = [name for condition in self.conditions() for name, _, _ in condition.literals]
+        return {
+            name_key(name)
+            for name in [*counted, *quoted, *(n for e in self.estimates for n in e.by)]
+            if name
+        }
+
+    @model_validator(mode="after")
+    def _has_one_source_of_units(self) -> Self:
+        if self.sample and (self.frame or self.allocation or self.selection.chosen()):
+            raise ValueError("[sample] replaces [frame], [allocation] and [selection].")
+        if not self.sample and not (self.frame and self.allocation):
+            raise ValueError("A survey needs [frame] and [allocation], or else [sample].")
+        if self.sample and self.responses and not self.sample.id:
+            raise ValueError("[responses] needs sample.id, by which returns are matched.")
+        patterns = self.responses.files if self.responses and self.schedule else []
+        if any("{round}" not in pattern for pattern in patterns):
+            raise ValueError(
+                "With a schedule, responses.files needs {round}, or one file would serve "
+                "every round."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _methods_fit_the_frame(self) -> Self:
+        if not (self.frame and self.allocation):
+            return self
+        if self.frame.size is None:
+            if ALLOCATIONS[self.allocation.method].needs_size:
+                raise ValueError(f"Allocation {self.allocation.method!r} needs frame.size.")
+            if DESIGNS[self.design].needs_size:
+                raise ValueError(f"Selection by {self.design!r} needs frame.size.")
+            if self.allocation.from_round:
+                raise ValueError("allocation.from_round fits a model, which needs frame.size.")
+        if self.allocation.formulas != "exact" and self.design != "sampford":
+            raise ValueError(f"allocation.formulas = {self.allocation.formulas!r} is for sampford.")
+        for estimate in self.estimates:
+            resolve(estimate.variance, DESIGNS[self.design].variances)
+        return self
+
+    @model_validator(mode="after")
+    def _stages_and_coordination_fit_the_design(self) -> Self:
+        if self.selection.coordinate and not DESIGNS[self.design].can_be_coordinated:
+            able = ", ".join(name for name, method in DESIGNS.items() if method.can_be_coordinated)
+            raise ValueError(f"{self.design} samples cannot be coordinated. These can: {able}.")
+        if (second := self.second_stage) is None:
+            return self
+        if self.frame is None or bool(self.frame.cluster) == bool(second.listing):
+            raise ValueError(
+                "[second_stage] needs either frame.cluster, or a frame of clusters and a listing."
+            )
+        if second.listing and self.weighting.calibrate and not self.weighting.calibrate.totals:
+            raise ValueError(
+                "With a listing, calibration needs a file in weighting.calibrate.totals."
+            )
+        if not DESIGNS[self.design].fixed_size:
+            raise ValueError("[second_stage] needs a first stage of fixed size.")
+        if self.allocation and self.allocation.from_round:
+            raise ValueError("allocation.from_round needs whole clusters, so not [second_stage].")
+        return self
+
+    @model_validator(mode="after")
+    def _estimators_fit_the_design(self) -> Self:
+        used, calibrate = {e.estimator for e in self.estimates}, self.weighting.calibrate
+        if "greg" in used and not (calibrate and calibrate.method in ("linear", "ratio")):
+            raise ValueError("The estimator greg needs a linear weighting.calibrate.")
+        if "size_adjusted" in used and (self.sample or DESIGNS[self.design].fixed_size):
+            raise ValueError("The estimator size_adjusted is for poisson and modified_poisson.")
+        if "known_clusters" in used and self.frame and self.design != "srs":
+            raise ValueError("The estimator known_clusters needs selection by srs.")
+        return self
+
+    @model_validator(mode="after")
+    def _estimates_can_be_told_apart(self) -> Self:
+        for name, count in Counter(estimate.name for estimate in self.estimates).items():
+            if count > 1:
+                raise ValueError(f"{count} estimates are named {name!r}.")
+        return self
+
+    @model_validator(mode="after")
+    def _variables_are_used_as_their_types_allow(self) -> Self:
+        types = {name: variable.type for name, variable in self.typed_variables().items()}
+        for name, kind in types.items():
+            if kind in ("category", "text", "date") and name_key(name) in self._amounts():
+                raise ValueError(f"{name!r} is used as a number, but its type is {kind}.")
+        for name, text, ordered in (found for c in self.conditions() for found in c.literals):
+            kind = types.get(name)
+            if kind in ("number", "integer"):
+                raise ValueError(f"{name!r} holds numbers, so write {text!r} without quotes.")
+            if kind == "date" and not re.fullmatch(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d)?", text):
+                raise ValueError(f"In a condition, write the date {text!r} as '2026-04-13' is.")
+            if kind is None and ordered:
+                raise ValueError(
+                    f"{name!r} would be compared with {text!r} letter by letter. Drop the quotes "
+                    f'for a number, or give variables.{name} the type "date" or "text".'
+                )
+        return self

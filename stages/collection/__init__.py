@@ -1,0 +1,1 @@
+"""Collection: the files of returns, matched to the sample and deduplicated."""

@@ -1,0 +1,118 @@
+"""The rows of all batches side by side, and what they do to each other."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ...formats.arrow import pc, texts, to_numpy
+from ...formats.table import TextTable
+from ...methods.arrays import Ints, positions_by_group
+from ...schemas.survey.fields import name_key
+from ...schemas.survey.responses import RESPONDED
+from .deduplication import Version, settle
+from .screening import Screened
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """The screened rows of all batches, end to end."""
+
+    all: Screened
+    batch: Ints
+    file: np.ndarray
+    content: pa.Table
+
+
+def stack(tables: Sequence[TextTable], parts: Sequence[Screened]) -> Stacked:
+    """A column takes its name from the first batch that has it, and is empty where absent."""
+    names: dict[str, str] = {}
+    for table in tables:
+        alike = Counter(map(name_key, table.names))
+        for name in table.names:
+            names.setdefault(name if alike[name_key(name)] > 1 else name_key(name), name)
+
+    def aligned(table: TextTable) -> pa.Table:
+        blank = pa.repeat("", len(table))
+        return pa.table({n: table.column(n) if table.find(n) else blank for n in names.values()})
+
+    def joined(field: str) -> np.ndarray:
+        return np.concatenate([getattr(part, field) for part in parts])
+
+    sizes = [len(table) for table in tables]
+    starts = np.cumsum([0, *sizes])
+    cells = pa.concat_tables([aligned(part.table) for part in parts])
+    found = Screened(
+        TextTable("The returns", cells, np.concatenate([table.rows for table in tables])),
+        **{
+            name: joined(name)
+            for name in ("id", "unit", "member", "outcome", "time", "kind", "reason")
+        },
+        edits=[
+            (int(start + e[0]), *e[1:])
+            for start, p in zip(starts, parts, strict=False)
+            for e in p.edits
+        ],
+    )
+    batch = np.repeat(np.arange(len(tables)), sizes)
+    files = np.array([table.source for table in tables], dtype=object)
+    return Stacked(found, batch + 1, files[batch], pa.concat_tables(map(aligned, tables)))
+
+
+def settle_all(rows: Stacked, used: Sequence[str]) -> None:
+    """Mark the repeats, and the usable rows that lose to another."""
+    found = rows.all
+    repeated = np.bincount(found.unit + 1)[found.unit + 1] > 1
+    answers = -1 - np.arange(repeated.size)
+    answers[repeated] = _answers(found, used, np.flatnonzero(repeated))
+    _follow_reviews(rows, answers)
+    usable = found.kind == ""
+    rivalled = np.flatnonzero(usable)
+    rivalled = rivalled[np.bincount(found.unit[rivalled])[found.unit[rivalled]] > 1]
+    units, code = np.unique(found.unit[rivalled], return_inverse=True)
+    # Edited cells are compared, so that 1,5 repeats 1.5.
+    content = _fingerprints(found.table.cells, rivalled)
+    for own in positions_by_group(code, units.size):
+        versions = [
+            Version(
+                int(at),
+                str(found.member[at]),
+                str(found.time[at]),
+                int(rows.batch[at]),
+                found.outcome[at] in RESPONDED,
+                int(content[k]),
+                int(answers[at]),
+                f"{rows.file[at]} row {found.table.rows[at]}",
+            )
+            for k, at in zip(own, rivalled[own], strict=True)
+        ]
+        for loss in settle(versions):
+            found.kind[loss.at], found.reason[loss.at] = loss.kind, loss.reason
+
+    unusable = np.flatnonzero(~usable)
+    _, first = np.unique(_fingerprints(rows.content, unusable), return_index=True)
+    found.kind[np.delete(unusable, first)] = "duplicate"
+
+
+def _answers(found: Screened, used: Sequence[str], at: Ints) -> np.ndarray:
+    own = [texts(column) for column in (found.id, found.member, found.outcome, found.time)]
+    own += [found.table.column(name) for name in used if found.table.find(name)]
+    return _fingerprints(pa.table(own, names=[str(k) for k in range(len(own))]), at)
+
+
+def _follow_reviews(rows: Stacked, answers: np.ndarray) -> None:
+    """A return that the field system rejects in a later export goes out with its earlier copies."""
+    found = rows.all
+    turned_down = {int(answers[at]): at for at in np.flatnonzero(found.kind == "review_state")}
+    for at in np.flatnonzero((found.kind == "") & np.isin(answers, list(turned_down))):
+        if rows.batch[later := turned_down[int(answers[at])]] > rows.batch[at]:
+            place = f"{rows.file[later]} row {found.table.rows[later]}"
+            found.kind[at], found.reason[at] = "review_state", f"was later rejected, in {place}"
+
+
+def _fingerprints(cells: pa.Table, at: Ints) -> np.ndarray:
+    """A number for each row, the same for rows with the same cells."""
+    lines = pc.binary_join_element_wise(*cells.take(at).columns, "\x1f")
+    return to_numpy(pc.index_in(lines, pc.unique(lines)))

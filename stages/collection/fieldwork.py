@@ -1,0 +1,121 @@
+"""A sample with the outcome of each row and the answers of its respondents."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from ...formats.arrow import pc, to_numpy
+from ...formats.table import TextTable
+from ...methods.arrays import Ints, Mask
+from ...methods.estimation.sample import Sample
+from ...schemas.survey.design import GivenSample
+from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED, Responses, Variable
+from ..core.groups import Groups
+from ..core.stage import Stage
+from ..core.user_columns import cells_of
+from ..dataset.columns import Answers
+from ..selection.sample import drawn_sample, frame_rows
+from ..selection.second_stage import rows_of
+from ..selection.supplied_sample import given_sample
+
+# A unit with members has the first of these that any of its rows has.
+OUTCOMES = (*RESPONDED, *NOT_RESPONDED, "unknown", "ineligible")
+
+
+class Fieldwork:
+    """Made from a responses stage. A record is a respondent, or one of its members.
+
+    In a unit that responded, a member that did not, or whose row was rejected, is a record with
+    every item missing.
+    """
+
+    def __init__(self, responses: Stage) -> None:
+        self._stage, self._sample = responses, responses.input("sample")
+        self.listing = self._sample.derive(rows_of)
+        self.frame_rows = self._sample.derive(frame_rows)
+        self.ids = self._sample.table("sample")["id"].combine_chunks()
+        self.design_weight = to_numpy(self._sample.table("sample")["weight"])
+        self.variables = {
+            name: Variable.model_validate(v) for name, v in responses.settings["variables"].items()
+        }
+        self.has_members = (
+            Responses.model_validate(responses.settings["responses"]).member is not None
+        )
+        self.has_batches = bool(responses.inputs_of("batch"))
+
+        self._table = responses.table("responses")
+        self._row = to_numpy(pc.index_in(self._table["id"], self.ids)).astype(np.intp)
+        self._rank = to_numpy(pc.index_in(self._table["outcome"], pa.array(OUTCOMES)))
+        best = np.full(len(self.ids), len(OUTCOMES))
+        np.minimum.at(best, self._row, self._rank)
+        self.returned: Mask = best < len(OUTCOMES)
+        self.outcome = np.array([*OUTCOMES, "noncontact"], dtype=object)[best]
+        self.responded: Mask = best < len(RESPONDED)
+        if self.has_members:
+            self._add_rejected_members(responses.table("rejects"))
+
+    def _add_rejected_members(self, rejects: pa.Table) -> None:
+        def pairs(table: pa.Table) -> set[tuple[str, str]]:
+            return set(zip(table["id"].to_pylist(), table["member"].to_pylist(), strict=True))
+
+        lost = pc.and_(pc.is_in(rejects["id"], self.ids), pc.is_valid(rejects["member"]))
+        rejects = rejects.filter(
+            pc.and_(lost, pc.invert(pc.starts_with(rejects["kind"], "superseded")))
+        )
+        rows = [
+            {"id": i, "member": member} for i, member in sorted(pairs(rejects) - pairs(self._table))
+        ]
+        added = pa.Table.from_pylist(rows, schema=self._table.schema)
+        self._table = pa.concat_tables([self._table, added])
+        self._row = np.append(self._row, to_numpy(pc.index_in(added["id"], self.ids))).astype(
+            np.intp
+        )
+        self._rank = np.append(self._rank, np.full(len(rows), OUTCOMES.index("other")))
+
+    @cached_property
+    def sample(self) -> Sample:
+        given = isinstance(self.listing.section, GivenSample)
+        return self._sample.derive(given_sample if given else drawn_sample)
+
+    def has_outcome(self, *names: str) -> Mask:
+        return np.isin(self.outcome, names)
+
+    @cached_property
+    def silent_take_all(self) -> Mask:
+        """The rows that were certain to be selected, and may be eligible, but did not respond."""
+        return (self.design_weight == 1) & ~self.responded & ~self.has_outcome("ineligible")
+
+    def groups(self, columns: Sequence[str]) -> Groups:
+        """The sample's rows by some columns of the frame."""
+        return self.listing.groups(columns).among(self.frame_rows)
+
+    @cached_property
+    def row_of_record(self) -> Ints:
+        return self._row[self._records]
+
+    @cached_property
+    def members(self) -> pa.ChunkedArray:
+        return self._table["member"].take(self._records)
+
+    @cached_property
+    def answers(self) -> Answers:
+        silent = self._rank[self._records] >= len(RESPONDED)
+        columns = cells_of(self._table.take(self._records), self._stage.details["columns"])
+        if silent.any():
+            columns = {name: pc.if_else(silent, "", column) for name, column in columns.items()}
+        returns = TextTable("The returns", pa.table(columns), self._records)
+        return Answers(returns, self.listing, self.frame_rows[self.row_of_record], self.variables)
+
+    def frame_answers(self, rows: Ints) -> Answers:
+        """The frame's columns alone, for some rows of the sample."""
+        nothing = TextTable("The returns", pa.table({}), rows)
+        return Answers(nothing, self.listing, self.frame_rows[rows], self.variables)
+
+    @cached_property
+    def _records(self) -> Ints:
+        eligible = self.responded[self._row] & (self._rank != OUTCOMES.index("ineligible"))
+        if self.has_members:
+            eligible &= to_numpy(pc.is_valid(self._table["member"]))
+        return np.flatnonzero(eligible)

@@ -1,0 +1,173 @@
+"""What can be said of each row of one batch, before it meets the other batches."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from ...formats.arrow import pc, texts, to_numpy
+from ...formats.dates import NOT_A_DATE, read_dates
+from ...formats.systems import SYSTEMS, turned_down
+from ...formats.table import TextTable
+from ...methods.arrays import Ints, Mask
+from ...schemas.conditions import Condition
+from ...schemas.survey.responses import RESPONDED, Responses, Rule, Variable
+from ..core.stage import Json, Stage
+from ..dataset.columns import Answers
+from ..editing.edit_rules import apply_rules, edit_variables, without_float_endings
+from ..selection.sample import frame_rows
+from ..selection.second_stage import rows_of
+
+
+@dataclass(frozen=True)
+class Screened:
+    """``kind`` and ``reason`` are '' for a usable row. ``unit`` is its row of the sample."""
+
+    table: TextTable
+    id: np.ndarray
+    unit: Ints
+    member: np.ndarray
+    outcome: np.ndarray
+    time: np.ndarray
+    kind: np.ndarray
+    reason: np.ndarray
+    edits: list[tuple[int, str, str, str]]
+
+
+class Screen:
+    """The collecting rules of a survey, for one sample."""
+
+    def __init__(self, settings: Json, sample: Stage) -> None:
+        self.section = Responses.model_validate(settings["responses"])
+        self._variables = {k: Variable.model_validate(v) for k, v in settings["variables"].items()}
+        self.rules = [Rule.model_validate(rule) for rule in settings["rules"]]
+        self.used: list[str] = settings["used"]
+        self._listing = sample.derive(rows_of)
+        self._rows = sample.derive(frame_rows)
+        self._ids = sample.table("sample")["id"].combine_chunks()
+
+    def __call__(self, table: TextTable, returned: set[str] | None = None) -> Screened:
+        """``returned`` are the rules' columns that some batch has, so never the frame's."""
+        section, count = self.section, len(table)
+        kind, reason = np.full((2, count), "", dtype=object)
+
+        def reject(rows: Mask, why: str, explain: Callable[[int], str]) -> None:
+            for at in np.flatnonzero(rows & (kind == "")):
+                kind[at], reason[at] = why, explain(int(at))
+
+        def column(name: str | None) -> np.ndarray:
+            return to_numpy(table.column(name)) if name else np.full(count, "", dtype=object)
+
+        system = SYSTEMS.get(section.format or "")
+        if system:
+            state = turned_down(table, system)
+            reject(state != "", "review_state", lambda at: f"{system.state} is {state[at]!r}")
+
+        ids = column(section.id)
+        unit = to_numpy(pc.fill_null(pc.index_in(texts(ids), self._ids), -1)).astype(np.intp)
+        reject(ids == "", "no_id", lambda _: f"{section.id} is empty")
+        reject(unit < 0, "not_in_sample", self._stranger(ids, unit < 0))
+
+        code, codes = column(section.outcome), section.outcome_codes()
+        outcome = np.array(
+            [_outcome(c, codes) if section.outcome else "complete" for c in code], dtype=object
+        )
+        reject(outcome == "", "unmapped_outcome", lambda at: _unmapped(code[at]))
+
+        time = np.full(count, "", dtype=object)
+        usual = system.time if system and system.time and table.find(system.time) else None
+        if timed := section.time or usual:
+            time, written = read_dates(table, timed, section.date_order), column(timed)
+            reject(
+                time == NOT_A_DATE,
+                "type",
+                lambda at: f"{timed} is {written[at]!r:.60}; expected a date",
+            )
+
+        # A nonrespondent's items are never used, so they cannot cost it its outcome.
+        answered = np.isin(outcome, RESPONDED) & (kind == "")
+        keys = {table.find(name) for name in (section.id, section.member) if name}
+        literal = {
+            table.find(n) for n, v in self._variables.items() if any("." in c for c in v.codes)
+        }
+        plain = without_float_endings(
+            table, [name for name in table.names if name not in keys | literal]
+        )
+        # An id is never retyped, even where a condition compares it with a number.
+        variables = {name: v for name, v in self._variables.items() if table.find(name) not in keys}
+        edited = edit_variables(plain, variables, section)
+        member = column(section.member)
+        if section.member:
+            items = [name for name in self.used if table.find(name) not in {None, *keys}]
+            filled = np.any(
+                [np.zeros(count), *(to_numpy(edited.table.column(n)) != "" for n in items)], axis=0
+            )
+            reject(
+                answered & (member == "") & filled,
+                "no_member",
+                lambda _: f"has answers, but {section.member} is empty",
+            )
+        absent = [name for name in sorted(returned or ()) if table.find(name) is None]
+
+        def values(seen: TextTable) -> Answers:
+            for name in absent:
+                seen = replace(seen, cells=seen.cells.append_column(name, pa.repeat("", count)))
+            return Answers(seen, self._listing, self._rows[np.maximum(unit, 0)], self._variables)
+
+        if returned is not None and answered.any():
+            edited = apply_rules(edited, self.rules, values, answered)
+        edits = []
+        for breach in edited.breaches:
+            if breach.action == "reject":
+                reject(breach.rows & answered, breach.kind, breach.explain)
+            else:
+                edits += [
+                    (int(at), name, breach.action, breach.explain(int(at)))
+                    for at in np.flatnonzero(breach.rows & answered)
+                    for name in breach.variables
+                ]
+        return Screened(edited.table, ids, unit, member, outcome, time, kind, reason, edits)
+
+    @cached_property
+    def rule_columns(self) -> set[str]:
+        return {name for rule in self.rules for name in Condition(rule.check).columns}
+
+    def _stranger(self, ids: np.ndarray, strange: Mask) -> Callable[[int], str]:
+        """Why an id is not in the sample, with the likely cause."""
+        in_frame: set[str] = set()
+        alike: dict[str, str] = {}
+        if strange.any():
+            listed = self._listing.ids
+            in_frame = set(listed.filter(pc.is_in(listed, texts(ids[strange]))).to_pylist())
+            alike = {_loosely(known): known for known in self._ids.to_pylist()}
+
+        def explain(at: int) -> str:
+            given = ids[at]
+            where = (
+                "is in the frame but not" if given in in_frame else "is neither in the frame nor"
+            )
+            reason = f"id {given!r:.60} {where} in the sample"
+            if (near := alike.get(_loosely(given))) is not None:
+                zeros = near.lstrip("0") == given.lstrip("0")
+                cause = "leading zeros were lost or added" if zeros else "it was retyped"
+                return f"{reason}, but {near!r} is sampled: probably {cause}"
+            return reason + (": a spreadsheet has rounded it" if "e+" in given.lower() else "")
+
+        return explain
+
+
+def _loosely(identifier: str) -> str:
+    return identifier.casefold().lstrip("'").removesuffix(".0").lstrip("0")
+
+
+def _outcome(code: str, codes: dict[str, str]) -> str:
+    """A column that has passed through floating point has 1.0 for the code 1."""
+    return codes.get(code) or codes.get(re.sub(r"(?<=\d)[.,]0+$", "", code), "")
+
+
+def _unmapped(code: str) -> str:
+    named = f"outcome code {code!r:.60}" if code else "a blank outcome code"
+    return f"{named} is not in responses.outcomes"

@@ -1,0 +1,1 @@
+"""What all stages share: their declaration, their results, and where those are kept."""

@@ -1,0 +1,25 @@
+"""A user's columns inside a stage's table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ...formats.arrow import Column
+from ...formats.table import TextTable
+from .stage import CELL
+
+
+def with_cells(own: dict[str, Column], cells: pa.Table) -> pa.Table:
+    """Our columns, then the user's by name, so that their order in the file does not matter."""
+    return pa.table(own | {CELL + name: cells[name] for name in sorted(cells.column_names)})
+
+
+def cells_of(table: pa.Table, order: Sequence[str]) -> dict[str, Column]:
+    return {name: table[CELL + name] for name in order}
+
+
+def stored_text(source: str, columns: dict[str, Column], **detected: object) -> TextTable:
+    """Stored columns as a table to read from. Its rows are numbered as in an export."""
+    cells = pa.table(columns)
+    return TextTable(source, cells, 2 + np.arange(cells.num_rows), detected)

@@ -1,0 +1,1 @@
+"""The dataset: typed records between the returns and the estimates."""

@@ -1,0 +1,1 @@
+"""Disclosure control: which figures the public does not get."""

@@ -1,0 +1,162 @@
+"""The estimates as tables of cells, gathered by the variable that they reveal.
+
+A mean times a count is a total, and a ratio times its denominator is its numerator. So a figure is
+tied to a cell of each variable that it helps to work out, and is withheld if any of them is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from ...methods.arrays import Floats, Ints, Mask, compact
+from ...methods.disclosure.tables import Table
+from ...methods.estimation.statistics import STATISTICS
+from ...schemas.survey.estimation import Estimate
+from ...schemas.survey.fields import name_key
+from ..core.groups import group
+from ..estimation.estimates import Work
+from .table_layout import Layout
+
+# Beyond this many dimensions, only the margins that drop or keep a single one are assumed known.
+_ALL_MARGINS = 4
+
+
+@dataclass(frozen=True)
+class Tie:
+    """Some rows of the estimates, and the cell of a table that each reveals.
+
+    A cell that is only a ``base`` is a figure's domain, which the figure does not reveal.
+    """
+
+    rows: Ints
+    table: int
+    cells: Ints
+    base: bool = False
+
+
+@dataclass
+class Measure:
+    """A variable, or without a ``name`` the number of records.
+
+    That a record lacks an answer is no secret, so a count of such records alone is ``harmless``.
+    """
+
+    name: str | None
+    values: Floats
+    reported: Mask
+    harmless: Mask
+    tables: list[Table] = field(default_factory=list)
+    ties: list[Tie] = field(default_factory=list)
+
+    def add(self, code: Ints, size: int, answered: Mask) -> int:
+        """The number of a table, which is added unless it is there already."""
+        kept = ~np.isnan(self.values)
+        table = Table(np.where(answered, code, -1)[kept], size)
+        if self.name is None:
+            self.harmless |= ~answered
+        for number, known in enumerate(self.tables):
+            if known.same_as(table):
+                return number
+        self.tables.append(table)
+        return len(self.tables) - 1
+
+
+def measures(work: Work, found: Sequence[Layout]) -> list[Measure]:
+    items, by_key = work.items, {}
+    everyone = np.ones(len(items), dtype=bool)
+
+    def measure(name: str | None) -> Measure:
+        if (key := name and name_key(name)) not in by_key:
+            by_key[key] = (
+                Measure(name, items.item(name).values, items.reported(name), ~everyone)
+                if name
+                else Measure(None, 1.0 * everyone, everyone, ~everyone)
+            )
+        return by_key[key]
+
+    counted = [
+        layout for layout in found if STATISTICS[layout.spec.statistic].variable == "category"
+    ]
+    for layout in counted:
+        answered = everyone if layout.category is None else layout.category >= 0
+        _tie(
+            work,
+            measure(None),
+            layout,
+            answered,
+            layout.spec.statistic == "count" and layout.category is not None,
+        )
+        if layout.category is not None:
+            _tie_categories(work, measure(None), layout)
+    amounts = [layout for layout in found if STATISTICS[layout.spec.statistic].variable == "number"]
+    summed = {
+        name_key(name)
+        for layout in amounts
+        if layout.spec.statistic != "quantile"
+        for name in _variables(layout.spec)
+    }
+    for layout in amounts:
+        names = _variables(layout.spec)
+        answered = ~np.isnan(np.sum([items.item(name).values for name in names], axis=0))
+        for name in names:
+            if name_key(name) in summed:
+                _tie(work, measure(name), layout, answered)
+        if layout.spec.statistic == "mean" and counted:
+            _tie(work, measure(None), layout, everyone)
+    return list(by_key.values())
+
+
+def _variables(spec: Estimate) -> list[str]:
+    return [name for name in (spec.variable, spec.denominator) if name]
+
+
+def _tie(work: Work, measure: Measure, layout: Layout, answered: Mask, base: bool = False) -> None:
+    """Tie the overall rows and the domains' rows to the cells of their domains."""
+    overall = measure.add(np.where(layout.inside, 0, -1), 1, answered)
+    measure.ties.append(Tie(layout.rows[0], overall, np.zeros(layout.categories, np.intp), base))
+    if layout.domains:
+        table = measure.add(np.where(layout.inside, layout.domain, -1), layout.domains, answered)
+        cells = np.repeat(np.arange(layout.domains), layout.categories)
+        measure.ties.append(Tie(layout.rows[1:].ravel(), table, cells, base))
+        _add_margins(measure, _dimensions(work, layout), layout.inside, answered)
+
+
+def _tie_categories(work: Work, measure: Measure, layout: Layout) -> None:
+    assert layout.category is not None
+    answered, width = layout.category >= 0, layout.categories
+    overall = measure.add(np.where(layout.inside, layout.category, -1), width, answered)
+    measure.ties.append(Tie(layout.rows[0], overall, np.arange(width)))
+    if size := layout.domains * width:
+        code = np.where(layout.inside, layout.domain * width + layout.category, -1)
+        measure.ties.append(
+            Tie(layout.rows[1:].ravel(), measure.add(code, size, answered), np.arange(size))
+        )
+        if len(layout.spec.by) > 1:
+            _add_margins(
+                measure,
+                [*_dimensions(work, layout), np.maximum(layout.category, 0)],
+                layout.inside,
+                answered,
+            )
+
+
+def _dimensions(work: Work, layout: Layout) -> list[Ints]:
+    names = layout.spec.by if layout.spec.by[1:] else []
+    return [group({name: work.items.column(name)}, len(work.items)).code for name in names]
+
+
+def _add_margins(
+    measure: Measure, dimensions: Sequence[Ints], inside: Mask, answered: Mask
+) -> None:
+    """The margins of a crossed table are taken as known, whether or not they are asked for."""
+    count = len(dimensions)
+    for kept in range(1, count) if count <= _ALL_MARGINS else (1, count - 1):
+        for chosen in combinations(dimensions, kept):
+            code, size = np.zeros(inside.size, dtype=np.intp), 1
+            for own in chosen:
+                width = int(own.max(initial=0)) + 1
+                used, code = compact(code * width + own, size * width)
+                size = used.size
+            measure.add(np.where(inside, code, -1), size, answered)

@@ -1,0 +1,213 @@
+"""The publication stage: how figures are presented, and which the public does not get."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ...formats.arrow import pc, texts, to_numpy
+from ...methods.arrays import Floats, Ints, Mask
+from ...methods.disclosure.sensitivity import Records, Rules
+from ...methods.disclosure.suppression import Suppression
+from ...methods.disclosure.tables import Linked
+from ...methods.estimation.domains import Domains
+from ...schemas.survey.estimation import Estimate
+from ...schemas.survey.publication import Confidentiality
+from ..core.groups import encode
+from ..core.stage import Json, Result, Stage
+from ..estimation.estimates import Key, Work, figure_keys
+from .linked_tables import Measure, measures
+from .table_layout import Layout, layout_of
+
+# A figure gets the first of these that applies.
+REASONS = ("few_contributors", "dominant_contributor", "earlier_release", "secondary")
+
+
+def publish(
+    settings: Json, estimates: Stage, released: Stage | None, standing: Mask | None = None
+) -> Result:
+    """What a ``released`` publication of the round withheld stays withheld.
+
+    Another version of HiGHS may choose other cells as good as these. So a replay gives the
+    ``standing`` choice, which is audited but not made again.
+    """
+    section = Confidentiality.model_validate(settings["confidentiality"])
+    rules = Rules(section.min_contributors, section.p_percent / 100, section.margin)
+    work, table = estimates.derive(Work.of), estimates.table("estimates")
+    found, count = _layouts(work, estimates, released), table.num_rows
+    shown_before, hidden_before = _fates(found, count)
+    who = _contributors(work, section.contributor)
+    few, dominated, earlier, secondary = np.zeros((4, shown_before.size), dtype=bool)
+    contributors = np.full(shown_before.size, len(who))
+
+    for layout, release in found:
+        if layout.spec.statistic == "quantile" and release is None:
+            rows = layout.rows.ravel()
+            contributors[rows] = _beyond_the_interval(work, layout, who, table.take(rows))
+            few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
+    families = [
+        _Family(measure, work.weight, who, rules)
+        for measure in measures(work, [layout for layout, _ in found])
+    ]
+    for family in families:
+        cells, rows, at = family.suppression.cells, family.rows, family.cells
+        few[rows[cells.few[at]]] = dominated[rows[cells.dominated[at]]] = True
+        np.minimum.at(contributors, rows, cells.contributors[at])
+        earlier[family.rows_of(family.revealed(hidden_before) & ~family.revealed(shown_before))] = (
+            True
+        )
+    for family in families if standing is None else ():
+        secondary[family.to_withhold(few | dominated | earlier | secondary, shown_before)] = True
+
+    reasons = [
+        marks[:count]
+        for marks in (few, dominated, earlier, secondary if standing is None else standing)
+    ]
+    if len(reasons[-1]) < count:
+        raise InputError("The stored choice does not cover every figure.")
+    withheld, given = np.any(reasons, axis=0), to_numpy(table["estimate"].is_valid())
+    published = np.append(given & ~withheld, np.zeros(shown_before.size - count, dtype=bool))
+    if exposed := sum(family.exposed(published) for family in families):
+        raise InputError(
+            f"The audit of the withheld figures failed for {exposed:,} bound(s), so there is no "
+            "public version. The estimates are stored.",
+            hint="Ask for coarser domains, or fewer tables of the same variable.",
+        )
+    # A figure that has no estimate hides nothing.
+    reason = np.select([given & marks for marks in reasons], REASONS, "")
+    columns = {
+        "contributors": pa.array(contributors[:count], pa.int64()),
+        "reason": texts([text or None for text in reason.tolist()]),
+    }
+    keys = {name: table[name] for name in ("name", "domain", "category")}
+    sensitive, hidden = (
+        int((given & (few | dominated)[:count]).sum()),
+        int((given & withheld).sum()),
+    )
+    summary = f"{hidden:,} of {table.num_rows:,} figures are withheld from the public"
+    summary += f", {sensitive:,} of them as sensitive; the audit passed" if hidden else ""
+    return Result(
+        summary,
+        {"suppression": pa.table(keys | columns)},
+        warnings=_unanimous(table.filter(published[:count])),
+    )
+
+
+def is_withheld(publication: Stage) -> Mask:
+    """For each row of the estimates."""
+    return to_numpy(publication.table("suppression")["reason"].is_valid())
+
+
+class _Family:
+    """A measure's cells, with the rows of the estimates that reveal each."""
+
+    def __init__(self, measure: Measure, weight: Floats, who: Ints, rules: Rules) -> None:
+        kept, linked = ~np.isnan(measure.values), Linked(measure.tables)
+        records = Records(
+            (weight * measure.values)[kept],
+            who[kept],
+            measure.reported[kept],
+            measure.harmless[kept],
+            measure.name is None,
+        )
+        self.suppression = Suppression(linked, records, rules)
+        self.rows = np.concatenate([tie.rows for tie in measure.ties])
+        self.cells = np.concatenate([linked.first[tie.table] + tie.cells for tie in measure.ties])
+        self._reveals = np.concatenate([np.full(t.rows.size, not t.base) for t in measure.ties])
+
+    def to_withhold(self, withheld: Mask, shown_before: Mask) -> Ints:
+        """The rows that reveal a cell which is to be hidden, given those that are ``withheld``."""
+        known = self.revealed(shown_before)
+        kept_back = self.revealed(withheld) & ~self.revealed(~withheld) & ~known
+        return self.rows_of(self.suppression.choose(kept_back, known))
+
+    def rows_of(self, cells: Mask) -> Ints:
+        return self.rows[self._reveals & cells[self.cells]]
+
+    def exposed(self, published: Mask) -> int:
+        return self.suppression.exposed(~self.revealed(published))
+
+    def revealed(self, published: Mask) -> Mask:
+        cells = self.cells[self._reveals & published[self.rows]]
+        return np.bincount(cells, minlength=self.suppression.cells.value.size) > 0
+
+
+def _contributors(work: Work, column: str | None) -> Ints:
+    """A unit without a value in ``column`` is a contributor by itself."""
+    row = work.fieldwork.row_of_record
+    if column is None:
+        return row
+    names, code = encode(values := work.items.column(column))
+    return np.where(to_numpy(pc.equal(values, "")), len(names) + row, code)
+
+
+def _layouts(
+    work: Work, estimates: Stage, released: Stage | None
+) -> list[tuple[Layout, Stage | None]]:
+    """The estimates' tables, then those of each earlier release as today's records fill them.
+
+    Whoever has both can set them side by side, however the estimates were renamed or regrouped.
+    """
+    releases: list[Stage | None] = [None]
+    while released:
+        releases.append(released)
+        released = next(iter(released.inputs_of("publication")), None)
+    found, start = [], 0
+    for release in releases:
+        for spec in (release.input("estimates") if release else estimates).settings["estimates"]:
+            # An earlier table whose columns are gone has nothing to be set beside.
+            with suppress(*[InputError] * bool(release)):
+                found.append(
+                    (layout := layout_of(work, Estimate.model_validate(spec), start), release)
+                )
+                start += layout.rows.size
+    return found
+
+
+def _fates(found: Sequence[tuple[Layout, Stage | None]], count: int) -> tuple[Mask, Mask]:
+    """Which rows of the layouts an earlier release showed, and which it withheld."""
+    fates: list[bool | None] = [None] * count
+    for layout, release in found:
+        if release:
+            fates += map(release.derive(_withheld_by_key).get, layout.keys)
+    shown, hidden = (np.array([fate is wanted for fate in fates]) for wanted in (False, True))
+    return shown, hidden
+
+
+def _withheld_by_key(publication: Stage) -> dict[Key, bool]:
+    table = publication.input("estimates").table("estimates")
+    rows = zip(
+        figure_keys(table),
+        is_withheld(publication).tolist(),
+        table["estimate"].is_valid().to_pylist(),
+        strict=True,
+    )
+    return {key: withheld for key, withheld, given in rows if given}
+
+
+def _unanimous(published: pa.Table) -> list[str]:
+    shares = published.filter(pc.equal(published["statistic"], "proportion"))
+    if count := int(
+        np.count_nonzero(np.isclose(to_numpy(shares["estimate"]), 1, rtol=1e-12, atol=0))
+    ):
+        return [
+            f"The public version has {count:,} share(s) of 100%, which tell what every "
+            "respondent of the domain answered."
+        ]
+    return []
+
+
+def _beyond_the_interval(work: Work, layout: Layout, who: Ints, figures: pa.Table) -> Ints:
+    """A quantile and its bounds are respondents' values. How many lie at or beyond either bound."""
+    assert layout.spec.variable is not None
+    y, width = work.items.observed(layout.spec.variable).values, int(who.max(initial=0)) + 1
+    domains = Domains.of(layout.inside, layout.domain if layout.domains else None, layout.domains)
+    counts = []
+    for end, sign in (("lower", -1), ("upper", 1)):
+        bound = to_numpy(pc.coalesce(figures[end], figures["estimate"]))[domains.domain]
+        beyond = sign * (y[domains.record] - bound) >= 0
+        pairs = np.unique((domains.domain * width + who[domains.record])[beyond])
+        counts.append(np.bincount(pairs // width, minlength=domains.count))
+    return np.minimum(*counts)

@@ -1,0 +1,1 @@
+"""Editing: the types, ranges and rules that answers must meet."""

@@ -1,0 +1,153 @@
+"""Types, codes and edit rules applied to a table of answers."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+
+from ...formats.arrow import Column, pc, texts, to_numpy
+from ...formats.dates import NOT_A_DATE, read_dates
+from ...formats.numbers import read_numbers
+from ...formats.table import TextTable
+from ...methods.arrays import Floats, Mask
+from ...schemas.conditions import Condition, Values
+from ...schemas.survey.reading import Reading
+from ...schemas.survey.responses import OnError, Rule, Variable
+
+
+@dataclass(frozen=True)
+class Breach:
+    """The rows that break one rule, what happens to them, and what to tell about each."""
+
+    rows: Mask
+    action: OnError
+    variables: Sequence[str]
+    kind: str
+    explain: Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Edited:
+    """Numbers are written plainly, dates as ISO 8601, and missing values as ''."""
+
+    table: TextTable
+    breaches: list[Breach] = field(default_factory=list)
+
+
+def edit_variables(table: TextTable, variables: Mapping[str, Variable], reading: Reading) -> Edited:
+    breaches = []
+    edited = table
+    for name, variable in {table.find(name): v for name, v in variables.items()}.items():
+        if name is None:
+            continue
+        column, found = _edit(table, name, variable, reading)
+        found = [breach for breach in found if breach.rows.any()]
+        for breach in found:
+            if breach.action != "warn":
+                column = pc.if_else(breach.rows, "", column)
+        edited = replace_column(edited, name, column)
+        breaches += found
+    return Edited(edited, breaches)
+
+
+def apply_rules(
+    edited: Edited, rules: Sequence[Rule], values: Callable[[TextTable], Values], among: Mask
+) -> Edited:
+    """Rules act in their order, so a later one does not see what an earlier one blanked."""
+    table, breaches = edited.table, list(edited.breaches)
+    for rule in rules:
+        condition, seen = Condition(rule.check), values(table)
+        if not (rows := condition.test(seen).fails & among).any():
+            continue
+        shown = {name: seen.texts(name) for name in condition.columns}
+        names = [name for name in rule.blank or condition.columns if table.find(name)]
+
+        def explain(at: int, rule: Rule = rule, shown: dict[str, np.ndarray] = shown) -> str:
+            return f"breaks {rule.check}: " + ", ".join(f"{n} = {v[at]}" for n, v in shown.items())
+
+        breaches.append(Breach(rows, rule.on_error, names, "rule", explain))
+        for name in names if rule.on_error == "blank" else ():
+            table = replace_column(table, name, pc.if_else(rows, "", table.column(name)))
+    return Edited(table, breaches)
+
+
+def spellings(codes: Sequence[str]) -> list[str]:
+    """A column that has passed through floating point has 9.0 for the code 9."""
+    return [
+        *codes,
+        *(code + ending for code in codes if code.lstrip("-").isdigit() for ending in (".0", ",0")),
+    ]
+
+
+def without_float_endings(table: TextTable, names: Sequence[str]) -> TextTable:
+    """A column in which every value ends in .0 holds whole numbers or codes."""
+    for name in names:
+        column = table.column(name)
+        if all(
+            pc.all(pc.match_substring_regex(part, r"^(-?\d+[.,]0)?$")).as_py()
+            for part in (column[:20], column)
+        ):
+            table = replace_column(table, name, pc.utf8_slice_codeunits(column, 0, -2))
+    return table
+
+
+def replace_column(table: TextTable, name: str, column: Column) -> TextTable:
+    at = table.names.index(table.find(name) or name)
+    return replace(table, cells=table.cells.set_column(at, table.names[at], column))
+
+
+def _edit(
+    table: TextTable, name: str, variable: Variable, reading: Reading
+) -> tuple[Column, list[Breach]]:
+    written = table.column(name)
+    column = written
+    if variable.missing:
+        column = pc.if_else(pc.is_in(written, texts(spellings(variable.missing))), "", written)
+        table = replace_column(table, name, column)
+
+    def breach(rows: Mask, kind: str, expected: str) -> Breach:
+        # What has the wrong type cannot be kept, so a mere warning blanks it.
+        action = "blank" if kind == "type" and variable.on_error == "warn" else variable.on_error
+        return Breach(
+            rows,
+            action,
+            [name],
+            kind,
+            lambda at: f"{name} is {written[at].as_py()!r:.60}; expected {expected}",
+        )
+
+    if variable.type in ("number", "integer"):
+        x = read_numbers(table, name, reading.decimal)
+        x = np.where(np.isin(x, list(_as_numbers(variable.missing))), np.nan, x)
+        plain = pc.if_else(np.isfinite(x), pa.array(x + 0.0).cast(pa.string()), "")
+        return plain, [breach(*case) for case in _number_cases(x, variable)]
+    if variable.type == "date":
+        dates = read_dates(table, name, reading.date_order)
+        return texts(dates), [breach(dates == NOT_A_DATE, "type", "a date")]
+    if not variable.codes:
+        return column, []
+    unknown = ~to_numpy(pc.is_in(column, texts(["", *variable.codes])))
+    return column, [breach(unknown, "code", f"one of {', '.join(variable.codes)}")]
+
+
+def _number_cases(x: Floats, variable: Variable) -> Iterator[tuple[Mask, str, str]]:
+    given = np.isfinite(x)
+    yield np.isinf(x), "type", "a number"
+    if variable.type == "integer":
+        yield given & (x != np.floor(x)), "type", "a whole number"
+    if variable.min is not None:
+        yield given & (x < variable.min), "range", f"at least {variable.min:.15g}"
+    if variable.max is not None:
+        yield given & (x > variable.max), "range", f"at most {variable.max:.15g}"
+    if variable.codes:
+        unknown = given & ~np.isin(x, list(_as_numbers(variable.codes)))
+        yield unknown, "code", f"one of {', '.join(variable.codes)}"
+
+
+def _as_numbers(codes: Sequence[str]) -> Iterator[float]:
+    for code in codes:
+        try:
+            yield float(code)
+        except ValueError:
+            continue

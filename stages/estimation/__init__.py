@@ -1,0 +1,1 @@
+"""Estimation: figures with their variances, and their changes between rounds."""

@@ -1,0 +1,97 @@
+"""From what an estimate asks for to the weights and the variance that give it."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...methods.estimation.drawn import needing_two_units, size_adjustment
+from ...methods.estimation.estimates import Estimates
+from ...methods.estimation.estimator import Estimator
+from ...methods.estimation.known_clusters import known_clusters
+from ...methods.estimation.statistics import STATISTICS, Question
+from ...methods.variance.design_variance import design_variance
+from ...methods.variance.strategies import STRATEGIES, given_rho
+from ...methods.weighting.weights import Weights
+from ...schemas.survey.estimation import Estimate, Estimation
+from ..allocation.assumptions import by_stratum
+from ..weighting.weights import Weigher
+
+
+class Estimators:
+    """Estimates that ask for the same share one estimator, and so its set-up."""
+
+    def __init__(self, weigher: Weigher, section: Estimation) -> None:
+        self._weigher, self._section = weigher, section
+        self._made: dict[tuple[object, ...], Estimator] = {}
+
+    def get(self, spec: Estimate, method: str) -> Estimator:
+        adjusted = spec.estimator == "size_adjusted"
+        if (key := (method, adjusted, repr(spec.rho))) not in self._made:
+            fieldwork, strategy = self._weigher.fieldwork, STRATEGIES[method]
+            sample, weights = fieldwork.sample, self._weigher.weights
+            if spec.rho is not None:
+                strata = [stratum.name for stratum in sample.strata]
+                rho = by_stratum(spec.rho, strata, "rho").tolist()
+                strategy = given_rho(dict(zip(strata, rho, strict=True)))
+            if adjusted:
+                strategy = needing_two_units(strategy)
+                weights = self._weigher.adjust(
+                    Weights(sample.weight).then("size", size_adjustment(sample))
+                )
+            design = design_variance(sample, strategy, self._section.single_unit)
+            self._made[key] = Estimator(
+                sample, weights, design, fieldwork.row_of_record, self._section.confidence
+            )
+        return self._made[key]
+
+    def names(self, spec: Estimate, method: str) -> tuple[str, str]:
+        """What the table calls the estimator and its variance."""
+        if spec.estimator == "known_clusters":
+            return "known_clusters", "known_clusters"
+        if spec.estimator == "size_adjusted":
+            return "size_adjusted", method
+        if section := self._weigher.section.calibrate:
+            return {"linear": "greg"}.get(section.method, section.method), method
+        return "ht_reweighted" if self._weigher.weights.steps else "ht", method
+
+
+def answer(spec: Estimate, estimator: Estimator, question: Question) -> Estimates:
+    """A mean over a known ``domain_size`` is a total divided by it."""
+    statistic = "total" if spec.domain_size else spec.statistic
+    if spec.estimator == "known_clusters":
+        result = _with_known_clusters(spec, estimator, question, statistic in ("total", "count"))
+    else:
+        result = STATISTICS[statistic].estimate(estimator, question)
+    if spec.domain_size:
+        if spec.domain_size < result.n[0]:
+            raise InputError(
+                f"Estimate {spec.name!r}: the sample alone has more than domain_size members."
+            )
+        result.divide(spec.domain_size)
+    return result
+
+
+def _with_known_clusters(
+    spec: Estimate, estimator: Estimator, question: Question, total: bool
+) -> Estimates:
+    sample, clusters = estimator.sample, None
+    if "sen_yates_grundy" not in sample.variances or sample.within:
+        raise InputError(
+            "The estimator known_clusters needs a simple random sample of whole clusters.",
+            hint="Give sample.population_size, and no weights other than N / n.",
+        )
+    if spec.domain_clusters is not None:
+        strata = [stratum.name for stratum in sample.strata]
+        if isinstance(spec.domain_clusters, int) and len(strata) > 1:
+            raise InputError(
+                "domain_clusters needs a number for each stratum, as in { north = 12, south = 0 }."
+            )
+        clusters = by_stratum(spec.domain_clusters, strata, "domain_clusters").astype(int).tolist()
+    items = [question.y, *([question.denominator] if question.denominator else [])]
+    gaps = [
+        estimator.weights.has("eligibility") or estimator.weights.has("nonresponse"),
+        question.incomplete()[0] or question.undecided.sizes()[0] > 0,
+        any(item.imputation for item in items),
+    ]
+    result = known_clusters(estimator, question, None if any(gaps) else clusters, ratio=not total)
+    result.withhold(np.array([any(gaps)]), "incomplete_clusters: use the estimator ht")
+    return result

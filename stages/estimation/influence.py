@@ -1,0 +1,45 @@
+"""The units that move the overall figures most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...methods.arrays import quotient, sum_by_group
+from ...schemas.conditions import Condition
+from ...schemas.survey.estimation import Estimate
+from .estimates import Work
+
+
+@dataclass(frozen=True)
+class Influential:
+    """``row`` is in the sample. ``effect`` is the figure without the unit less that with it."""
+
+    row: int
+    value: float
+    weight: float
+    effect: float
+
+
+def most_influential(work: Work, spec: Estimate, count: int) -> list[Influential]:
+    """For a total, a mean or a ratio. The other units' weights stay as they are."""
+    plain = spec.estimator in ("ht", "greg") and not spec.domain_size
+    if not (plain and spec.variable and spec.statistic in ("total", "mean", "ratio")):
+        return []
+    y = work.items.numbers(spec.variable)
+    x = work.items.numbers(spec.denominator) if spec.denominator else np.ones(y.size)
+    kept = ~np.isnan(y + x)
+    if spec.where:
+        kept &= Condition(spec.where).test(work.items).holds
+    row, rows = work.fieldwork.row_of_record[kept], len(work.fieldwork.ids)
+    weight = np.zeros(rows)
+    weight[row] = work.weight[kept]
+    value, base = (sum_by_group(row, own[kept], rows) for own in (y, x))
+    top, bottom = weight * value, weight * base
+    effect = -top
+    if spec.statistic != "total":
+        whole = quotient(top.sum(), bottom.sum(keepdims=True))
+        effect = np.nan_to_num(quotient(top.sum() - top, bottom.sum() - bottom) - whole)
+        value = quotient(value, base, 0.0) if spec.statistic == "mean" else value
+    first = np.argpartition(-np.abs(effect), min(count, rows) - 1)[:count]
+    first = sorted(first[effect[first] != 0].tolist(), key=lambda at: (-abs(effect[at]), at))
+    return [Influential(at, *(float(own[at]) for own in (value, weight, effect))) for at in first]

@@ -1,0 +1,138 @@
+"""A stored frame, seen as rows, strata and sampling units."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError, first_few
+from ...formats.arrow import Column, pc, to_numpy
+from ...formats.numbers import read_numbers
+from ...formats.table import TextTable
+from ...methods.arrays import Floats, Ints, Mask, sum_by_group
+from ...methods.population import Population
+from ...schemas.survey.design import Frame, GivenSample
+from ..core.groups import Groups, encode, group
+from ..core.stage import CELL, Json, Stage
+from ..core.user_columns import stored_text
+
+
+def section_of(settings: Json) -> Frame | GivenSample:
+    """The stored settings leave out the file's path, which is no part of the design."""
+    kind, key = (Frame, "frame") if "frame" in settings else (GivenSample, "sample")
+    return kind.model_validate(settings[key] | {"file": "stored"})
+
+
+class Listing:
+    """The rows of a frame stage, in the order of their ids.
+
+    A list that is not ``whole`` covers only the selected clusters.
+    """
+
+    def __init__(self, stage: Stage, *, whole: bool = True) -> None:
+        self.whole = whole
+        self.section = section_of(stage.settings)
+        stored, details = stage.table("frame"), stage.details
+        self.ids: Column = stored["id"]
+        columns = {
+            name: self.ids if name == details["id"] else stored[CELL + name]
+            for name in details["columns"]
+        }
+        self.text: TextTable = stored_text("The stored frame", columns, **details["detected"])
+        self._groups: dict[tuple[str, ...], Groups] = {}
+
+    def groups(self, columns: Sequence[str]) -> Groups:
+        if (key := tuple(columns)) not in self._groups:
+            self.text.require(columns)
+            self._groups[key] = group({c: self.text.column(c) for c in columns}, len(self.text))
+        return self._groups[key]
+
+    def numbers(self, column: str, purpose: str) -> Floats:
+        """A column that must have a number in every row that can be selected."""
+        values = read_numbers(self.text, column)
+        if (bad := np.flatnonzero(~np.isfinite(values) & self.included)).size:
+            ids = self.ids.take(bad[:5]).to_pylist()
+            raise InputError(
+                f"{purpose} needs the frame's {column!r}, which has no number in "
+                f"{bad.size:,} row(s).",
+                details=f"  The first have the ids {first_few(ids)}.",
+            )
+        return np.where(self.included, values, 0.0)
+
+    def row_ranks(self, columns: Sequence[str]) -> Ints:
+        """Each row's place when the rows are sorted by these columns."""
+        keys = []
+        for column in columns:
+            x = read_numbers(self.text, column)
+            keys.append(self.groups([column]).code if np.isinf(x).any() else x)
+        return np.argsort(np.lexsort(keys[::-1]))
+
+    def ranks(self, columns: Sequence[str]) -> Ints:
+        """The same for the units. A cluster goes by its first row."""
+        order = np.argsort(self.row_ranks(columns))
+        units = self.population.unit_of_row[order[self.included[order]]]
+        return np.unique(units, return_index=True)[1]
+
+    def unit_names(self) -> Column:
+        """Each unit's id, or each cluster's name."""
+        rows = np.flatnonzero(self.included)
+        if self.section.psu is None:
+            return self.ids.take(rows)
+        first = np.unique(self.population.unit_of_row[rows], return_index=True)[1]
+        return self.text.column(self.section.psu).take(rows[first])
+
+    def row_sizes(self) -> Floats:
+        """Each row's part of its unit's size."""
+        sizes, rows = np.zeros(len(self.text)), np.flatnonzero(self.included)
+        sizes[rows] = self._mended_sizes(rows, self.groups(self.section.strata).among(rows))
+        return sizes
+
+    @cached_property
+    def bad_size(self) -> Mask:
+        return ~(self._given_size > 0)
+
+    @cached_property
+    def included(self) -> Mask:
+        excluding = isinstance(self.section, Frame) and self.section.bad_size == "exclude"
+        return ~(self.bad_size & excluding)
+
+    @cached_property
+    def population(self) -> Population:
+        """Units are numbered in the order of their ids, or clusters in that of their names."""
+        if self.bad_size.all():
+            raise InputError("No row of the frame has a positive size.")
+        rows = self.included
+        strata = self.groups(self.section.strata).among(rows)
+        size = self._mended_sizes(rows, strata)
+        stratum, unit = strata.code, np.arange(size.size)
+        if self.section.psu:
+            names, cluster = encode(self.text.column(self.section.psu))
+            rank = np.argsort(to_numpy(pc.sort_indices(names)))[cluster[rows]]
+            _, first, unit = np.unique(
+                rank * strata.count + stratum, return_index=True, return_inverse=True
+            )
+            stratum, size = stratum[first], sum_by_group(unit, size, first.size)
+            size = size if getattr(self.section, "size", None) else np.ones(first.size)
+        unit_of_row: Ints = unit
+        if not rows.all():
+            unit_of_row = np.full(len(self.text), -1)
+            unit_of_row[rows] = unit
+        above = self.section.take_all_above if isinstance(self.section, Frame) else None
+        return Population(strata.names, stratum, size, size >= (above or np.inf), unit_of_row)
+
+    @cached_property
+    def _given_size(self) -> Floats:
+        if isinstance(self.section, Frame) and self.section.size:
+            return read_numbers(self.text, self.section.size)
+        return np.ones(len(self.text))
+
+    def _mended_sizes(self, rows: Ints | Mask, strata: Groups) -> Floats:
+        if not self.bad_size.any():
+            return self._given_size
+        size, bad = self._given_size[rows], self.bad_size[rows]
+        if not bad.any():
+            return size
+        smallest = np.full(strata.count, np.inf)
+        np.minimum.at(smallest, strata.code[~bad], size[~bad])
+        smallest[np.isinf(smallest)] = smallest.min()
+        return np.where(bad, smallest[strata.code], size)

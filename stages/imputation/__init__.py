@@ -1,0 +1,1 @@
+"""Imputation: values for the items that respondents left out."""

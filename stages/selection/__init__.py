@@ -1,0 +1,1 @@
+"""Selection: the sample, in one stage or two."""

@@ -1,0 +1,104 @@
+"""Units selected within clusters: from the frame, or from a listing that comes later."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError, first_few
+from ...formats.arrow import pc, to_numpy
+from ...methods.arrays import Floats, Ints
+from ...methods.designs.second_stage import subsample
+from ...methods.estimation.sample import Sample, Within
+from ...schemas.survey.design import SecondStage
+from ..core.stage import Json, Result, Stage
+from ..core.user_columns import with_cells
+from ..frame.stored_frame import Listing
+from .coordination import places
+from .sample_tables import sample_table
+
+
+def within_clusters(settings: Json, listing: Listing, pi: Floats, seed: int) -> pa.Table:
+    """The sample's table. ``pi`` is each row's first-stage probability, or 0 if it is not drawn."""
+    section, rows = SecondStage.model_validate(settings["second_stage"]), np.flatnonzero(pi)
+    units, cluster = np.unique(listing.population.unit_of_row[rows], return_inverse=True)
+    rank = listing.row_ranks(section.order)[rows] if section.order else None
+    names = listing.unit_names().take(units).to_pylist()
+    chosen = subsample(section.method, section.n, names, cluster, rank, seed, settings["round"])
+    probability = (pi[rows] * np.minimum(section.n / np.bincount(cluster), 1)[cluster])[chosen]
+    return sample_table(listing, rows[chosen], probability, 1 / probability)
+
+
+def select_from_listing(first: Stage, listed: Stage) -> Result:
+    """Every selected cluster must be listed, or be declared empty, and no other may be listed."""
+    own, drawn = listed.derive(Listing), first.table("sample")
+    clusters = own.text.column(own.section.psu or "")
+    at, declared = places(clusters, drawn["id"]), set(listed.settings["empty"])
+    unlisted = set(drawn["id"].to_pylist()) - set(pc.unique(clusters).to_pylist())
+    faults = {
+        "are listed, but were not selected": pc.unique(clusters.filter(at < 0)).to_pylist(),
+        "were selected, but are not listed": sorted(unlisted - declared),
+        "are declared empty, but are listed or were not selected": sorted(declared - unlisted),
+    }
+    if lines := [
+        f"  {len(ids):,} {what}: {first_few([*map(repr, ids)])}"
+        for what, ids in faults.items()
+        if ids
+    ]:
+        raise InputError(
+            "The listing does not fit the selected clusters.",
+            details="\n".join(lines),
+            hint="List every selected cluster. Name those without any unit in second_stage.empty.",
+        )
+    joined = _joined(first.input("frame"), listed)
+    table = within_clusters(
+        first.settings, joined, to_numpy(drawn["probability"])[at], first.details["seed"]
+    )
+    summary = (
+        f"{table.num_rows:,} of {len(own.text):,} listed units, in {drawn.num_rows:,} clusters"
+    )
+    return Result(summary, {"sample": table}, dict(first.details))
+
+
+def rows_of(sample: Stage) -> Listing:
+    """The list that a sample's rows come from."""
+    if listed := sample.inputs_of("listing"):
+        return _joined(sample.input("frame"), listed[0])
+    return sample.input("frame").derive(Listing)
+
+
+def with_second_stage(first: Sample, sample: Stage, listed_per_unit: Ints) -> Sample:
+    """``first`` has the first stage's weights, and ``listed_per_unit`` its clusters' sizes."""
+    section = SecondStage.model_validate(sample.settings["second_stage"])
+    fraction = np.minimum(section.n / np.maximum(listed_per_unit, 1), 1)
+    within = Within(np.arange(first.unit_of_row.size), first.unit_of_row, fraction)
+    flags = ["approximate_second_stage"] * (section.method == "systematic")
+    return replace(
+        first,
+        weight=first.weight / fraction[first.unit_of_row],
+        within=within,
+        flags=(*first.flags, *flags),
+    )
+
+
+def _joined(frame: Stage, listed: Stage) -> Listing:
+    """The listed units, each with the columns of its cluster. A stratum is always the frame's."""
+    clusters, own = frame.derive(Listing), listed.derive(Listing)
+    at = places(own.text.column(own.section.psu or ""), clusters.ids)
+    strata = {clusters.text.find(name) for name in clusters.section.strata}
+    cells = {
+        name: own.text.cells[name]
+        for name in own.text.names
+        if clusters.text.find(name) not in strata or not strata
+    }
+    cells |= {
+        n: clusters.text.cells[n].take(at)
+        for n in clusters.text.names
+        if n in strata or not own.text.find(n)
+    }
+    details = listed.details | {"columns": list(cells)}
+    table = with_cells({"id": own.ids}, pa.table(cells).drop_columns([details["id"]]))
+    settings = {"frame": listed.settings["frame"] | {"strata": list(clusters.section.strata)}}
+    return Listing(
+        Stage.unstored("frame", settings, (), Result("", {"frame": table}, details)), whole=False
+    )

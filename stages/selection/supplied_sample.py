@@ -1,0 +1,150 @@
+"""The allocation and sample stages of a sample that was drawn elsewhere."""
+
+import numpy as np
+
+from ...errors import InputError, first_few
+from ...formats.arrow import to_numpy
+from ...methods.arrays import Floats, quotient
+from ...methods.estimation.sample import Sample, Stratum, Within
+from ...schemas.survey.design import GivenSample
+from ..core.stage import Result, Stage
+from ..frame.stored_frame import Listing
+from .sample_tables import MODELS, allocation_table, sample_table
+
+# Weights are often rounded in a file.
+_SAME_WEIGHT = 1e-3
+
+
+def describe_strata(frame: Stage) -> Result:
+    listing = frame.derive(Listing)
+    population, size = listing.population, _population_sizes(listing)
+    n = population.count()
+    table = allocation_table(
+        population.strata,
+        [None] * n.size if size is None else size.astype(np.int64),
+        n,
+        np.where(n == size, n, 0),
+    )
+    return Result(
+        f"n = {n.sum():,}, as given", {"allocation": table, "models": MODELS.empty_table()}
+    )
+
+
+def adopt_sample(frame: Stage) -> Result:
+    listing = frame.derive(Listing)
+    section = _section(listing)
+    if section.probability:
+        probability = listing.numbers(section.probability, "The sample")
+        weight = 1 / probability
+    else:
+        weight = (
+            listing.numbers(section.weight, "The sample")
+            if section.weight
+            else _simple_weights(listing)
+        )
+        probability = 1 / weight
+    warnings = []
+    if light := int(np.count_nonzero(weight < 1)):
+        warnings.append(
+            f"{light:,} weight(s) are below 1. If the weights are scaled, so are totals and counts."
+        )
+    warnings += _against_population_sizes(listing, weight)
+    table = sample_table(listing, np.arange(weight.size), probability, weight)
+    return Result(f"{weight.size:,} rows, drawn elsewhere", {"sample": table}, warnings=warnings)
+
+
+def given_sample(sample: Stage) -> Sample:
+    """With weights of N / n the sample is taken as simple random, and its variance is exact."""
+    listing = sample.input("frame").derive(Listing)
+    population, size = listing.population, _population_sizes(listing)
+    weight = to_numpy(sample.table("sample")["weight"])
+    certain = np.zeros(population.stratum.size, dtype=bool)
+    if _section(listing).probability:
+        certain = population.unit_totals(1.0 * (weight != 1)) == 0
+    n, taken = population.count(), population.count(certain)
+    fraction = np.zeros(n.size) if size is None else quotient(1.0 * (n - taken), size - taken, 1.0)
+    strata = [
+        Stratum(name, units, np.where(certain[units], 1, f))
+        for name, units, f in zip(population.strata, population.members, fraction, strict=True)
+    ]
+    variances = ("with_replacement",)
+    if size is not None:
+        variances = ("with_replacement_fpc", *variances)
+        if np.allclose(weight, _simple_weights(listing), rtol=_SAME_WEIGHT, atol=0):
+            variances = ("sen_yates_grundy", "horvitz_thompson", *variances)
+    within = _second_stage(listing)
+    alone = within and ((np.bincount(within.cluster) == 1) & (within.fraction < 1)).any()
+    flags = ("single_unit_cluster",) if alone else ()
+    return Sample(strata, population.unit_of_row, weight, variances, flags, within)
+
+
+def _second_stage(listing: Listing) -> Within | None:
+    """Without a second cluster column, each row is a unit of the second stage."""
+    section, cluster_of_row = _section(listing), listing.population.unit_of_row
+    if len(section.population_size) < 2:
+        return None
+    unit = np.arange(cluster_of_row.size)
+    if section.cluster[1:]:
+        unit = listing.groups([*section.strata, *section.cluster]).code
+    cluster, size = np.zeros(unit.max() + 1, dtype=np.intp), np.zeros(listing.population.size.size)
+    cluster[unit], given = cluster_of_row, section.population_size[1]
+    size[cluster_of_row] = listing.numbers(given, "The sample") if isinstance(given, str) else given
+    if short := int(np.count_nonzero(np.bincount(cluster) > size)):
+        raise InputError(
+            f"The second population_size is below the sample size in {short} cluster(s)."
+        )
+    return Within(unit, cluster, np.bincount(cluster) / size)
+
+
+def _against_population_sizes(listing: Listing, weight: Floats) -> list[str]:
+    population, size = listing.population, _population_sizes(listing)
+    if size is None:
+        return []
+    mean = population.unit_totals(weight) / population.unit_totals(np.ones(weight.size))
+    if within := _second_stage(listing):
+        mean *= within.fraction
+    share = np.bincount(population.stratum, weights=mean) / size
+    if (whole := np.flatnonzero((population.count() == size) & (share > 1 + _SAME_WEIGHT))).size:
+        names = first_few([repr(population.strata[h]) for h in whole])
+        raise InputError(
+            f"sample.population_size says that all units were taken in {names}, but the "
+            "weights are above 1.",
+            hint="population_size is the number of units in the population, not in the sample.",
+        )
+    far = [repr(population.strata[h]) for h in np.flatnonzero((share < 0.5) | (share > 2))]
+    return (
+        [f"The weights are far from adding up to population_size in {first_few(far)}."]
+        if far
+        else []
+    )
+
+
+def _section(listing: Listing) -> GivenSample:
+    assert isinstance(listing.section, GivenSample)
+    return listing.section
+
+
+def _simple_weights(listing: Listing) -> Floats:
+    population, size = listing.population, _population_sizes(listing)
+    assert size is not None
+    weight, within = (size / population.count())[population.stratum], _second_stage(listing)
+    return (weight if within is None else weight / within.fraction)[population.unit_of_row]
+
+
+def _population_sizes(listing: Listing) -> Floats | None:
+    given, population = next(iter(_section(listing).population_size), None), listing.population
+    if given is None:
+        return None
+    size = np.zeros(len(population.strata))
+    size[population.stratum[population.unit_of_row]] = (
+        listing.numbers(given, "The sample") if isinstance(given, str) else given
+    )
+    n = population.count()
+    if (short := np.flatnonzero(size < n)).size:
+        cases = [f"{population.strata[h]!r} has {n[h]} of {size[h]:g}" for h in short]
+        raise InputError(
+            f"sample.population_size is below the sample size in {short.size} stratum(s).",
+            details=f"  {first_few(cases)}",
+            hint="It counts the stratum's sampling units, which are clusters if there are any.",
+        )
+    return size

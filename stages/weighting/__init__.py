@@ -1,0 +1,1 @@
+"""Weighting: from design weights to final weights."""

@@ -1,0 +1,207 @@
+"""The margins of a calibration, with their totals from the frame or from a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from scipy import sparse
+
+from ...errors import InputError, first_few
+from ...formats.arrow import pc, texts, to_numpy
+from ...formats.numbers import read_numbers
+from ...formats.reading import InputFile, read_table
+from ...methods.arrays import Floats, Ints, Matrix, spread_by_group, sum_by_group
+from ...methods.weighting.calibration import Margins
+from ...schemas.survey.design import GivenSample
+from ...schemas.survey.estimation import Calibrate
+from ...schemas.survey.fields import name_key
+from ...schemas.survey.reading import Reading
+from ..collection.fieldwork import Fieldwork
+from ..core.groups import Groups, group
+from ..core.stage import Json, Result, Stage
+from ..editing.edit_rules import spellings
+
+_COLUMNS = ["variable", "category", "total"]
+_FEW_CODES = 60
+
+
+def read_totals(settings: Json, file: InputFile) -> Result:
+    """A row's ``variable`` names a margin's columns, joined by *, and is empty for the count."""
+    table = read_table(file, Reading.model_validate(settings["reading"]), _COLUMNS)
+    table.require(["variable", "total"])
+    variable = to_numpy(table.column("variable"))
+    category = to_numpy(table.column("category")) if table.find("category") else [""] * len(table)
+    total = read_numbers(table, "total")
+    faults = [f"row {row.row} {row.reason}" for row in table.broken]
+    faults += [f"row {row} has no number as its total" for row in table.rows[~np.isfinite(total)]]
+    seen: dict[tuple[object, str], int] = {}
+    for row, name, value in zip(table.rows, variable, category, strict=True):
+        if (first := seen.setdefault((_term_key(name.split("*")), value), row)) != row:
+            faults.append(f"row {row} repeats row {first}")
+    if faults:
+        raise InputError(
+            f"The totals file {table.source} has {len(faults)} fault(s).",
+            details="  " + first_few(faults, 10, "\n  "),
+        )
+    totals = pa.table({"variable": texts(variable), "category": texts(category), "total": total})
+    totals = totals.sort_by([("variable", "ascending"), ("category", "ascending")])
+    summary = f"{len(table):,} totals from {file.name}"
+    return Result(summary, {"totals": totals}, {"detected": table.detected}, table.warnings)
+
+
+@dataclass(frozen=True)
+class _Term:
+    """One entry of ``to``: classes, a number to add up in each, or both."""
+
+    columns: Sequence[str]
+    classes: Sequence[str]
+    number: str | None
+
+    def names(self, labels: Sequence[str]) -> list[str]:
+        if not self.classes:
+            return [self.number or "the count"]
+        return [f"{self.number} in {label}" if self.number else label for label in labels]
+
+
+def margins(
+    section: Calibrate, fieldwork: Fieldwork, totals: Stage | None, classes: Sequence[str]
+) -> Margins:
+    """``classes`` are columns that the survey uses as categories elsewhere.
+
+    The frame's totals count its ineligible units too, so those that the sample found take part.
+    A file's totals describe the eligible population, so only respondents do.
+    """
+    if totals is None and isinstance(fieldwork.listing.section, GivenSample):
+        raise InputError(
+            "A sample drawn elsewhere has no frame to take totals from.",
+            hint="Name a file in weighting.calibrate.totals.",
+        )
+    if totals is None and not fieldwork.listing.whole:
+        raise InputError(
+            "A listing covers only the selected clusters, so it has no totals.",
+            hint="Name a file in weighting.calibrate.totals.",
+        )
+    parts = []
+    for columns in [[]] * section.count + section.to:
+        known = None if totals is None else _known_totals(totals, columns)
+        numbers = [c for c in columns if _is_number(c, columns, fieldwork, classes, known)]
+        if len(numbers) > 1:
+            raise InputError(f"The margin {columns} crosses more than one column of numbers.")
+        term = _Term(columns, [c for c in columns if c not in numbers], next(iter(numbers), None))
+        parts.append(
+            _from_frame(term, fieldwork) if known is None else _from_file(term, fieldwork, known)
+        )
+    return Margins(
+        [name for part in parts for name in part.names],
+        Matrix(sparse.hstack([part.x for part in parts])),
+        np.concatenate([part.totals for part in parts]),
+    )
+
+
+def _term_key(columns: Sequence[str]) -> frozenset[str]:
+    return frozenset(name_key(column) for column in columns if column.strip())
+
+
+def _known_totals(totals: Stage, columns: Sequence[str]) -> dict[str, float]:
+    known = {
+        row["category"]: row["total"]
+        for row in totals.table("totals").to_pylist()
+        if _term_key(row["variable"].split("*")) == _term_key(columns)
+    }
+    if not known:
+        wanted = repr("*".join(columns)) if columns else "empty, for the count"
+        raise InputError(f"The totals file has no row whose variable is {wanted}.")
+    return known
+
+
+def _is_number(
+    column: str,
+    term: Sequence[str],
+    fieldwork: Fieldwork,
+    classes: Sequence[str],
+    known: dict[str, float] | None,
+) -> bool:
+    listing = fieldwork.listing
+    if known is not None and len(term) == 1:
+        return "" in known
+    if (variable := fieldwork.variables.get(column)) and variable.type:
+        return variable.type in ("number", "integer")
+    if column == getattr(listing.section, "size", None):
+        return True
+    if column in [*listing.section.strata, listing.section.psu, *classes]:
+        return False
+    if known is not None and listing.text.find(column) is None:
+        return False
+    written = listing.text.column(column)
+    first = listing.text.take(np.arange(min(len(written), 100)))
+    if np.isinf(read_numbers(first, column, ".")).any():
+        return False
+    x = read_numbers(listing.text, column)
+    if np.isinf(x).any() or any(
+        t[:1] == "0" and t[1:].isdigit() for t in written[:1000].to_pylist()
+    ):
+        return False
+    if (x == np.floor(x)).all() and np.unique(x).size <= min(_FEW_CODES, x.size / 3):
+        raise InputError(
+            f"The margin {column!r} may hold codes or amounts.",
+            hint=f'Say which: [variables.{column}] type = "category" or type = "number".',
+        )
+    return True
+
+
+def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
+    listing = fieldwork.listing
+    groups = listing.groups(term.classes)
+    x = listing.numbers(term.number, "Calibration") if term.number else 1.0 * listing.included
+    for name, variable in fieldwork.variables.items():
+        if term.number and name_key(name) == name_key(term.number):
+            coded = to_numpy(
+                pc.is_in(listing.text.column(name), texts(spellings(variable.missing)))
+            )
+            if count := int(np.count_nonzero(coded & listing.included)):
+                raise InputError(
+                    f"Calibration needs the frame's {name!r}, which has a code for no "
+                    f"value in {count:,} row(s)."
+                )
+    rows = fieldwork.frame_rows
+    return Margins(
+        term.names(groups.labels),
+        spread_by_group(groups.code[rows], x[rows], groups.count),
+        sum_by_group(groups.code, x, groups.count),
+    )
+
+
+def _from_file(term: _Term, fieldwork: Fieldwork, known: dict[str, float]) -> Margins:
+    row, groups, x = _observed(term, fieldwork)
+    categories = list(known)
+    place = {category: at for at, category in enumerate(categories)}
+    names = groups.names if term.classes else [""]
+    if unknown := [repr(name) for name in names if name not in place]:
+        raise InputError(
+            f"The totals file lacks {len(unknown)} category(s) of the margin "
+            f"{'*'.join(term.columns)}.",
+            details=f"  The sample has {first_few(unknown, 10)}.",
+            hint="Add their totals. Every respondent needs a value in each margin.",
+        )
+    column = np.array([place[name] for name in names])[groups.code]
+    matrix = Matrix((x, (row, column)), shape=(len(fieldwork.ids), len(categories)))
+    labels = (
+        [f"{term.classes[0]}={c}" for c in categories] if len(term.classes) == 1 else categories
+    )
+    return Margins(term.names(labels), matrix, np.array(list(known.values())))
+
+
+def _observed(term: _Term, fieldwork: Fieldwork) -> tuple[Ints, Groups, Floats]:
+    """A margin with a column of the returns adds up over members. Another counts each unit once."""
+    answers, row = fieldwork.answers, fieldwork.row_of_record
+    if not any(map(answers.is_returned, term.columns)):
+        row = np.flatnonzero(fieldwork.responded)
+        answers = fieldwork.frame_answers(row)
+    groups = group({name: answers.column(name) for name in term.classes}, row.size)
+    x = answers.numbers(term.number) if term.number else np.ones(row.size)
+    if missing := int(np.count_nonzero(np.isnan(x))):
+        raise InputError(
+            f"Calibration needs {term.number!r}, which {missing:,} respondent(s) lack."
+        )
+    return row, groups, x
