@@ -16,13 +16,13 @@ import numpy as np
 
 from . import data
 
-Work = Callable[[np.random.Generator], Any]
+EstimationContext = Callable[[np.random.Generator], Any]
 
 _PATIENCE = 6.0
 _REPEATS = 15
 
 
-def pareto(folder: Path) -> Work:
+def pareto(folder: Path) -> EstimationContext:
     """The yardstick: uniforms, ranks and argpartition, from probabilities that are given."""
     x = data.sizes(1_000_000)
     pi = np.minimum(x * (10_000 / x.sum()), 1 - 1e-9)
@@ -34,7 +34,7 @@ def pareto(folder: Path) -> Work:
     return work
 
 
-def sampford_draw(folder: Path) -> Work:
+def sampford_draw(folder: Path) -> EstimationContext:
     from ..methods import Sampford, inclusion_probabilities
 
     x = data.sizes(1_000_000)
@@ -50,14 +50,14 @@ def _sampford_sample() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return pi, units, data.values(x)[units]
 
 
-def sampford_variance(folder: Path) -> Work:
+def sampford_variance(folder: Path) -> EstimationContext:
     from ..methods import Sampford
 
     pi, units, y = _sampford_sample()
     return lambda _: Sampford(pi).estimate_variance(y, units)
 
 
-def sampford_double_sum(folder: Path) -> Work:
+def sampford_double_sum(folder: Path) -> EstimationContext:
     """The same variance from all 50 million pairs, as a check."""
     from ..methods import Sampford
 
@@ -73,21 +73,21 @@ def sampford_double_sum(folder: Path) -> Work:
     return work
 
 
-def conditional_draw(folder: Path) -> Work:
+def conditional_draw(folder: Path) -> EstimationContext:
     from ..methods import ConditionalPoisson, inclusion_probabilities
 
     x = data.sizes(1_000)
     return lambda rng: ConditionalPoisson(inclusion_probabilities(x, 100)).draw(rng).size
 
 
-def conditional_joint(folder: Path) -> Work:
+def conditional_joint(folder: Path) -> EstimationContext:
     from ..methods import ConditionalPoisson, inclusion_probabilities
 
     x = data.sizes(1_000)
     return lambda _: ConditionalPoisson(inclusion_probabilities(x, 100)).joint()
 
 
-def domains(folder: Path) -> Work:
+def domains(folder: Path) -> EstimationContext:
     """The estimator that ``estimate`` uses, without the reading, editing and storing around it."""
     import pandas as pd
 
@@ -96,7 +96,7 @@ def domains(folder: Path) -> Work:
     from ..methods.estimation.estimator import Estimator
     from ..methods.estimation.linearisation import Item
     from ..methods.estimation.sample import Sample, Stratum
-    from ..methods.estimation.statistics import STATISTICS, Question
+    from ..methods.estimation.statistics import STATISTICS, Estimand
     from ..methods.variance.design_variance import design_variance
     from ..methods.variance.strategies import STRATEGIES
     from ..methods.weighting.weights import Weights
@@ -116,15 +116,15 @@ def domains(folder: Path) -> Work:
             Domains.of(mask, domain, len(labels)) for mask in (rows >= 0, rows < 0)
         )
         estimator = Estimator(sample, Weights(weight), design, rows)
-        found = STATISTICS["total"].estimate(estimator, Question(inside, undecided, Item(y)))
+        found = STATISTICS["total"].estimate(estimator, Estimand(inside, undecided, Item(y)))
         return np.concatenate([found.estimate[1:], found.se[1:]])
 
     return work
 
 
-def model_allocation(folder: Path) -> Work:
+def model_allocation(folder: Path) -> EstimationContext:
     """From the sizes, strata and model to each stratum's n, under Sampford's exact variance."""
-    from ..methods.allocation.anticipated_variance import Outlook
+    from ..methods.allocation.anticipated_variance import AnticipatedVariance
     from ..methods.allocation.limit import Limit
     from ..methods.allocation.model import Model
     from ..methods.allocation.rules import ALLOCATIONS, Problem
@@ -138,14 +138,16 @@ def model_allocation(folder: Path) -> Work:
     def work(_: np.random.Generator) -> np.ndarray:
         population = Population(names, stratum, x, np.zeros(x.size, dtype=bool), np.arange(x.size))
         mean, noise = (Matrix(moment(x)[:, None]) for moment in (model.mean, model.noise))
-        outlook = Outlook(Scheme(population, "sampford"), mean, noise, ones)
-        problem = Problem(population, Limit(ones, 50_000, True), 2, ones, ones, outlook=outlook)
+        anticipated = AnticipatedVariance(Scheme(population, "sampford"), mean, noise, ones)
+        problem = Problem(
+            population, Limit(ones, 50_000, True), 2, ones, ones, anticipated=anticipated
+        )
         return ALLOCATIONS["model"].solve(problem)
 
     return work
 
 
-def unbatched_allocation(folder: Path) -> Work:
+def unbatched_allocation(folder: Path) -> EstimationContext:
     """The same with each stratum's variance from its own design, as a check."""
     from ..methods.designs import sampford_batch
 
@@ -153,7 +155,7 @@ def unbatched_allocation(folder: Path) -> Work:
     return model_allocation(folder)
 
 
-def svy_sampford(folder: Path) -> Work:
+def svy_sampford(folder: Path) -> EstimationContext:
     svy, polars = import_module("svy"), import_module("polars")
     frame = polars.DataFrame({"size": data.sizes(1_000_000)})
     return lambda rng: (
@@ -163,7 +165,7 @@ def svy_sampford(folder: Path) -> Work:
     )
 
 
-def svy_domains(folder: Path) -> Work:
+def svy_domains(folder: Path) -> EstimationContext:
     svy, polars = import_module("svy"), import_module("polars")
     table = polars.read_csv(folder / "sample.csv")
 

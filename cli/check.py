@@ -26,14 +26,14 @@ def check(
     from ..stages import preview
     from ..tasks.allocation import earlier_returns
     from ..tasks.rounds import choose_round
-    from ..warehouse.stage_store import Stages
+    from ..warehouse.stage_store import WarehouseStore
     from . import check_summary
 
     file = SurveyFile.load(survey)
     label, settings = choose_round(file, round), file.survey
     path = frame or file.locate(settings.units.file, label)
     listed = preview.frame_of(settings, InputFile.read(path, file.path.parent))
-    stages = Stages(file.warehouse, settings.name) if file.warehouse.exists() else None
+    stages = WarehouseStore(file.warehouse, settings.name) if file.warehouse.exists() else None
     allocation = preview.allocation_of(settings, listed, earlier_returns(stages, settings))
     found = {"frame": check_summary.frame_summary(settings, allocation)}
     warnings = [

@@ -12,12 +12,12 @@ from ..methods.arrays import Floats, sum_by_group
 from ..schemas.survey.model import Survey
 from ..stages.collection.fieldwork import Fieldwork
 from ..stages.core.stage import Json, Stage
-from ..stages.frame.stored_frame import Listing
+from ..stages.frame.stored_frame import StoredFrame
 from ..stages.settings import frame_numbers
 
 
 def frame_summary(survey: Survey, allocation: Stage) -> Json:
-    listing = allocation.input("frame").derive(Listing)
+    listing = allocation.input("frame").cached(StoredFrame)
     population, strata = listing.population, allocation.table("allocation").to_pylist()
     if size := survey.frame and survey.frame.size:
         totals = sum_by_group(population.stratum, population.size, len(strata))
@@ -36,7 +36,7 @@ def frame_summary(survey: Survey, allocation: Stage) -> Json:
 
 def unknown_columns(survey: Survey, frame: Stage) -> list[str]:
     """Without [responses], a column that the frame lacks is more likely misspelt than awaited."""
-    text = frame.derive(Listing).text
+    text = frame.cached(StoredFrame).text
     return [
         f"{name!r} is not in the frame, so must come with returns.{did_you_mean(name, text.names)}"
         for name in survey.used_columns()
@@ -45,7 +45,7 @@ def unknown_columns(survey: Survey, frame: Stage) -> list[str]:
 
 
 def responses_summary(survey: Survey, responses: Stage) -> Json:
-    answers = responses.derive(Fieldwork).answers
+    answers = responses.cached(Fieldwork).answers
     outcomes = Counter(responses.table("responses")["outcome"].to_pylist())
     return {
         "summary": responses.summary,

@@ -40,7 +40,7 @@ def plan(
     from ..tasks.allocation import earlier_returns
     from ..tasks.dask_pool import mapper
     from ..tasks.rounds import choose_round
-    from ..warehouse.stage_store import Stages
+    from ..warehouse.stage_store import WarehouseStore
 
     def tell(doing: str) -> None:
         logging.getLogger(__name__).info(doing, extra={"passing": True})
@@ -48,7 +48,7 @@ def plan(
     file = SurveyFile.load(survey)
     label = choose_round(file, round)
     path = file.locate(file.survey.units.file, label)
-    stages = Stages(file.warehouse, file.survey.name) if file.warehouse.exists() else None
+    stages = WarehouseStore(file.warehouse, file.survey.name) if file.warehouse.exists() else None
     with progress():
         tell("Reading the frame")
         frame = preview.frame_of(file.survey, InputFile.read(path, file.path.parent))

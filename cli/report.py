@@ -29,10 +29,10 @@ def report(
     from ..reports.output import FORMATS, default_name, round_report, write
     from ..tasks.release_checks import changed_publication
     from ..tasks.rounds import choose_round
-    from ..warehouse.stage_store import Stages
+    from ..warehouse.stage_store import WarehouseStore
 
     file = opened(survey)
-    label, stages = choose_round(file, round), Stages(file.warehouse, file.survey.name)
+    label, stages = choose_round(file, round), WarehouseStore(file.warehouse, file.survey.name)
     edition = Edition.of(stages, label, public=public, revision=revision)
     if revision is None:
         warn(changed_publication(file, edition.publication))

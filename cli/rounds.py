@@ -68,11 +68,11 @@ def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> tupl
 def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
     """The last stage of each kind that a run went through. Their warnings are printed."""
     from ..warehouse.run_records import find_run
-    from ..warehouse.stage_store import Stages
+    from ..warehouse.stage_store import WarehouseStore
     from .options import opened
 
     file = opened(survey)
-    stages = Stages(file.warehouse, file.survey.name)
+    stages = WarehouseStore(file.warehouse, file.survey.name)
     steps = find_run(file.warehouse, file.survey.name, run_id)["steps"]
     used = [stages.get(step["stage_id"]) for step in steps]
     warn(dict.fromkeys(warning for stage in used for warning in stage.warnings))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .allocation.anticipated_variance import Outlook
+from .allocation.anticipated_variance import AnticipatedVariance
 from .arrays import Floats, Ints
 from .designs.selection import stratum_stream
 from .estimation.domains import Domains
@@ -21,9 +21,9 @@ from .weighting.weights import Weights
 
 @dataclass(frozen=True)
 class Trial:
-    """A design with its sizes, and the first total of its outlook to estimate."""
+    """A design with its sizes, and the first of its anticipated totals to estimate."""
 
-    outlook: Outlook
+    anticipated: AnticipatedVariance
     sizes: Ints
     cost: Floats
     size_adjusted: bool
@@ -38,12 +38,16 @@ def replicate(trial: Trial, numbers: Sequence[int]) -> Floats:
     A replicate depends on its number alone, so they can be shared out in any way. One that gets
     no interval counts as not covering.
     """
-    outlook, scheme = trial.outlook, trial.outlook.scheme
+    anticipated, scheme = trial.anticipated, trial.anticipated.scheme
     population = scheme.population
     designs = [scheme.design(h, int(n)) for h, n in enumerate(trial.sizes)]
-    mean, noise = (matrix[:, [0]].toarray().ravel() for matrix in (outlook.mean, outlook.noise))
+    mean, noise = (
+        matrix[:, [0]].toarray().ravel() for matrix in (anticipated.mean, anticipated.noise)
+    )
     within = (
-        np.zeros(mean.size) if outlook.within is None else outlook.within[:, [0]].toarray().ravel()
+        np.zeros(mean.size)
+        if anticipated.within is None
+        else anticipated.within[:, [0]].toarray().ravel()
     )
     noise = np.maximum(noise - within, 0)
     strategy = STRATEGIES[scheme.method.variances[0]]
@@ -56,7 +60,7 @@ def replicate(trial: Trial, numbers: Sequence[int]) -> Floats:
         )
         y = mean + np.sqrt(noise) * rng.standard_normal(mean.size) if noise.any() else mean
         stratum = population.stratum[units]
-        kept = rng.random(units.size) < outlook.response[stratum]
+        kept = rng.random(units.size) < anticipated.response[stratum]
         result[:] = -y.sum() / mean.sum(), 0, trial.cost[stratum].sum()
         if not kept.any():
             continue
@@ -67,7 +71,7 @@ def replicate(trial: Trial, numbers: Sequence[int]) -> Floats:
         if not kept.all():
             cells = collapse(stratum, [(name,) for name in population.strata], kept, ~kept, 2)
             weights = weights.then(
-                "nonresponse", Reweighting(weights.final, cells, kept, ~kept, outlook.weighted)
+                "nonresponse", Reweighting(weights.final, cells, kept, ~kept, anticipated.weighted)
             )
         rows = np.flatnonzero(kept)
         estimator = Estimator(

@@ -12,7 +12,7 @@ from ..stages.estimation.estimates import Key
 from ..warehouse.lineage import ancestry
 from ..warehouse.releases import numbered, releases_of
 from ..warehouse.run_records import find_run, rounds
-from ..warehouse.stage_store import Stages
+from ..warehouse.stage_store import WarehouseStore
 from .figures import Figure, figures_of
 
 
@@ -20,7 +20,7 @@ from .figures import Figure, figures_of
 class Edition:
     """A round's current figures, or those of one release, for the office or for the public."""
 
-    stages: Stages
+    stages: WarehouseStore
     round: str
     public: bool
     estimates: Stage
@@ -31,7 +31,7 @@ class Edition:
 
     @classmethod
     def of(
-        cls, stages: Stages, label: str, *, public: bool, revision: int | None = None
+        cls, stages: WarehouseStore, label: str, *, public: bool, revision: int | None = None
     ) -> "Edition":
         releases = releases_of(stages.path, stages.survey, label)
         stages.refresh()
@@ -48,7 +48,11 @@ class Edition:
 
     @classmethod
     def _released(
-        cls, stages: Stages, public: bool, releases: list[dict[str, Any]], release: dict[str, Any]
+        cls,
+        stages: WarehouseStore,
+        public: bool,
+        releases: list[dict[str, Any]],
+        release: dict[str, Any],
     ) -> "Edition":
         publication, changes = (
             release[key] and stages.get(release[key]) for key in ("publication_id", "changes_id")
@@ -60,7 +64,7 @@ class Edition:
 
     @classmethod
     def _current(
-        cls, stages: Stages, label: str, public: bool, releases: list[dict[str, Any]]
+        cls, stages: WarehouseStore, label: str, public: bool, releases: list[dict[str, Any]]
     ) -> "Edition":
         if (estimates := stages.current(label, "estimates")) is None:
             raise InputError(

@@ -170,12 +170,12 @@ class Condition:
         return Truth(known & result, known & ~result)
 
     def _comparable(
-        self, side: ast.expr, rival: ast.expr, own: np.ndarray, other: np.ndarray
+        self, side: ast.expr, other_side: ast.expr, own: np.ndarray, other: np.ndarray
     ) -> np.ndarray:
         """A time is on the day that it is compared with, and in two columns 1.0 is 1."""
         if not isinstance(side, ast.Name):
             return own
-        if isinstance(rival, ast.Name):
+        if isinstance(other_side, ast.Name):
             return np.array(
                 [
                     _PADDED.sub(r"\1\2", text).rstrip(".") if _PADDED.match(text) else text

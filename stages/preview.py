@@ -13,7 +13,7 @@ from .collection.responses import match
 from .core.stage import Result, Stage
 from .estimation.estimates import estimate
 from .frame.frame import read_frame
-from .frame.stored_frame import Listing
+from .frame.stored_frame import StoredFrame
 from .selection import supplied_sample
 from .selection.sample import select
 from .selection.sample_tables import sample_table
@@ -55,7 +55,7 @@ def sample_of(
 
 def census_of(frame: Stage) -> Stage:
     """Every row as sampled, so that returns can be checked before a sample exists."""
-    listing = frame.derive(Listing)
+    listing = frame.cached(StoredFrame)
     rows = np.flatnonzero(listing.included)
     table = sample_table(listing, rows, np.ones(rows.size), np.ones(rows.size))
     return Stage.unstored("sample", {}, [frame], Result("", {"sample": table}))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..methods.allocation.anticipated_variance import Outlook
+from ..methods.allocation.anticipated_variance import AnticipatedVariance
 from ..methods.allocation.limit import Limit
 from ..methods.allocation.model import Model
 from ..methods.allocation.rules import ALLOCATIONS, Problem
@@ -72,10 +72,14 @@ def _one_population(rng: np.random.Generator, size: int, n: int, stratification:
         ["1", "2", "3"], np.repeat(np.arange(3), size // 3), x, x < 0, np.arange(size)
     )
     ones, scheme = np.ones(3), Scheme(units, "sampford")
-    truth = Outlook(scheme, Matrix(y[:, None]), Matrix((size, 1)), ones)
-    model = Outlook(scheme, Matrix(MODEL.mean(x)[:, None]), Matrix(MODEL.noise(x)[:, None]), ones)
-    problem = Problem(units, Limit(ones, n, True), 2, ones, ones, models=[MODEL] * 3, outlook=model)
-    sizes = [ALLOCATIONS["optimal"].solve(replace(problem, outlook=truth))]
+    truth = AnticipatedVariance(scheme, Matrix(y[:, None]), Matrix((size, 1)), ones)
+    model = AnticipatedVariance(
+        scheme, Matrix(MODEL.mean(x)[:, None]), Matrix(MODEL.noise(x)[:, None]), ones
+    )
+    problem = Problem(
+        units, Limit(ones, n, True), 2, ones, ones, models=[MODEL] * 3, anticipated=model
+    )
+    sizes = [ALLOCATIONS["optimal"].solve(replace(problem, anticipated=truth))]
     sizes += [ALLOCATIONS["model"].solve(replace(problem, formulas=name)) for name in _FORMULAS]
     variances = np.array([truth.overall(own)[0] for own in sizes])
     return np.column_stack([np.array(sizes, dtype=float), variances / variances[0]])

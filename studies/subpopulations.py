@@ -12,7 +12,7 @@ from ..methods.estimation.estimator import Estimator
 from ..methods.estimation.known_clusters import known_clusters
 from ..methods.estimation.linearisation import Item
 from ..methods.estimation.sample import Sample, Stratum
-from ..methods.estimation.statistics import STATISTICS, Question
+from ..methods.estimation.statistics import STATISTICS, Estimand
 from ..methods.variance.design_variance import design_variance
 from ..methods.variance.strategies import STRATEGIES
 from ..methods.weighting.weights import Weights
@@ -83,8 +83,8 @@ def _estimate(totals: np.ndarray, members: np.ndarray, drawn: np.ndarray) -> lis
     design = design_variance(sample, STRATEGIES["sen_yates_grundy"], "withhold")
     estimator = Estimator(sample, Weights(sample.weight), design, rows)
     domain, nobody = Domains.of(members[drawn] > 0), Domains.of(rows < 0)
-    of_total = Question(domain, nobody, Item(totals[drawn]))
-    of_mean = Question(domain, nobody, Item(totals[drawn]), Item(members[drawn]))
+    of_total = Estimand(domain, nobody, Item(totals[drawn]))
+    of_mean = Estimand(domain, nobody, Item(totals[drawn]), Item(members[drawn]))
     results = [
         known_clusters(estimator, of_total, [40], ratio=False),
         STATISTICS["total"].estimate(estimator, of_total),

@@ -17,7 +17,7 @@ from ..stages.settings import batch_settings, responses_settings
 from ..warehouse.archive import load_file
 from ..warehouse.connection import now
 from ..warehouse.run_records import rounds
-from ..warehouse.stage_store import Draft, Stages
+from ..warehouse.stage_store import Draft, WarehouseStore
 from .artifacts import publish_response
 from .prefect_task import task
 from .rounds import is_tick
@@ -28,7 +28,7 @@ _RETROACTIVE = ("rename", "format", "encoding")
 _WATCH_SECONDS = 1.0
 
 
-def uncollected(file: SurveyFile, stages: Stages, round_label: str) -> list[Path]:
+def uncollected(file: SurveyFile, stages: WarehouseStore, round_label: str) -> list[Path]:
     """The files that match ``responses.files`` and are not in the warehouse, by name."""
     known = {batch.details["sha256"] for batch in stages.batches(round_label)}
     paths = sorted(file.response_files(round_label), key=lambda path: natural(str(path)))
@@ -89,7 +89,7 @@ def match(run: Run, sample: Stage) -> Stage:
             hint="Run `samplewright collect SURVEY FILE` first.",
         )
     settings = responses_settings(run.survey)
-    matched = run.derive(
+    matched = run.execute(
         "responses",
         settings,
         [sample, *batches],
@@ -124,7 +124,7 @@ def has_answers(run: Run, sample: Stage) -> bool:
         return True
     if run.survey.responses is not None or not run.survey.estimates:
         return False
-    text = sample.derive(rows_of).text
+    text = sample.cached(rows_of).text
     if run.survey.sample:
         text.require(run.survey.used_columns())
     return all(map(text.find, run.survey.used_columns()))

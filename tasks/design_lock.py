@@ -10,7 +10,7 @@ from .run import Run
 REDRAW = 'To replace the sample, give --redraw "the reason". For a new round, give --round.'
 
 
-def standing_sample(run: Run) -> Stage | None:
+def locked_sample(run: Run) -> Stage | None:
     """The round's sample, unless this run may replace it. Changed settings are refused."""
     sample = None if run.reason else run.current("sample")
     if sample and (changes := design_changes(run, sample)):

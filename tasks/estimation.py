@@ -20,6 +20,6 @@ def compute_estimates(run: Run, weights: Stage) -> Stage:
     if waiting := [path.name for path in uncollected(run.file, run.stages, run.round)]:
         run.note(f"These estimates lack files that are not collected: {first_few(waiting)}.")
     settings = estimates_settings(run.survey)
-    estimates = run.derive("estimates", settings, [weights], lambda: estimate(settings, weights))
+    estimates = run.execute("estimates", settings, [weights], lambda: estimate(settings, weights))
     publish_estimates(run, estimates)
     return estimates

@@ -9,7 +9,7 @@ from ..stages.frame.frame import read_frame
 from ..stages.settings import frame_codes, frame_numbers, frame_settings, missing_codes
 from ..warehouse.connection import now
 from ..warehouse.stage_store import Draft
-from .design_lock import REDRAW, standing_sample
+from .design_lock import REDRAW, locked_sample
 from .prefect_task import task
 from .run import Run, stage_key
 
@@ -18,7 +18,7 @@ from .run import Run, stage_key
 def load_frame(run: Run) -> Stage:
     """Read, validate and store the frame. A drawn round refuses one that has changed."""
     started, survey = now(), run.survey
-    sample = standing_sample(run)
+    sample = locked_sample(run)
     stored = sample and sample.input("frame")
     path = run.file.locate(survey.units.file, run.round)
     if stored and not path.exists():

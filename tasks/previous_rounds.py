@@ -7,7 +7,7 @@ from ..stages.estimation import changes
 from ..stages.selection.coordination import first_stage, overlap
 from ..warehouse.releases import latest_release
 from ..warehouse.run_records import rounds
-from ..warehouse.stage_store import Stages
+from ..warehouse.stage_store import WarehouseStore
 from .prefect_task import task
 from .run import Run
 
@@ -54,13 +54,13 @@ def number_origin(run: Run, seed: int, previous: Stage | None) -> Json:
 def tell_shared_units(run: Run, sample: Stage) -> None:
     """Surveys that rotate at different speeds catch up with each other in time."""
     for survey in run.survey.selection.avoid:
-        latest = Stages(run.stages.path, survey).all(kind="sample")[-1]
+        latest = WarehouseStore(run.stages.path, survey).all(kind="sample")[-1]
         share = overlap(sample.table("sample"), first_stage(latest))
         run.note(f"{share:.0%} of the sample is also in the latest sample of {survey!r}.")
 
 
 def _origin_of(run: Run, survey: str) -> Json:
-    samples = Stages(run.stages.path, survey).all(kind="sample")
+    samples = WarehouseStore(run.stages.path, survey).all(kind="sample")
     if not (found := [stage.details["numbers"] for stage in samples if "numbers" in stage.details]):
         raise InputError(
             f"selection.avoid names {survey!r}, which has no coordinated sample in this warehouse.",
@@ -91,6 +91,6 @@ def compare_rounds(run: Run, estimates: Stage) -> None:
         "base_run": run.stages.record(base)["run_id"],
         "run": run.stages.record(estimates)["run_id"],
     }
-    run.derive(
+    run.execute(
         "changes", settings, [estimates, base], lambda: changes.compare(settings, estimates, base)
     )

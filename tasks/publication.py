@@ -12,13 +12,13 @@ from .run import Run
 @task("Choosing the figures to withhold")
 def protect(run: Run, estimates: Stage) -> Stage:
     """Choose the figures that the public version withholds, and audit the choice."""
-    settings, standing = publication_settings(run.survey), run.current("publication")
-    if standing and standing.input("estimates") is estimates and standing.settings == settings:
-        return run.reuse(standing)
+    settings, current = publication_settings(run.survey), run.current("publication")
+    if current and current.input("estimates") is estimates and current.settings == settings:
+        return run.reuse(current)
     ids = [r["publication_id"] for r in releases_of(run.stages.path, run.survey.name, run.round)]
     run.stages.refresh()
     released = [run.stages.get(stage_id) for stage_id in ids if stage_id][-1:]
-    return run.derive(
+    return run.execute(
         "publication",
         settings,
         [estimates, *released],

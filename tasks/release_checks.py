@@ -7,13 +7,13 @@ from ..schemas.survey.file import SurveyFile
 from ..stages import settings
 from ..stages.core.differences import changed_settings
 from ..stages.core.stage import Stage
-from ..warehouse.stage_store import Stages
+from ..warehouse.stage_store import WarehouseStore
 from .collection import uncollected
 
 
-def doubts(file: SurveyFile, round_label: str) -> Iterator[str]:
+def release_warnings(file: SurveyFile, round_label: str) -> Iterator[str]:
     """The survey file may have moved on to the next round, so only a withdrawal refuses."""
-    stages, survey = Stages(file.warehouse, file.survey.name), file.survey
+    stages, survey = WarehouseStore(file.warehouse, file.survey.name), file.survey
     if (estimates := stages.current(round_label, "estimates")) is None:
         return
     weights = estimates.input("weights")

@@ -22,7 +22,7 @@ from ..stages.core.hashing import hash_of, to_json
 from ..stages.core.stage import Json, Result, Stage
 from ..warehouse import runs
 from ..warehouse.connection import now, prepare
-from ..warehouse.stage_store import Draft, Stages
+from ..warehouse.stage_store import Draft, WarehouseStore
 from .prefect_task import discreetly, flow_run, report
 from .rounds import choose_round, moment
 
@@ -35,7 +35,7 @@ class Run:
     file: SurveyFile
     round: str
     reason: str | None
-    stages: Stages
+    stages: WarehouseStore
     failures: list[InputError] = field(default_factory=list)
     deferred: bool = False
     notes: list[str] = field(default_factory=list)
@@ -50,7 +50,7 @@ class Run:
     def current(self, kind: str) -> Stage | None:
         return self.stages.current(self.round, kind)
 
-    def derive(
+    def execute(
         self, kind: str, settings: Json, inputs: Sequence[Stage], compute: Callable[[], Result]
     ) -> Stage:
         """The stored stage if it was made from the same things by this version, else a new one."""
@@ -64,9 +64,9 @@ class Run:
         self,
         draft: Draft,
         file: InputFile | None = None,
-        rival: Callable[[], Stage | None] = lambda: None,
+        on_conflict: Callable[[], Stage | None] = lambda: None,
     ) -> Stage:
-        stage = self.stages.append(self.id, self.round, draft, file, rival)
+        stage = self.stages.append(self.id, self.round, draft, file, on_conflict)
         return self._announce(stage)
 
     def reuse(self, stage: Stage, file: InputFile | None = None) -> Stage:
@@ -134,7 +134,7 @@ def _start(command: str, file: SurveyFile, round_label: str | None, reason: str 
     )
     if file.survey.schedule:
         report(f"{command}, round {label}")
-    return Run(run_id, file, label, reason, Stages(file.warehouse, file.survey.name))
+    return Run(run_id, file, label, reason, WarehouseStore(file.warehouse, file.survey.name))
 
 
 def run_facts(file: SurveyFile, round_label: str) -> Json:

@@ -13,7 +13,7 @@ from ..warehouse.connection import now
 from ..warehouse.stage_store import Draft
 from .artifacts import publish_allocation
 from .dask_pool import mapper
-from .design_lock import REDRAW, standing_sample
+from .design_lock import REDRAW, locked_sample
 from .prefect_task import report, task
 from .previous_rounds import number_origin, previous_coordinated, tell_shared_units
 from .run import Run, stage_key
@@ -25,16 +25,16 @@ def select(run: Run, allocation: Stage) -> Stage:
     started, frame = now(), allocation.input("frame")
     replaced = run.current("sample") if run.reason else None
 
-    def rival() -> Stage | None:
+    def on_conflict() -> Stage | None:
         """A sample that this run may not replace."""
         sample = run.current("sample")
         if sample is None or sample is replaced:
             return None
-        if not run.reason and standing_sample(run) and sample.input("frame").key == frame.key:
+        if not run.reason and locked_sample(run) and sample.input("frame").key == frame.key:
             return sample
         raise InputError(f"Another run has just drawn round {run.round!r} otherwise.", hint=REDRAW)
 
-    if sample := rival():
+    if sample := on_conflict():
         return run.reuse(sample)
     settings, seed = sample_settings(run.survey, run.round), run.survey.selection.seed
     coordinated = run.survey.selection.coordinate
@@ -56,7 +56,9 @@ def select(run: Run, allocation: Stage) -> Stage:
         return run.reuse(replaced)
     if replaced:
         result.details.update(reason=run.reason, replaces=replaced.id)
-    sample = run.store(Draft("sample", key, settings, inputs, result, started), rival=rival)
+    sample = run.store(
+        Draft("sample", key, settings, inputs, result, started), on_conflict=on_conflict
+    )
     tell_shared_units(run, sample)
     return sample
 

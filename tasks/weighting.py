@@ -15,7 +15,7 @@ def weigh(run: Run, responses: Stage) -> Stage:
     """Adjust the design weights for eligibility and nonresponse, and calibrate them."""
     settings, totals = weights_settings(run.survey), _totals(run)
     inputs = [responses, *([totals] if totals else [])]
-    return run.derive(
+    return run.execute(
         "weights", settings, inputs, lambda: weights.weigh(settings, responses, totals)
     )
 

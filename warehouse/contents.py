@@ -7,7 +7,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from ..formats.arrow import to_numpy
-from ..stages.core.stage import CELL
+from ..stages.core.stage import USER_PREFIX
 from .connection import insert, next_number, rows
 
 
@@ -19,8 +19,8 @@ def store_content(
     if known := rows(connection, query, name, sha256):
         return known[0]["content_id"]
     content_id = next_number(connection, "contents", "content_id")
-    own = [column for column in table.column_names if not column.startswith(CELL)]
-    cells = [column for column in table.column_names if column.startswith(CELL)]
+    own = [column for column in table.column_names if not column.startswith(USER_PREFIX)]
+    cells = [column for column in table.column_names if column.startswith(USER_PREFIX)]
 
     # A user's column names never reach SQL.
     numbered = [f"c{at}" for at in range(len(cells))]
@@ -42,7 +42,7 @@ def store_content(
         name=name,
         row_count=table.num_rows,
         own_columns=own,
-        cell_columns=[column.removeprefix(CELL) for column in cells],
+        cell_columns=[column.removeprefix(USER_PREFIX) for column in cells],
         sha256=sha256,
     )
     return content_id
@@ -59,7 +59,7 @@ def load_content(connection: DuckDBPyConnection, content: dict[str, Any]) -> pa.
     position = to_numpy(table["position"])
     if (np.diff(position) < 0).any():
         table = table.take(np.argsort(position, kind="stable"))
-    return table.remove_column(0).rename_columns([*own, *(CELL + name for name in cells)])
+    return table.remove_column(0).rename_columns([*own, *(USER_PREFIX + name for name in cells)])
 
 
 def _quoted(name: str) -> str:

@@ -10,7 +10,7 @@ from ..errors import InputError, did_you_mean, first_few
 from ..stages.core.exports import TABLES, exported
 from ..stages.core.stage import Stage
 from .run_records import find_run, rounds
-from .stage_store import Stages
+from .stage_store import WarehouseStore
 
 REPLICATES = 500
 _MADE_BY = {"responses": "collect"} | dict.fromkeys(
@@ -29,7 +29,7 @@ def ancestry(stages: Iterable[Stage]) -> list[Stage]:
     return [found[stage_id] for stage_id in sorted(found)]
 
 
-def stages_of_run(stages: Stages, run: dict[str, Any]) -> list[Stage]:
+def stages_of_run(stages: WarehouseStore, run: dict[str, Any]) -> list[Stage]:
     return ancestry(stages.get(step["stage_id"]) for step in run["steps"])
 
 
@@ -55,7 +55,7 @@ def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: in
             f"There is no table {name!r}.{did_you_mean(name, TABLES)}",
             hint=f"The tables are {', '.join(TABLES)} and microdata.",
         )
-    stages, kind = Stages(path, survey), TABLES[name]
+    stages, kind = WarehouseStore(path, survey), TABLES[name]
     if run_id is not None:
         run = find_run(path, survey, run_id)
         own = stages.all(run["round"], kind)
@@ -75,7 +75,7 @@ def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: in
 
 def describe_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
     """A run with each stage that it used: settings, inputs, files and hashes."""
-    run, stages = find_run(path, survey, run_id), Stages(path, survey)
+    run, stages = find_run(path, survey, run_id), WarehouseStore(path, survey)
     steps = {run_id: run["steps"]}
     described = []
     for stage in stages_of_run(stages, run):

@@ -6,7 +6,7 @@ from typing import Any
 from ..stages.core.differences import changed_rows, changed_settings, moved_estimates
 from ..stages.core.stage import Json, Stage
 from .lineage import describe_run
-from .stage_store import Stages
+from .stage_store import WarehouseStore
 
 _KINDS = ("frame", "allocation", "sample", "responses", "totals", "weights", "estimates")
 
@@ -14,7 +14,7 @@ _KINDS = ("frame", "allocation", "sample", "responses", "totals", "weights", "es
 def compare_runs(path: Path, survey: str, first: int, second: int) -> dict[str, Any]:
     """Settings and files are those of the stages that the runs used, whichever run made them."""
     stages, runs = (
-        Stages(path, survey),
+        WarehouseStore(path, survey),
         [describe_run(path, survey, run_id) for run_id in (first, second)],
     )
     own = [[stage for stage in run["stages"] if stage["round"] == run["round"]] for run in runs]
@@ -63,7 +63,7 @@ def _settings(stage: Stage) -> Json:
     return stage.settings | made | {"classes": None}
 
 
-def _compare(stages: Stages, kind: str, before: Stage | None, after: Stage | None) -> Json:
+def _compare(stages: WarehouseStore, kind: str, before: Stage | None, after: Stage | None) -> Json:
     found = {"kind": kind, "before": before and before.summary, "after": after and after.summary}
     if before is None or after is None:
         return found | {"same": False, "rows": []}

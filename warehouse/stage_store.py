@@ -31,7 +31,7 @@ class Draft:
     started_at: datetime
 
 
-class Stages:
+class WarehouseStore:
     """The stages of one survey. A table is read once, since it can never change."""
 
     def __init__(self, path: Path, survey: str, *, checked: bool = True) -> None:
@@ -89,12 +89,12 @@ class Stages:
         round_label: str,
         draft: Draft,
         file: InputFile | None = None,
-        rival: Callable[[], Stage | None] = lambda: None,
+        on_conflict: Callable[[], Stage | None] = lambda: None,
     ) -> Stage:
         """Store a stage in one transaction, unless another run has just stored the same.
 
-        ``rival`` sees the warehouse as it is inside that transaction. It may refuse, or name a
-        stage that is to stand instead.
+        ``on_conflict`` sees the warehouse as it is inside that transaction. It may refuse, or
+        name a stage that is to stand instead.
         """
         hashes, packed = draft.result.hashes, file and pack(file)
         with writing(self.path) as connection:
@@ -104,8 +104,8 @@ class Stages:
                 for stage in self._current(round_label, draft.kind)
                 if (stage.key, stage.inputs) == (draft.key, tuple(draft.inputs))
             ]
-            if standing := next(iter(same), None) or rival():
-                stage_id = standing.id
+            if current := next(iter(same), None) or on_conflict():
+                stage_id = current.id
             else:
                 stage_id = self._insert(connection, run_id, round_label, draft, hashes)
             _add_step(connection, run_id, stage_id, file, packed)
@@ -113,7 +113,7 @@ class Stages:
         for name, content in self._records[stage_id]["contents"].items():
             if content["sha256"] == hashes[name]:
                 self._tables[content["content_id"]] = draft.result.tables[name]
-        return standing or self.get(stage_id).knowing(draft.result)
+        return current or self.get(stage_id).with_cached(draft.result)
 
     def reuse(self, run_id: int, stage: Stage, file: InputFile | None = None) -> Stage:
         """Record that a run found this stage already made."""

@@ -13,7 +13,7 @@ from . import chain, liveness
 from .archive import load_file
 from .connection import reading, rows
 from .integrity import altered_contents, archive_faults
-from .stage_store import Stages
+from .stage_store import WarehouseStore
 from .structure import structure_faults
 
 _log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ def verify(path: Path, survey: str, round_label: str | None, head: str | None) -
     damaged = [user for user in users if user["content_id"] in altered]
     if damaged:
         first = damaged[0]
-        stages = Stages(path, first["survey"], checked=False)
+        stages = WarehouseStore(path, first["survey"], checked=False)
         lines = [
             f"{_named(stages, stages.get(first['stage_id']))}: {altered[first['content_id']]}."
         ]
@@ -69,7 +69,7 @@ def verify(path: Path, survey: str, round_label: str | None, head: str | None) -
         )
     for label in labels if round_label is None else [round_label]:
         # Each round gets a reader of its own, so that only one frame is in memory.
-        stages = Stages(path, survey)
+        stages = WarehouseStore(path, survey)
         for stage in stages.all(label):
             _log.info("Replaying %s", _named(stages, stage), extra={"passing": True})
             if found := list(_replay(stages, stage)):
@@ -109,7 +109,7 @@ def _check_chain(path: Path, head: str | None, verdict: Verdict) -> None:
             verdict.faults.append("The head is not in this warehouse's chain.")
 
 
-def _named(stages: Stages, stage: Stage) -> str:
+def _named(stages: WarehouseStore, stage: Stage) -> str:
     record = stages.record(stage)
     return (
         f"Stage {stage.id} ({stage.kind} of {record['survey']}, round {record['round']}, run "
@@ -117,7 +117,7 @@ def _named(stages: Stages, stage: Stage) -> str:
     )
 
 
-def _replay(stages: Stages, stage: Stage) -> Iterator[str]:
+def _replay(stages: WarehouseStore, stage: Stage) -> Iterator[str]:
     def original() -> InputFile:
         query = "FROM store.run_stages WHERE stage_id = ? AND run_id = ? ORDER BY step"
         with reading(stages.path) as connection:

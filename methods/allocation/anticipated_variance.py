@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Floats, Ints, Matrix
 from ..designs import sampford_batch
 from ..designs.selection import Scheme
-from .size_order import Ladder
+from .size_order import SizeOrder
 
 _ENTRIES = 2**23
 
 
 @dataclass(frozen=True)
-class Outlook:
+class AnticipatedVariance:
     """A column for each total of interest: each unit's ``mean``, and the ``noise`` about it.
 
     The anticipated variance is the design's variance of the mean, plus sum (1 / pi - 1) noise,
@@ -86,18 +86,18 @@ class Outlook:
         xs, ys, place = [], [], np.full(strata.size, -1)
         used, first = np.unique(strata, return_index=True)
         for h, start, end in zip(used.tolist(), first, [*first[1:], strata.size], strict=True):
-            ladder = self._ladders[h]
-            k, rates = ladder.take_some(sizes[start:end])
-            clear = (k > 0) & ~ladder.is_close(sizes[start:end], k)
+            by_size = self._size_orders[h]
+            k, rates = by_size.take_some(sizes[start:end])
+            clear = (k > 0) & ~by_size.is_close(sizes[start:end], k)
             if not (clear.any() and self.columns(h).size):
                 continue
             own, k, y = start + np.flatnonzero(clear), k[clear], next(self._blocks(h))[0][:, 0]
             rate[own], place[own], rounding[own] = rates[clear], len(xs), 1e-12 * abs(y).sum() ** 2
             variance[own] = self._closed_form(h, sizes[own], k, rate[own], hajek=False).sum(axis=1)
-            y, half = y[ladder.order[: ladder.x.size]], -(-k.max() // 2)
+            y, half = y[by_size.order[: by_size.x.size]], -(-k.max() // 2)
             # A multiple of x changes no variance, and without it less cancels.
-            ys.append(y - ladder.x * (y[:half].sum() / ladder.total[half]))
-            xs.append(ladder.x)
+            ys.append(y - by_size.x * (y[:half].sum() / by_size.total[half]))
+            xs.append(by_size.x)
         if (cases := np.flatnonzero(place >= 0)).size:
             x, y, counts = np.concatenate(xs), np.concatenate(ys), np.array([*map(len, xs)])
             for solved in sampford_batch.solve(x, y, counts, place[cases], rate[cases]):
@@ -109,12 +109,12 @@ class Outlook:
 
         It only guides the search; ``exact`` decides.
         """
-        return self._closed_form(h, sizes, *self._ladders[h].take_some(sizes), hajek=True)
+        return self._closed_form(h, sizes, *self._size_orders[h].take_some(sizes), hajek=True)
 
     def _closed_form(self, h: int, sizes: Ints, k: Ints, rate: Floats, *, hajek: bool) -> Floats:
         """All but the design's variance of the mean, which ``hajek`` adds approximately."""
-        ladder, lost, rate = self._ladders[h], 1 / self.response[h] - 1, rate[:, None]
-        x, order, total = ladder.x[:, None], ladder.order, ladder.total
+        by_size, lost, rate = self._size_orders[h], 1 / self.response[h] - 1, rate[:, None]
+        x, order, total = by_size.x[:, None], by_size.order, by_size.total
         count = len(x)
 
         def running(values: Floats) -> Floats:
@@ -158,10 +158,10 @@ class Outlook:
                 yield Matrix(mean[:, part]).toarray(), Matrix(noise[:, part]).toarray()
 
     @cached_property
-    def _ladders(self) -> list[Ladder]:
+    def _size_orders(self) -> list[SizeOrder]:
         population = self.scheme.population
         return [
-            Ladder(self.scheme.measure(units), population.take_all[units])
+            SizeOrder(self.scheme.measure(units), population.take_all[units])
             for units in population.members
         ]
 

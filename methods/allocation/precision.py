@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...errors import InputError, first_few
 from ..arrays import Floats, Ints, Matrix
-from .anticipated_variance import Outlook
+from .anticipated_variance import AnticipatedVariance
 from .bounds import Bounds
 from .search import first_windows, widened
 
@@ -18,24 +18,26 @@ _NODES = 2000
 
 @dataclass(frozen=True)
 class Targets:
-    """A name and a greatest coefficient of variation for each of an outlook's totals."""
+    """A name and a greatest coefficient of variation for each of the anticipated totals."""
 
     names: list[str]
     cv: Floats
 
 
-def cheapest(outlook: Outlook, targets: Targets, cost: Floats, bounds: Bounds) -> Ints:
+def cheapest(
+    anticipated: AnticipatedVariance, targets: Targets, cost: Floats, bounds: Bounds
+) -> Ints:
     """A linear programme on rough variances finds the region, and an integer one the sizes.
 
     The result meets every target on the design's own variances. As in ``minimise``, a small
     problem is solved over all sizes, and a large one over widening windows.
     """
-    allowed = (targets.cv * outlook.totals) ** 2
+    allowed = (targets.cv * anticipated.totals) ** 2
     if (empty := np.flatnonzero(allowed == 0)).size:
         raise _unreachable(targets, empty, "A total of 0 has no CV")
-    problem = _Programme(outlook, allowed, cost)
+    problem = _Programme(anticipated, allowed, cost)
     lower, upper = bounds.lower, bounds.upper
-    if (outlook.response < 1).any() and (over := np.flatnonzero(problem.load(upper) > 1)).size:
+    if (anticipated.response < 1).any() and (over := np.flatnonzero(problem.load(upper) > 1)).size:
         raise _unreachable(targets, over, "At these response rates even a census misses")
 
     start, (low, high) = upper, (lower, upper)
@@ -44,7 +46,7 @@ def cheapest(outlook: Outlook, targets: Targets, cost: Floats, bounds: Bounds) -
             np.unique(np.geomspace(a, b, points).round().astype(np.intp))
             for a, b in zip(low, high, strict=True)
         ]
-        if (mixed := problem.solve(grids, outlook.rough, whole=False)) is not None:
+        if (mixed := problem.solve(grids, anticipated.rough, whole=False)) is not None:
             start = np.clip(np.ceil(mixed - 1e-6).astype(np.intp), lower, upper)
             low, high = np.maximum(start * 3 // 4, lower), np.minimum(start * 4 // 3 + 1, upper)
     best = problem.repaired(start, upper)
@@ -62,9 +64,9 @@ def cheapest(outlook: Outlook, targets: Targets, cost: Floats, bounds: Bounds) -
 class _Programme:
     """Variances as shares of what each target allows."""
 
-    def __init__(self, outlook: Outlook, allowed: Floats, cost: Floats) -> None:
-        self._outlook, self._allowed, self._cost = outlook, allowed, cost
-        self._exact = functools.cache(outlook.exact)
+    def __init__(self, anticipated: AnticipatedVariance, allowed: Floats, cost: Floats) -> None:
+        self._anticipated, self._allowed, self._cost = anticipated, allowed, cost
+        self._exact = functools.cache(anticipated.exact)
 
     def table(self, h: int, sizes: Ints) -> Floats:
         return np.array([self._exact(h, n) for n in sizes.tolist()])
@@ -109,7 +111,7 @@ class _Programme:
 
     def _shares(self, grids: list[Ints], variances: Callable[[int, Ints], Floats]) -> Matrix:
         """A row for each target, and a column for each size of each grid."""
-        columns = [self._outlook.columns(h) for h in range(len(grids))]
+        columns = [self._anticipated.columns(h) for h in range(len(grids))]
         rows = np.concatenate(
             [np.tile(own, grid.size) for own, grid in zip(columns, grids, strict=True)]
         )

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints, sum_by_group
 from ..designs.probabilities import CERTAIN
 from ..population import Population
 from . import kim_heeringa_park
-from .anticipated_variance import Outlook
+from .anticipated_variance import AnticipatedVariance
 from .bounds import Bounds, bounds_for, roomy_bounds, stratum_bounds
 from .integers import allocate_by_weight
 from .limit import Limit
@@ -34,7 +34,7 @@ class Problem:
     g: float = USUAL_G
     sizes: Mapping[str, int] | None = None
     models: Sequence[Model] | None = None
-    outlook: Outlook | None = None
+    anticipated: AnticipatedVariance | None = None
     formulas: str = "exact"
     targets: Targets | None = None
 
@@ -130,15 +130,15 @@ def _anticipated(problem: Problem) -> Ints:
     """The least variance under the design itself: (19) for known y, (27) and (42) for a model."""
     if problem.formulas != "exact":
         return _from_formulas(problem)
-    outlook, bounds = problem.outlook, problem.bounds
-    assert outlook is not None
-    floor = 1e-20 * abs(outlook.mean).sum() ** 2
-    if all(outlook.exact(h, int(n)).sum() <= floor for h, n in enumerate(bounds.lower)):
+    anticipated, bounds = problem.anticipated, problem.bounds
+    assert anticipated is not None
+    floor = 1e-20 * abs(anticipated.mean).sum() ** 2
+    if all(anticipated.exact(h, int(n)).sum() <= floor for h, n in enumerate(bounds.lower)):
         # y is proportional to size, so every allocation is as good as any other.
         return _x_proportional(problem)
     return minimise(
-        outlook.summed,
-        lambda h, sizes: outlook.rough(h, sizes).sum(axis=1),
+        anticipated.summed,
+        lambda h, sizes: anticipated.rough(h, sizes).sum(axis=1),
         bounds,
         problem.limit,
     )
@@ -180,9 +180,9 @@ def _from_formulas(problem: Problem) -> Ints:
 
 
 def _precision(problem: Problem) -> Ints:
-    assert problem.outlook is not None and problem.targets is not None
+    assert problem.anticipated is not None and problem.targets is not None
     bounds = roomy_bounds(problem.population, problem.minimum)
-    return cheapest(problem.outlook, problem.targets, problem.cost, bounds)
+    return cheapest(problem.anticipated, problem.targets, problem.cost, bounds)
 
 
 def _fixed(problem: Problem) -> Ints:

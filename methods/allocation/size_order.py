@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, quotient
 
 
-class Ladder:
+class SizeOrder:
     """The take-some units come first whatever n is, so running sums serve all sample sizes.
 
     ``x`` has the sizes of the units that are not declared ``certain``, and ``total`` their sums.

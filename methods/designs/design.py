@@ -103,7 +103,7 @@ class Design(ABC):
         if not block.estimable:
             raise InputError("A variance cannot be estimated from a single take-some unit.")
         form = QuadraticForm([block], [np.arange(at.size)], at.size)
-        return _like(y, form.of(values / self.inclusion[at, None]))
+        return _like(y, form.evaluate(values / self.inclusion[at, None]))
 
     @classmethod  # noqa: B027
     def _prepare(cls, designs: Sequence["Design"]) -> None:

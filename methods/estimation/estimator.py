@@ -77,12 +77,15 @@ class Estimator:
     def _variance_of(self, statistic: Linearised) -> Floats:
         z, filled = self._matrices(statistic)
         if not filled:
-            return self._form.of(z)
+            return self._form.evaluate(z)
         residuals = Matrix(sparse.hstack([imputation.residuals for imputation, _ in filled]))
         leverage = Matrix(sparse.vstack([imputation.leverage(g) for imputation, g in filled]))
-        unseen = self._variance.unseen[self.row_of_record]
-        rest = sum(imputation.unseen_variance(g, unseen) for imputation, g in filled)
-        return Shifted(self._form, residuals).of(z, leverage) + rest
+        finite_population_share = self._variance.finite_population_share[self.row_of_record]
+        rest = sum(
+            imputation.finite_population_variance(g, finite_population_share)
+            for imputation, g in filled
+        )
+        return Shifted(self._form, residuals).evaluate(z, leverage) + rest
 
     def _influence(self, statistic: Linearised, domains: Ints) -> Matrix:
         z, filled = self._matrices(statistic)
@@ -116,7 +119,7 @@ class Estimator:
         """
         stratum_of_unit = self.sample.sources[1]
         strata = int(stratum_of_unit.max(initial=0)) + 1
-        chance = self._variance.unseen[self.row_of_record] < 1
+        chance = self._variance.finite_population_share[self.row_of_record] < 1
         if imputed.any():
             stratum = stratum_of_unit[self._unit]
             chance |= sum_by_group(stratum, imputed, strata)[stratum] > 0
@@ -183,7 +186,7 @@ class Estimator:
 
     @cached_property
     def _variance(self) -> Variance:
-        return self.weights.carry(self.design.variance)
+        return self.weights.propagate_variance(self.design.variance)
 
     @cached_property
     def _form(self) -> Form:

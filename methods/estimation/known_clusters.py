@@ -9,7 +9,7 @@ from ...errors import InputError
 from ..arrays import Floats, quotient, sum_by_group
 from .estimates import Estimates
 from .estimator import Estimator
-from .statistics import Question
+from .statistics import Estimand
 
 
 def mean_inverse(population: int, in_domain: int, n: int) -> float:
@@ -20,7 +20,7 @@ def mean_inverse(population: int, in_domain: int, n: int) -> float:
 
 
 def known_clusters(
-    estimator: Estimator, question: Question, clusters: Sequence[int] | None, *, ratio: bool
+    estimator: Estimator, estimand: Estimand, clusters: Sequence[int] | None, *, ratio: bool
 ) -> Estimates:
     """Theorem 2.1 in each stratum: N_c times the mean total of the domain's sampled clusters.
 
@@ -28,7 +28,7 @@ def known_clusters(
     N_c^2 s^2 (E(1 / n_c) - 1 / N_c). A ``ratio`` applies that to its residuals, which is (2.7).
     Without ``clusters``, N_c is estimated and 1 / n_c stands for its mean, as in the paper.
     """
-    sample, record = estimator.sample, question.answered().record
+    sample, record = estimator.sample, estimand.answered().record
     unit = sample.unit_of_row[estimator.row_of_record[record]]
     present = np.bincount(unit, minlength=sample.units) > 0
     weight, factor = 1.0 * present, np.zeros(len(sample.strata))
@@ -58,11 +58,11 @@ def known_clusters(
     def totals(values: Floats) -> Floats:
         return sum_by_group(unit, values[record], sample.units)
 
-    z = totals(question.y.values)
+    z = totals(estimand.y.values)
     estimate = np.array([weight @ z])
     if ratio:
         x = totals(
-            question.denominator.values if question.denominator else np.ones(estimator.weight.size)
+            estimand.denominator.values if estimand.denominator else np.ones(estimator.weight.size)
         )
         inverse_total = quotient(1.0, np.array([weight @ x]))
         estimate *= inverse_total

@@ -14,7 +14,7 @@ from .quantiles import quantile
 
 
 @dataclass(frozen=True)
-class Question:
+class Estimand:
     """What to estimate. ``undecided`` holds the records that may or may not be in a domain.
 
     ``remedy`` tells the user how to get a total that is withheld for missing values.
@@ -38,50 +38,50 @@ class Question:
         return np.isnan(self.y.values + (self.denominator or self.y).values)
 
 
-def _total(estimator: Estimator, question: Question, *, fixed_by_design: bool = False) -> Estimates:
+def _total(estimator: Estimator, estimand: Estimand, *, fixed_by_design: bool = False) -> Estimates:
     """Leaving a record out of a total would count it as 0, so the total is withheld."""
-    statistic = total(question.y, estimator.weight, question.answered())
+    statistic = total(estimand.y, estimator.weight, estimand.answered())
     result = estimator.measure(statistic, fixed_by_design=fixed_by_design)
     result.withhold(result.n == 0, "no_units")
     result.withhold(
-        question.undecided.sizes() > 0,
+        estimand.undecided.sizes() > 0,
         "missing_condition: say in where what a missing value means",
     )
-    result.withhold(question.incomplete(), f"missing_items: {question.remedy}")
+    result.withhold(estimand.incomplete(), f"missing_items: {estimand.remedy}")
     return result
 
 
-def _count(estimator: Estimator, question: Question) -> Estimates:
-    result = _total(estimator, question, fixed_by_design=bool((question.y.values == 1).all()))
+def _count(estimator: Estimator, estimand: Estimand) -> Estimates:
+    result = _total(estimator, estimand, fixed_by_design=bool((estimand.y.values == 1).all()))
     result.deff[:] = np.nan
     return result
 
 
-def _ratio(estimator: Estimator, question: Question, *, logit: bool = False) -> Estimates:
-    x = question.denominator or Item(np.ones(estimator.weight.size))
-    statistic = ratio(question.y, x, estimator.weight, question.answered())
+def _ratio(estimator: Estimator, estimand: Estimand, *, logit: bool = False) -> Estimates:
+    x = estimand.denominator or Item(np.ones(estimator.weight.size))
+    statistic = ratio(estimand.y, x, estimator.weight, estimand.answered())
     result = estimator.measure(statistic, logit=logit)
     # The linearised values of one unit add up to 0, whatever weighting does to them later.
     alone = (estimator.unit_counts(statistic.domains) == 1) & (result.variance > 0)
     result.variance[alone] = result.deff[alone] = np.nan
     result.withhold(np.isnan(result.estimate), "zero_denominator")
-    return _among_those_that_answered(result, question)
+    return _among_those_that_answered(result, estimand)
 
 
-def _proportion(estimator: Estimator, question: Question) -> Estimates:
-    result = _ratio(estimator, replace(question, denominator=None), logit=True)
+def _proportion(estimator: Estimator, estimand: Estimand) -> Estimates:
+    result = _ratio(estimator, replace(estimand, denominator=None), logit=True)
     result.flag((result.estimate < 0) | (result.estimate > 1), "negative_weights")
     return result
 
 
-def _quantile(estimator: Estimator, question: Question) -> Estimates:
-    result = quantile(estimator, question.y.values, question.q, question.answered())
-    return _among_those_that_answered(result, question)
+def _quantile(estimator: Estimator, estimand: Estimand) -> Estimates:
+    result = quantile(estimator, estimand.y.values, estimand.q, estimand.answered())
+    return _among_those_that_answered(result, estimand)
 
 
-def _among_those_that_answered(result: Estimates, question: Question) -> Estimates:
+def _among_those_that_answered(result: Estimates, estimand: Estimand) -> Estimates:
     result.withhold(result.n == 0, "no_units")
-    result.flag(question.incomplete() | (question.undecided.sizes() > 0), "answered_only")
+    result.flag(estimand.incomplete() | (estimand.undecided.sizes() > 0), "answered_only")
     return result
 
 
@@ -89,7 +89,7 @@ def _among_those_that_answered(result: Estimates, question: Question) -> Estimat
 class Statistic:
     """``variable`` is the kind of variable it takes. Categories are estimated one by one."""
 
-    estimate: Callable[[Estimator, Question], Estimates]
+    estimate: Callable[[Estimator, Estimand], Estimates]
     variable: str = "number"
 
 

@@ -59,19 +59,21 @@ class Imputation:
         )
         return Matrix(reader.T @ gradient)
 
-    def unseen_variance(self, gradient: Matrix, unseen: Floats) -> Floats:
+    def finite_population_variance(
+        self, gradient: Matrix, finite_population_share: Floats
+    ) -> Floats:
         """What the design's estimator misses of the donors' and the imputed rows' errors."""
         donors = self._count(self.donor)
         errors = self._residual * np.sqrt(quotient(donors, donors - 1, 0.0))[self.cells.code]
         sigma2 = quotient(self._donor_sums(self.weight * errors**2), self._base, 0.0)
         spread = np.sqrt(np.abs(np.nan_to_num(sigma2[self.cells.code] * self.x)))
-        share, leverage = unseen * self.weight**2, self.leverage(gradient)
+        share, leverage = finite_population_share * self.weight**2, self.leverage(gradient)
         apart = self._donor_sums(share * errors**2) @ leverage.power(2)
         apart += (share * self.imputed * spread**2) @ gradient.power(2)
         if not (rho := self._correlation(quotient(errors, spread, 0.0))):
             return apart
         # What a unit's donors lend and what its imputed rows borrow cancel, if errors are shared.
-        size, units = np.sqrt(unseen) * self.weight * spread, self.unit.max() + 1
+        size, units = np.sqrt(finite_population_share) * self.weight * spread, self.unit.max() + 1
         lent = spread_by_group(self.cells.code, size * self.donor, self.cells.count)
         gather = spread_by_group(self.unit, np.ones(size.size), units).T
         net = Matrix((gather @ lent) @ leverage - gather @ diagonal(size * self.imputed) @ gradient)

@@ -30,7 +30,7 @@ class BlockDiagonal:
             (self._data, columns, starts.astype(index)), shape=(first.size, first.size)
         )
 
-    def of(self, x: Matrix) -> Floats:
+    def evaluate(self, x: Matrix) -> Floats:
         """x' C x for each column.
 
         A small domain has an entry or two in a block, and only their own pairs count. So those

@@ -36,16 +36,16 @@ def design_variance(sample: Sample, strategy: Strategy, single_unit: str) -> Des
     form = REMEDIES[single_unit](sample, blocks, plain) if remedied else plain
 
     expand = Matrix(spread_by_group(sample.unit_of_row, sample.weight, sample.units).T)
-    unseen = 1.0 * ~plain.random if strategy.with_replacement else sample.pi
-    of_unit = unseen[sample.unit_of_row]
+    finite_population_share = 1.0 * ~plain.random if strategy.with_replacement else sample.pi
+    of_unit = finite_population_share[sample.unit_of_row]
     variance = Variance(Mapped(form, expand), of_unit, of_unit)
     if within := sample.within:
-        both = Sum([variance.form, _second_stage(within, sample.weight, unseen)])
+        both = Sum([variance.form, _second_stage(within, sample.weight, finite_population_share)])
         variance = Variance(both, of_unit * within.fraction[sample.unit_of_row], of_unit)
     return DesignVariance(variance, lonely, bool(remedied))
 
 
-def _second_stage(within: Within, weight: Floats, unseen: Floats) -> Form:
+def _second_stage(within: Within, weight: Floats, finite_population_share: Floats) -> Form:
     """pi times each cluster's own variance (Sarndal, Swensson and Wretman 1992, section 4.3).
 
     The first stage's estimator has the rest of it already, so a take-all cluster has only this.
@@ -53,7 +53,9 @@ def _second_stage(within: Within, weight: Floats, unseen: Floats) -> Form:
     units, clusters = within.cluster.size, within.fraction.size
     m = np.bincount(within.cluster, minlength=clusters)
     squares = Squares(
-        (unseen * (1 - within.fraction) * quotient(1.0 * m, m - 1, 0.0))[within.cluster]
+        (finite_population_share * (1 - within.fraction) * quotient(1.0 * m, m - 1, 0.0))[
+            within.cluster
+        ]
     )
     ones = spread_by_group(within.cluster, np.ones(units), clusters)
     mean = spread_by_group(within.cluster, 1 / m[within.cluster], clusters)

@@ -23,7 +23,7 @@ _NARROW = 128
 class Form(Protocol):
     """The quadratic form z' Q z."""
 
-    def of(self, t: Matrix) -> Floats:
+    def evaluate(self, t: Matrix) -> Floats:
         """The form of each column."""
         ...
 
@@ -42,7 +42,7 @@ class Squares:
 
     coefficient: Floats
 
-    def of(self, t: Matrix) -> Floats:
+    def evaluate(self, t: Matrix) -> Floats:
         return self.coefficient @ t.power(2)
 
     def times(self, x: Columns) -> Columns:
@@ -58,8 +58,8 @@ class Sum:
 
     forms: Sequence[Form]
 
-    def of(self, t: Matrix) -> Floats:
-        return np.sum([form.of(t) for form in self.forms], axis=0)
+    def evaluate(self, t: Matrix) -> Floats:
+        return np.sum([form.evaluate(t) for form in self.forms], axis=0)
 
     def times(self, x: Columns) -> Columns:
         return sum((form.times(x) for form in self.forms[1:]), self.forms[0].times(x))
@@ -75,8 +75,8 @@ class Mapped:
     form: Form
     direct: Matrix
 
-    def of(self, t: Matrix) -> Floats:
-        return self.form.of(Matrix(self.direct @ t))
+    def evaluate(self, t: Matrix) -> Floats:
+        return self.form.evaluate(Matrix(self.direct @ t))
 
     def times(self, x: Columns) -> Columns:
         return alike(x, self.direct.T @ self.form.times(alike(x, self.direct @ x)))
@@ -92,8 +92,8 @@ class Shifted:
     form: Form
     loadings: Matrix
 
-    def of(self, t: Matrix, c: Matrix) -> Floats:
-        own = self.form.of(t)
+    def evaluate(self, t: Matrix, c: Matrix) -> Floats:
+        own = self.form.evaluate(t)
         if isinstance(reach := self._reach, np.ndarray):
             full = c.toarray()
             shift, cross = (
@@ -108,7 +108,7 @@ class Shifted:
         step = max(DENSE_ENTRIES // (self.loadings.indptr.size - 1), 1)
         for start in range(0, cancelled.size, step):
             at = cancelled[start : start + step]
-            result[at] = self.form.of(Matrix(t[:, at] + self.loadings @ c[:, at]))
+            result[at] = self.form.evaluate(Matrix(t[:, at] + self.loadings @ c[:, at]))
         return result
 
     @cached_property
@@ -143,8 +143,8 @@ class Residuals:
     reader: Matrix
     core: Matrix | None = None
 
-    def of(self, t: Matrix) -> Floats:
-        return self._shifted.of(scaled(self.scale, t), self._coefficients(self._reading, t))
+    def evaluate(self, t: Matrix) -> Floats:
+        return self._shifted.evaluate(scaled(self.scale, t), self._coefficients(self._reading, t))
 
     def times(self, x: Columns) -> Columns:
         inner = self.form.times(self._map(x))

@@ -122,10 +122,12 @@ class QuadraticForm:
         )
         self._core = BlockDiagonal([block.core for block in blocks])
 
-    def of(self, t: Floats | sparse.sparray) -> Floats:
+    def evaluate(self, t: Floats | sparse.sparray) -> Floats:
         """The form of each column of ``t``."""
         centred = self._centre(Matrix(t))
-        return self._diagonal @ centred.power(2) - self._core.of(Matrix(self._basis @ centred))
+        return self._diagonal @ centred.power(2) - self._core.evaluate(
+            Matrix(self._basis @ centred)
+        )
 
     def times(self, x: Columns) -> Columns:
         """The form's matrix times ``x``."""

@@ -66,7 +66,7 @@ class Calibration:
     instrument: Matrix
     inverse: Floats
 
-    def carry(self, before: Variance) -> Variance:
+    def propagate_variance(self, before: Variance) -> Variance:
         loadings = Matrix(diagonal(-self.factor) @ self.x)
         reader = Matrix(diagonal(self.weight) @ self.instrument)
         form = Residuals(before.form, self.factor, loadings, reader, Matrix(self.inverse))

@@ -41,7 +41,7 @@ class Reweighting:
         )
         return np.where(self.kept, inverse_rate, ~self.lost)
 
-    def carry(self, before: Variance) -> Variance:
+    def propagate_variance(self, before: Variance) -> Variance:
         kept, scope, f = self.kept, self.kept | self.lost, self.factor
         unit = np.arange(f.size) if self.unit is None else self.unit
         r, n = (self._sums(one_per_unit(rows, unit, self.cells.code)) for rows in (kept, scope))
@@ -52,15 +52,21 @@ class Reweighting:
         mean = self._by_cell(kept * quotient(self.weight, self._sums(kept * self._measure), 0.0))
         sampling = Residuals(before.form, scale, self._by_cell(share * (1 - scale)), mean)
 
-        unseen = before.unseen if self.unit is None else before.unseen_of_unit
-        squares = kept * unseen * self.weight**2 * f * np.maximum(f - 1, 0) * for_mean
+        finite_population_share = (
+            before.finite_population_share
+            if self.unit is None
+            else before.finite_population_share_of_unit
+        )
+        squares = (
+            kept * finite_population_share * self.weight**2 * f * np.maximum(f - 1, 0) * for_mean
+        )
         by_unit = Matrix(spread_by_group(unit, np.sqrt(squares), unit.max() + 1).T)
         summed = Mapped(Squares(np.ones(unit.max() + 1)), by_unit)
         response = Residuals(summed, 1.0 * kept, self._by_cell(-share * kept), mean)
         return Variance(
             Sum([sampling, response]),
-            quotient(before.unseen, f, 0.0),
-            quotient(before.unseen_of_unit, f, 0.0),
+            quotient(before.finite_population_share, f, 0.0),
+            quotient(before.finite_population_share_of_unit, f, 0.0),
         )
 
     @cached_property

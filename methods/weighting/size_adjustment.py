@@ -26,7 +26,7 @@ class SizeAdjustment:
     def factor(self) -> Floats:
         return quotient(self.expected[self.stratum], self._n, 1.0)
 
-    def carry(self, before: Variance) -> Variance:
+    def propagate_variance(self, before: Variance) -> Variance:
         n, strata = self._n, self.expected.size
         scale = self.factor * np.sqrt(quotient(n, np.maximum(n - 1, 0), 1.0))
         loadings = spread_by_group(

@@ -16,14 +16,14 @@ class Variance:
     """The variance of sum w z, as a form in z, for the weights w at some point of the chain.
 
     A row that stands for w units shows the sample w (w - 1) of its w^2 share of any later
-    randomness, such as whether it responds. ``unseen`` is the rest: 1 / w without replacement,
-    so 1 for a take-all unit, and 0 with replacement (Shao and Steel 1999).
-    ``unseen_of_unit`` is the same for what befalls a whole cluster.
+    randomness, such as whether it responds. ``finite_population_share`` is the rest: 1 / w
+    without replacement, so 1 for a take-all unit, and 0 with replacement (Shao and Steel 1999).
+    ``finite_population_share_of_unit`` is the same for what befalls a whole cluster.
     """
 
     form: Form
-    unseen: Floats
-    unseen_of_unit: Floats
+    finite_population_share: Floats
+    finite_population_share_of_unit: Floats
 
 
 class Step(Protocol):
@@ -32,7 +32,7 @@ class Step(Protocol):
     @property
     def factor(self) -> Floats: ...
 
-    def carry(self, before: Variance) -> Variance:
+    def propagate_variance(self, before: Variance) -> Variance:
         """The variance under the weights after this step."""
         ...
 
@@ -60,8 +60,8 @@ class Weights:
     def final(self) -> Floats:
         return np.prod([self.design, *(step.factor for _, step in self.steps)], axis=0)
 
-    def carry(self, variance: Variance) -> Variance:
+    def propagate_variance(self, variance: Variance) -> Variance:
         """From the variance under the design weights to that under the final ones."""
         for _, step in self.steps:
-            variance = step.carry(variance)
+            variance = step.propagate_variance(variance)
         return variance

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...formats.rounding import supported_decimals
-from ...stages.estimation.estimates import Work
+from ...stages.estimation.estimates import EstimationContext
 from ...stages.estimation.influence import most_influential
 from ..document import Cell, Part, Section, Table, number
 from ..edition import Edition
@@ -13,7 +13,11 @@ _UNITS = 5
 
 
 def influential_units(edition: Edition) -> Section:
-    work, sample, rows = edition.estimates.derive(Work.of), edition.sample.table("sample"), []
+    context, sample, rows = (
+        edition.estimates.cached(EstimationContext.of),
+        edition.sample.table("sample"),
+        [],
+    )
     for name, spec in edition.distinct.items():
         figure = edition.figures.get((name, "all", None))
         if figure is None or figure.exact is None:
@@ -31,7 +35,7 @@ def influential_units(edition: Edition) -> Section:
                 else None,
                 number(unit.effect / se, 2, signed=True) if se else None,
             ]
-            for unit in most_influential(work, spec, _UNITS)
+            for unit in most_influential(context, spec, _UNITS)
         ]
     note = (
         "How far each overall total, mean or ratio would move without the unit, if the other "
@@ -44,12 +48,12 @@ def influential_units(edition: Edition) -> Section:
         [note],
         2,
     )
-    tables = [own for own in (table, _silent_take_all(work, sample)) if own.rows]
+    tables = [own for own in (table, _silent_take_all(context, sample)) if own.rows]
     return Section("Influential units", [Part(tables=tables)] if tables else [])
 
 
-def _silent_take_all(work: Work, sample: pa.Table) -> Table:
-    fieldwork, size = work.fieldwork, getattr(work.fieldwork.listing.section, "size", None)
+def _silent_take_all(context: EstimationContext, sample: pa.Table) -> Table:
+    fieldwork, size = context.fieldwork, getattr(context.fieldwork.listing.section, "size", None)
     at = np.flatnonzero(fieldwork.silent_take_all)
     sizes = fieldwork.frame_answers(at).numbers(size) if size and at.size else np.zeros(at.size)
     rows: list[list[Cell]] = [

@@ -11,10 +11,10 @@ from ...methods.allocation.precision import Targets
 from ...methods.allocation.rules import ALLOCATIONS, Problem
 from ...methods.arrays import Ints
 from ..core.stage import Json, Result, Stage
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 from ..selection.sample import designs
 from ..selection.sample_tables import allocation_table
-from .assumptions import Anticipation
+from .assumptions import Assumptions
 from .previous_round import observations
 
 
@@ -25,10 +25,12 @@ def allocate(
 
     Rounding can decide a tie, so an allocation that was not ``batched`` is replayed unbatched.
     """
-    anticipation = Anticipation(settings, frame.derive(Listing), earlier and observations(earlier))
-    section, scheme = anticipation.section, anticipation.scheme
+    assumptions = Assumptions(
+        settings, frame.cached(StoredFrame), earlier and observations(earlier)
+    )
+    section, scheme = assumptions.section, assumptions.scheme
     population = scheme.population
-    n = solve(anticipation, batched=batched)
+    n = solve(assumptions, batched=batched)
     made = [scheme.design(h, int(size)) for h, size in enumerate(n)]
     pi = [design.inclusion for design in made]
     certain = np.array([np.count_nonzero(own == 1) for own in pi])
@@ -45,47 +47,49 @@ def allocate(
     if expected.sum() > n.sum() + 0.05:
         summary += f", {expected.sum():,.1f} expected with top-ups"
     if section.cost:
-        summary += f", at a cost of {anticipation.cost @ expected:,.10g}"
-    if section.budget and anticipation.cost @ expected > section.budget * (1 + 1e-9):
+        summary += f", at a cost of {assumptions.cost @ expected:,.10g}"
+    if section.budget and assumptions.cost @ expected > section.budget * (1 + 1e-9):
         warnings.append("The top-ups of modified_poisson are expected to exceed the budget.")
     tables = {
         "allocation": allocation_table(population.strata, population.count(), n, certain),
-        "models": anticipation.fits(),
+        "models": assumptions.fits(),
     }
     return Result(summary, tables, {"batched": batched}, warnings, {designs: made})
 
 
-def solve(anticipation: Anticipation, *, batched: bool = True) -> Ints:
-    section, cost = anticipation.section, anticipation.cost
+def solve(assumptions: Assumptions, *, batched: bool = True) -> Ints:
+    section, cost = assumptions.section, assumptions.cost
     limit = (
         Limit(cost, section.budget, False)
         if section.budget
         else Limit(np.ones(cost.size), section.n or 0, True)
     )
     problem = Problem(
-        anticipation.scheme.population,
+        assumptions.scheme.population,
         limit,
         section.min,
         cost,
-        anticipation.response,
+        assumptions.response,
         g=USUAL_G if section.g is None else section.g,
         sizes=section.sizes,
         formulas=section.formulas,
     )
     rule = ALLOCATIONS[section.method]
     if rule.needs_variable and section.variable:
-        problem = replace(problem, y=anticipation.unit_values(section.variable))
+        problem = replace(problem, y=assumptions.unit_values(section.variable))
     if section.method == "model":
-        problem = replace(problem, models=anticipation.models(section.variable))
+        problem = replace(problem, models=assumptions.models(section.variable))
     if section.method in ("model", "optimal"):
-        outlook, _ = anticipation.outlook(
+        anticipated, _ = assumptions.anticipated_variance(
             [(section.variable, [])], modelled=section.method == "model"
         )
-        problem = replace(problem, outlook=replace(outlook, batched=batched))
+        problem = replace(problem, anticipated=replace(anticipated, batched=batched))
     if section.method == "precision":
         wanted = [(target.variable, target.by) for target in section.targets]
-        outlook, columns = anticipation.outlook(wanted, modelled=section.from_round is not None)
+        anticipated, columns = assumptions.anticipated_variance(
+            wanted, modelled=section.from_round is not None
+        )
         names = [f"{section.targets[k].variable} in {domain}" for k, domain in columns]
         cv = np.array([section.targets[k].cv for k, _ in columns])
-        problem = replace(problem, outlook=outlook, targets=Targets(names, cv))
+        problem = replace(problem, anticipated=anticipated, targets=Targets(names, cv))
     return rule.solve(problem)

@@ -8,13 +8,13 @@ import pyarrow as pa
 from scipy import sparse
 
 from ...errors import InputError, first_few
-from ...methods.allocation.anticipated_variance import Outlook
+from ...methods.allocation.anticipated_variance import AnticipatedVariance
 from ...methods.allocation.model import USUAL_G, Model, fit_model
 from ...methods.arrays import Floats, Matrix, diagonal, positions_by_group, quotient
 from ...methods.designs.selection import Scheme
 from ...schemas.survey.design import Allocation, Selection
 from ..core.stage import Json
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 from ..selection.sample_tables import MODELS
 
 # From a variable's name to the sizes, the values and the strata's names of some units.
@@ -24,7 +24,7 @@ Observations = Callable[[str], tuple[Floats, Floats, np.ndarray]]
 _FEWEST = 20
 
 
-def scheme_of(settings: Json, listing: Listing) -> Scheme:
+def scheme_of(settings: Json, listing: StoredFrame) -> Scheme:
     selection = Selection.model_validate(settings["selection"])
     minimum = selection.minimum or Allocation.model_validate(settings["allocation"]).min
     rank = listing.ranks(selection.order) if selection.order else None
@@ -41,10 +41,10 @@ def by_stratum(given: float | Mapping[str, float], strata: Sequence[str], key: s
     return np.array([given[name] for name in strata], dtype=np.float64)
 
 
-class Anticipation:
+class Assumptions:
     """Made from the settings of the allocation stage."""
 
-    def __init__(self, settings: Json, listing: Listing, earlier: Observations | None) -> None:
+    def __init__(self, settings: Json, listing: StoredFrame, earlier: Observations | None) -> None:
         self.section = Allocation.model_validate(settings["allocation"])
         self.scheme = scheme_of(settings, listing)
         strata = listing.population.strata
@@ -75,9 +75,9 @@ class Anticipation:
         ]
         return pa.Table.from_pylist(rows, schema=MODELS)
 
-    def outlook(
+    def anticipated_variance(
         self, wanted: Sequence[tuple[str | None, Sequence[str]]], *, modelled: bool
-    ) -> tuple[Outlook, list[tuple[int, str]]]:
+    ) -> tuple[AnticipatedVariance, list[tuple[int, str]]]:
         """For each variable, its overall total and one for each domain of some frame columns.
 
         The list gives each total's place in ``wanted``, and its domain.
@@ -101,7 +101,9 @@ class Anticipation:
             columns += [(number, label) for label in labels]
         mean, noise = Matrix(sparse.hstack(means)), Matrix(sparse.hstack(noises))
         within = Matrix(sparse.hstack(withins)) if self._subsample else None
-        return Outlook(self.scheme, mean, noise, self.response, self._weighted, within), columns
+        return AnticipatedVariance(
+            self.scheme, mean, noise, self.response, self._weighted, within
+        ), columns
 
     def _second_stage(self, values: Floats, totals: Matrix, by: Sequence[str]) -> Matrix:
         """M^2 (1 / m - 1 / M) S^2 for each cluster, as under simple random sampling."""

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ...methods.allocation.anticipated_variance import Outlook
+from ...methods.allocation.anticipated_variance import AnticipatedVariance
 from ...methods.allocation.rules import ALLOCATIONS
 from ...methods.arrays import Ints, quotient
 from ...methods.chunks import Mapper, in_chunks
@@ -17,10 +17,10 @@ from ...methods.simulation import Trial, replicate, summarise
 from ...schemas.survey.design import Allocation
 from ...schemas.survey.model import Survey
 from ..core.stage import Json, Stage
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 from ..settings import allocation_settings
 from .allocation import solve
-from .assumptions import Anticipation
+from .assumptions import Assumptions
 from .previous_round import observations
 
 _FACTORS = (0.25, 0.5, 0.75, 1.5, 2, 3)
@@ -47,16 +47,16 @@ class Plan:
         if survey.allocation is None or survey.frame is None:
             raise InputError("A sample that was drawn elsewhere leaves nothing to plan.")
         self._survey, self._settings = survey, allocation_settings(survey)
-        self._listing, self._earlier = frame.derive(Listing), earlier and observations(earlier)
-        self._own = Anticipation(self._settings, self._listing, self._earlier)
+        self._listing, self._earlier = frame.cached(StoredFrame), earlier and observations(earlier)
+        self._own = Assumptions(self._settings, self._listing, self._earlier)
         self._sizes = solve(self._own)
         self.variable, self._modelled = self._stand_in(survey.allocation, variable)
         self.by = self._domain_columns() if by is None else list(by)
-        self._outlook, columns = self._own.outlook(
+        self._anticipated, columns = self._own.anticipated_variance(
             [(self.variable, self.by)], modelled=self._modelled
         )
         self._domains = [domain for _, domain in columns]
-        if self._outlook.totals[0] == 0:
+        if self._anticipated.totals[0] == 0:
             raise InputError(
                 f"{self.variable!r} has the total 0, and so no CV.", hint="Give --variable."
             )
@@ -109,7 +109,7 @@ class Plan:
             with suppress(InputError):
                 earlier = self._earlier if "from_round" in chosen else None
                 sizes = solve(
-                    Anticipation(self._settings | {"allocation": chosen}, self._listing, earlier)
+                    Assumptions(self._settings | {"allocation": chosen}, self._listing, earlier)
                 )
                 rows.setdefault(int(sizes.sum()), self._anticipate(replace(own, sizes=sizes)))
         return [
@@ -168,7 +168,7 @@ class Plan:
             earlier = self._earlier if "from_round" in chosen else None
             try:
                 sizes = solve(
-                    Anticipation(self._settings | {"allocation": chosen}, self._listing, earlier)
+                    Assumptions(self._settings | {"allocation": chosen}, self._listing, earlier)
                 )
             except InputError as error:
                 self.left_out.append(f"{method}: {error}")
@@ -181,18 +181,18 @@ class Plan:
             if name != own.design and (has_size or not method.needs_size):
                 yield replace(own, design=name)
 
-    def _outlook_of(self, candidate: Candidate) -> Outlook:
+    def _anticipated_under(self, candidate: Candidate) -> AnticipatedVariance:
         scheme = self._own.scheme
         rank = scheme.rank if DESIGNS[candidate.design].takes_order else None
-        return replace(self._outlook, scheme=replace(scheme, name=candidate.design, rank=rank))
+        return replace(self._anticipated, scheme=replace(scheme, name=candidate.design, rank=rank))
 
     def _anticipate(self, candidate: Candidate) -> Json:
-        outlook = self._outlook_of(candidate)
-        designs = [outlook.scheme.design(h, int(n)) for h, n in enumerate(candidate.sizes)]
+        anticipated = self._anticipated_under(candidate)
+        designs = [anticipated.scheme.design(h, int(n)) for h, n in enumerate(candidate.sizes)]
         expected = np.array([design.inclusion.sum() for design in designs])
-        variance = outlook.overall(candidate.sizes)
-        cv = quotient(np.sqrt(variance), np.abs(outlook.totals))
-        strata = outlook.scheme.population.strata
+        variance = anticipated.overall(candidate.sizes)
+        cv = quotient(np.sqrt(variance), np.abs(anticipated.totals))
+        strata = anticipated.scheme.population.strata
         gain = self._under_simple_random(expected.sum()) / variance[0] if cv[0] > 1e-12 else None
         return {
             "allocation": candidate.allocation,
@@ -202,7 +202,7 @@ class Plan:
             "cost": float(self._own.cost @ expected),
             "variance": float(variance[0]),
             "exact": all(design.exact_variance for design in designs)
-            and bool((outlook.response == 1).all()),
+            and bool((anticipated.response == 1).all()),
             "cv": float(cv[0]),
             "efficiency": gain and float(gain),
             "n_by_stratum": dict(zip(strata, candidate.sizes.tolist(), strict=True)),
@@ -215,14 +215,14 @@ class Plan:
     def _under_simple_random(self, n: float) -> float:
         """The variance from n units of the whole frame, with its mean response rate."""
         mean, stratum = (
-            self._outlook.mean[:, [0]].toarray().ravel(),
+            self._anticipated.mean[:, [0]].toarray().ravel(),
             self._listing.population.stratum,
         )
         spread = (
             np.sum((mean - mean.mean()) ** 2) / max(mean.size - 1, 1)
-            + self._outlook.noise[:, [0]].sum() / mean.size
+            + self._anticipated.noise[:, [0]].sum() / mean.size
         )
-        within = 0 if self._outlook.within is None else self._outlook.within[:, [0]].sum()
+        within = 0 if self._anticipated.within is None else self._anticipated.within[:, [0]].sum()
         return float(within) + float(
             max(mean.size**2 * (1 / (n * self._own.response[stratum].mean()) - 1 / mean.size), 0)
             * spread
@@ -231,7 +231,7 @@ class Plan:
     def _simulate(self, candidate: Candidate, adjusted: bool, count: int, mapper: Mapper) -> Json:
         estimation = self._survey.estimation
         trial = Trial(
-            self._outlook_of(candidate),
+            self._anticipated_under(candidate),
             candidate.sizes,
             self._own.cost,
             adjusted,
@@ -241,7 +241,7 @@ class Plan:
         )
         n = float(self._sizes.sum())
         cost = n * self._own.cost[self._listing.population.stratum].mean()
-        reference = self._under_simple_random(n) / self._outlook.totals[0] ** 2 * cost
+        reference = self._under_simple_random(n) / self._anticipated.totals[0] ** 2 * cost
         names = {
             "allocation": candidate.allocation,
             "design": candidate.design,

@@ -16,7 +16,7 @@ def observations(responses: Stage) -> Observations:
     """
 
     def of(variable: str) -> tuple[Floats, Floats, np.ndarray]:
-        fieldwork = responses.derive(Fieldwork)
+        fieldwork = responses.cached(Fieldwork)
         if fieldwork.sample.within:
             raise InputError("allocation.from_round needs a round of whole clusters.")
         population = fieldwork.listing.population

@@ -8,7 +8,7 @@ from ...formats.reading import InputFile, read_table
 from ...formats.table import BrokenRow, TextTable
 from ...schemas.survey.responses import Responses
 from ..core.stage import Json, Result, Stage
-from ..core.user_columns import cells_of, with_cells
+from ..core.user_columns import user_columns_of, with_user_columns
 
 
 def read_batch(settings: Json, file: InputFile) -> Result:
@@ -23,7 +23,7 @@ def read_batch(settings: Json, file: InputFile) -> Result:
         "fault": texts([None] * len(table) + [row.reason for row in broken]),
         "text": texts([None] * len(table) + [row.text for row in broken]),
     }
-    stored = with_cells(own, pa.concat_tables([table.cells, blank]))
+    stored = with_user_columns(own, pa.concat_tables([table.cells, blank]))
     details = {
         "file": file.name,
         "sha256": file.sha256,
@@ -41,7 +41,7 @@ def batch_table(batch: Stage) -> TextTable:
     stored = stored.filter(whole) if broken else stored
     return TextTable(
         details["file"],
-        pa.table(cells_of(stored, details["columns"])),
+        pa.table(user_columns_of(stored, details["columns"])),
         to_numpy(stored["row"]).astype(np.intp),
         details["detected"],
         tuple(BrokenRow(*row.values()) for row in broken),

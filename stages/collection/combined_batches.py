@@ -12,7 +12,7 @@ from ...formats.table import TextTable
 from ...methods.arrays import Ints, positions_by_group
 from ...schemas.survey.fields import name_key
 from ...schemas.survey.responses import RESPONDED
-from .deduplication import Version, settle
+from .deduplication import Version, deduplicate
 from .screening import Screened
 
 
@@ -61,7 +61,7 @@ def stack(tables: Sequence[TextTable], parts: Sequence[Screened]) -> Stacked:
     return Stacked(found, batch + 1, files[batch], pa.concat_tables(map(aligned, tables)))
 
 
-def settle_all(rows: Stacked, used: Sequence[str]) -> None:
+def deduplicate_all(rows: Stacked, used: Sequence[str]) -> None:
     """Mark the repeats, and the usable rows that lose to another."""
     found = rows.all
     repeated = np.bincount(found.unit + 1)[found.unit + 1] > 1
@@ -69,11 +69,13 @@ def settle_all(rows: Stacked, used: Sequence[str]) -> None:
     answers[repeated] = _answers(found, used, np.flatnonzero(repeated))
     _follow_reviews(rows, answers)
     usable = found.kind == ""
-    rivalled = np.flatnonzero(usable)
-    rivalled = rivalled[np.bincount(found.unit[rivalled])[found.unit[rivalled]] > 1]
-    units, code = np.unique(found.unit[rivalled], return_inverse=True)
+    repeated_rows = np.flatnonzero(usable)
+    repeated_rows = repeated_rows[
+        np.bincount(found.unit[repeated_rows])[found.unit[repeated_rows]] > 1
+    ]
+    units, code = np.unique(found.unit[repeated_rows], return_inverse=True)
     # Edited cells are compared, so that 1,5 repeats 1.5.
-    content = _fingerprints(found.table.cells, rivalled)
+    content = _fingerprints(found.table.cells, repeated_rows)
     for own in positions_by_group(code, units.size):
         versions = [
             Version(
@@ -86,9 +88,9 @@ def settle_all(rows: Stacked, used: Sequence[str]) -> None:
                 int(answers[at]),
                 f"{rows.file[at]} row {found.table.rows[at]}",
             )
-            for k, at in zip(own, rivalled[own], strict=True)
+            for k, at in zip(own, repeated_rows[own], strict=True)
         ]
-        for loss in settle(versions):
+        for loss in deduplicate(versions):
             found.kind[loss.at], found.reason[loss.at] = loss.kind, loss.reason
 
     unusable = np.flatnonzero(~usable)

@@ -31,7 +31,7 @@ class Loss:
     reason: str = ""
 
 
-def settle(versions: Sequence[Version]) -> Iterator[Loss]:
+def deduplicate(versions: Sequence[Version]) -> Iterator[Loss]:
     """The rows of one unit that lose, given in the order in which they came.
 
     The latest time wins, then the later batch. If that leaves different rows, choosing would
@@ -50,11 +50,11 @@ def settle(versions: Sequence[Version]) -> Iterator[Loss]:
             yield Loss(version.at, "duplicate")
 
     winners = []
-    for rivals in by_member.values():
-        best = _latest(rivals)
+    for candidates in by_member.values():
+        best = _latest(candidates)
         resent = max(last_sent[version.content] for version in best)
         best = [version for version in best if last_sent[version.content] == resent]
-        for version in rivals:
+        for version in candidates:
             if version not in best:
                 yield _superseded(version, best[0], last_sent[version.content] > resent)
         if len(best) == 1:
@@ -77,13 +77,15 @@ def settle(versions: Sequence[Version]) -> Iterator[Loss]:
             yield Loss(whole[0].at, "no_member", "has no member, unlike the unit's other rows")
 
 
-def _latest(rivals: Sequence[Version]) -> list[Version]:
-    """Times decide only if all rivals have one."""
-    timed = all(version.time for version in rivals)
-    came = {version.answers: version.batch for version in sorted(rivals, key=lambda v: -v.batch)}
-    ranks = [(v.time if timed else "", came[v.answers], v.batch) for v in rivals]
+def _latest(candidates: Sequence[Version]) -> list[Version]:
+    """Times decide only if all of them have one."""
+    timed = all(version.time for version in candidates)
+    came = {
+        version.answers: version.batch for version in sorted(candidates, key=lambda v: -v.batch)
+    }
+    ranks = [(v.time if timed else "", came[v.answers], v.batch) for v in candidates]
     top = max(ranks)
-    return [version for version, rank in zip(rivals, ranks, strict=True) if rank == top]
+    return [version for version, rank in zip(candidates, ranks, strict=True) if rank == top]
 
 
 def _superseded(version: Version, winner: Version, resent: bool = False) -> Loss:
@@ -96,9 +98,9 @@ def _superseded(version: Version, winner: Version, resent: bool = False) -> Loss
     return Loss(version.at, "superseded", reason)
 
 
-def _tie(rivals: Sequence[Version]) -> Iterator[Loss]:
-    for version in rivals:
-        other = rivals[rivals[0] is version]
+def _tie(candidates: Sequence[Version]) -> Iterator[Loss]:
+    for version in candidates:
+        other = candidates[candidates[0] is version]
         remedy = "send the right one in a later file, or set responses.time"
         yield Loss(
             version.at, "tie", f"conflicts with {other.place}, and neither is later: {remedy}"

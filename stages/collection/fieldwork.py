@@ -14,7 +14,7 @@ from ...schemas.survey.design import GivenSample
 from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED, Responses, Variable
 from ..core.groups import Groups
 from ..core.stage import Stage
-from ..core.user_columns import cells_of
+from ..core.user_columns import user_columns_of
 from ..dataset.columns import Answers
 from ..selection.sample import drawn_sample, frame_rows
 from ..selection.second_stage import rows_of
@@ -33,8 +33,8 @@ class Fieldwork:
 
     def __init__(self, responses: Stage) -> None:
         self._stage, self._sample = responses, responses.input("sample")
-        self.listing = self._sample.derive(rows_of)
-        self.frame_rows = self._sample.derive(frame_rows)
+        self.listing = self._sample.cached(rows_of)
+        self.frame_rows = self._sample.cached(frame_rows)
         self.ids = self._sample.table("sample")["id"].combine_chunks()
         self.design_weight = to_numpy(self._sample.table("sample")["weight"])
         self.variables = {
@@ -77,7 +77,7 @@ class Fieldwork:
     @cached_property
     def sample(self) -> Sample:
         given = isinstance(self.listing.section, GivenSample)
-        return self._sample.derive(given_sample if given else drawn_sample)
+        return self._sample.cached(given_sample if given else drawn_sample)
 
     def has_outcome(self, *names: str) -> Mask:
         return np.isin(self.outcome, names)
@@ -102,7 +102,7 @@ class Fieldwork:
     @cached_property
     def answers(self) -> Answers:
         silent = self._rank[self._records] >= len(RESPONDED)
-        columns = cells_of(self._table.take(self._records), self._stage.details["columns"])
+        columns = user_columns_of(self._table.take(self._records), self._stage.details["columns"])
         if silent.any():
             columns = {name: pc.if_else(silent, "", column) for name, column in columns.items()}
         returns = TextTable("The returns", pa.table(columns), self._records)

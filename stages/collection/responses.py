@@ -12,11 +12,11 @@ from ...formats.arrow import pc, texts, to_numpy
 from ...formats.table import TextTable
 from ...schemas.survey.responses import RESPONDED
 from ..core.stage import Json, Result, Stage
-from ..core.user_columns import with_cells
+from ..core.user_columns import with_user_columns
 from ..selection.sample import frame_rows
 from ..selection.second_stage import rows_of
 from .batch import batch_table
-from .combined_batches import Stacked, settle_all, stack
+from .combined_batches import Stacked, deduplicate_all, stack
 from .fieldwork import Fieldwork
 from .response_rates import response_table
 from .screening import Screen
@@ -51,7 +51,7 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
     tables = [batch_table(batch) for batch in batches] or [_own_rows(sample, screen)]
     returned = {name for name in screen.rule_columns if any(t.find(name) for t in tables)}
     rows = stack(tables, [screen(table, returned) for table in tables])
-    settle_all(rows, screen.used)
+    deduplicate_all(rows, screen.used)
     found = rows.all
 
     accepted = np.flatnonzero(found.kind == "")
@@ -73,7 +73,7 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
         raise _invalid_own_rows(rejects)
     counts = _counts(rows, tables)
     result = {
-        "responses": with_cells(own, found.table.cells.take(accepted)),
+        "responses": with_user_columns(own, found.table.cells.take(accepted)),
         "rejects": rejects,
         "edits": _edits(rows),
         "batches": counts,
@@ -99,7 +99,7 @@ def match(settings: Json, sample: Stage, batches: Sequence[Stage]) -> Result:
 
 
 def _own_rows(sample: Stage, screen: Screen) -> TextTable:
-    listing, rows = sample.derive(rows_of), sample.derive(frame_rows)
+    listing, rows = sample.cached(rows_of), sample.cached(frame_rows)
     table = listing.text.take(rows)
     if listing.section.id:
         return table
@@ -189,7 +189,7 @@ def _warnings(tables: dict[str, pa.Table]) -> list[str]:
 def _absent_columns(
     settings: Json, sample: Stage, tables: Sequence[TextTable], rows: Stacked
 ) -> Iterator[str]:
-    stacked, frame = rows.all.table, sample.derive(rows_of).text
+    stacked, frame = rows.all.table, sample.cached(rows_of).text
     for name in settings["variables"]:
         if not (stacked.find(name) or frame.find(name)) and name not in settings["used"]:
             near = did_you_mean(name, stacked.names)

@@ -45,8 +45,8 @@ class Screen:
         self._variables = {k: Variable.model_validate(v) for k, v in settings["variables"].items()}
         self.rules = [Rule.model_validate(rule) for rule in settings["rules"]]
         self.used: list[str] = settings["used"]
-        self._listing = sample.derive(rows_of)
-        self._rows = sample.derive(frame_rows)
+        self._listing = sample.cached(rows_of)
+        self._rows = sample.cached(frame_rows)
         self._ids = sample.table("sample")["id"].combine_chunks()
 
     def __call__(self, table: TextTable, returned: set[str] | None = None) -> Screened:

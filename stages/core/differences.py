@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ...errors import first_few
 from ...formats.arrow import pc
-from .stage import CELL, Json
+from .stage import USER_PREFIX, Json
 
 
 def flat_settings(settings: Json) -> list[str]:
@@ -47,14 +47,14 @@ def changed_rows(before: pa.Table, after: pa.Table) -> list[str]:
     old, new = set(before.column_names), set(after.column_names)
     for names, fate in ((new - old, "new"), (old - new, "gone")):
         if names:
-            listed = first_few([repr(name.removeprefix(CELL)) for name in sorted(names)])
+            listed = first_few([repr(name.removeprefix(USER_PREFIX)) for name in sorted(names)])
             changes.append(f"{len(names)} column(s) are {fate}: {listed}")
     before, after = before.filter(kept_before), after.filter(kept_after)
     for name in sorted(old & new):
         if name != "row" and len(
             ids := after["id"].filter(pc.not_equal(before[name], after[name]))
         ):
-            column = name.removeprefix(CELL)
+            column = name.removeprefix(USER_PREFIX)
             changes.append(f"{column!r} differs in {len(ids):,} row(s), such as {ids[0].as_py()!r}")
     return changes
 

@@ -8,8 +8,8 @@ from ...errors import InputError
 from ...formats.arrow import Column, pc, texts
 from ...schemas.survey.responses import RESPONDED
 from ..selection.coordination import first_stage
-from .stage import CELL, Stage
-from .user_columns import cells_of
+from .stage import USER_PREFIX, Stage
+from .user_columns import user_columns_of
 
 # From a table's name to the kind of stage that has it.
 TABLES = {
@@ -39,7 +39,7 @@ def exported(stage: Stage, name: str) -> pa.Table:
     match name:
         case "frame":
             id_column, names = stage.details["id"], stage.details["columns"]
-            columns = {n: table["id"] if n == id_column else table[CELL + n] for n in names}
+            columns = {n: table["id"] if n == id_column else table[USER_PREFIX + n] for n in names}
             return (
                 pa.table(columns)
                 if id_column
@@ -48,10 +48,10 @@ def exported(stage: Stage, name: str) -> pa.Table:
         case "sample" if table["cluster"].null_count == table.num_rows:
             return table.drop_columns("cluster")
         case "responses":
-            own = table.select([n for n in table.column_names if not n.startswith(CELL)])
+            own = table.select([n for n in table.column_names if not n.startswith(USER_PREFIX)])
             if "member" not in stage.settings["responses"]:
                 own = own.drop_columns("member")
-            return beside(own, cells_of(table, stage.details["columns"]).items(), "returned")
+            return beside(own, user_columns_of(table, stage.details["columns"]).items(), "returned")
         case "rejects" if "member" not in stage.settings["responses"]:
             return table.drop_columns("member")
         case "weights":

@@ -21,7 +21,7 @@ from ..selection.sample import select
 from ..selection.second_stage import select_from_listing
 from ..weighting.calibration_margins import read_totals
 from ..weighting.weights import weigh
-from .stage import CELL, Result, Stage
+from .stage import USER_PREFIX, Result, Stage
 
 # Another machine or library may round differently, and calibration stops at 1e-11.
 TOLERANCE = 1e-8
@@ -97,7 +97,7 @@ def differences(name: str, stored: pa.Table, again: pa.Table) -> list[str]:
     for row in rows[:5].tolist():
         column = next(column for column, marks in wrong.items() if marks[row])
         found.append(
-            f"{name}, {_row(again, row)}: {column.removeprefix(CELL)} is stored as "
+            f"{name}, {_row(again, row)}: {column.removeprefix(USER_PREFIX)} is stored as "
             f"{stored[column][row].as_py()!r} and replays as {again[column][row].as_py()!r}"
         )
     return found + ([f"and {rows.size - 5:,} more rows of {name}"] if rows.size > 5 else [])

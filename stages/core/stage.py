@@ -13,21 +13,21 @@ Json = dict[str, Any]
 T = TypeVar("T")
 
 # Marks a column that comes from a user's file, so that it cannot clash with one of ours.
-CELL = "cell:"
+USER_PREFIX = "cell:"
 
 
 @dataclass(frozen=True)
 class Result:
     """``summary`` holds only counts and settings, because it also goes to Prefect's log.
 
-    ``derived`` has what ``Stage.derive`` would give, as far as it was worked out on the way.
+    ``cache`` has what ``Stage.cached`` would give, as far as it was worked out on the way.
     """
 
     summary: str
     tables: dict[str, pa.Table]
     details: Json = field(default_factory=dict)
     warnings: Sequence[str] = ()
-    derived: dict[Callable[..., Any], Any] = field(default_factory=dict, repr=False)
+    cache: dict[Callable[..., Any], Any] = field(default_factory=dict, repr=False)
 
     @cached_property
     def hashes(self) -> dict[str, str]:
@@ -47,18 +47,18 @@ class Stage:
     table: Callable[[str], pa.Table]
     id: int = 0
     key: str = ""
-    _derived: dict[Callable[..., Any], Any] = field(default_factory=dict, repr=False)
+    _cache: dict[Callable[..., Any], Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def unstored(cls, kind: str, settings: Json, inputs: Sequence["Stage"], result: Result) -> Self:
         table = result.tables.__getitem__
         return cls(
             kind, settings, tuple(inputs), result.summary, result.details, result.warnings, table
-        ).knowing(result)
+        ).with_cached(result)
 
-    def knowing(self, result: Result) -> Self:
+    def with_cached(self, result: Result) -> Self:
         """The stage, with what was worked out on the way to the ``result`` that it holds."""
-        self._derived.update(result.derived)
+        self._cache.update(result.cache)
         return self
 
     def input(self, kind: str) -> "Stage":
@@ -67,8 +67,8 @@ class Stage:
     def inputs_of(self, kind: str) -> list["Stage"]:
         return [stage for stage in self.inputs if stage.kind == kind]
 
-    def derive(self, make: Callable[["Stage"], T]) -> T:
+    def cached(self, make: Callable[["Stage"], T]) -> T:
         """``make(self)``, worked out once. A stage never changes, so this cannot go stale."""
-        if make not in self._derived:
-            self._derived[make] = make(self)
-        return self._derived[make]
+        if make not in self._cache:
+            self._cache[make] = make(self)
+        return self._cache[make]

@@ -7,16 +7,16 @@ import pyarrow as pa
 
 from ...formats.arrow import Column
 from ...formats.table import TextTable
-from .stage import CELL
+from .stage import USER_PREFIX
 
 
-def with_cells(own: dict[str, Column], cells: pa.Table) -> pa.Table:
+def with_user_columns(own: dict[str, Column], cells: pa.Table) -> pa.Table:
     """Our columns, then the user's by name, so that their order in the file does not matter."""
-    return pa.table(own | {CELL + name: cells[name] for name in sorted(cells.column_names)})
+    return pa.table(own | {USER_PREFIX + name: cells[name] for name in sorted(cells.column_names)})
 
 
-def cells_of(table: pa.Table, order: Sequence[str]) -> dict[str, Column]:
-    return {name: table[CELL + name] for name in order}
+def user_columns_of(table: pa.Table, order: Sequence[str]) -> dict[str, Column]:
+    return {name: table[USER_PREFIX + name] for name in order}
 
 
 def stored_text(source: str, columns: dict[str, Column], **detected: object) -> TextTable:

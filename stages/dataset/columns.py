@@ -13,14 +13,18 @@ from ...methods.arrays import Floats, Ints
 from ...schemas.survey.reading import Reading
 from ...schemas.survey.responses import Variable
 from ..editing.edit_rules import edit_variables
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 
 
 class Answers:
     """Edited rows of returns, each beside its row of the frame."""
 
     def __init__(
-        self, returns: TextTable, listing: Listing, rows: Ints, variables: Mapping[str, Variable]
+        self,
+        returns: TextTable,
+        listing: StoredFrame,
+        rows: Ints,
+        variables: Mapping[str, Variable],
     ) -> None:
         self._returns, self._listing, self._rows = returns, listing, rows
         self._variables = variables

@@ -16,7 +16,7 @@ from ...methods.estimation.statistics import STATISTICS
 from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.fields import name_key
 from ..core.groups import group
-from ..estimation.estimates import Work
+from ..estimation.estimates import EstimationContext
 from .table_layout import Layout
 
 # Beyond this many dimensions, only the margins that drop or keep a single one are assumed known.
@@ -63,8 +63,8 @@ class Measure:
         return len(self.tables) - 1
 
 
-def measures(work: Work, found: Sequence[Layout]) -> list[Measure]:
-    items, by_key = work.items, {}
+def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measure]:
+    items, by_key = context.items, {}
     everyone = np.ones(len(items), dtype=bool)
 
     def measure(name: str | None) -> Measure:
@@ -82,14 +82,14 @@ def measures(work: Work, found: Sequence[Layout]) -> list[Measure]:
     for layout in counted:
         answered = everyone if layout.category is None else layout.category >= 0
         _tie(
-            work,
+            context,
             measure(None),
             layout,
             answered,
             layout.spec.statistic == "count" and layout.category is not None,
         )
         if layout.category is not None:
-            _tie_categories(work, measure(None), layout)
+            _tie_categories(context, measure(None), layout)
     amounts = [layout for layout in found if STATISTICS[layout.spec.statistic].variable == "number"]
     summed = {
         name_key(name)
@@ -102,9 +102,9 @@ def measures(work: Work, found: Sequence[Layout]) -> list[Measure]:
         answered = ~np.isnan(np.sum([items.item(name).values for name in names], axis=0))
         for name in names:
             if name_key(name) in summed:
-                _tie(work, measure(name), layout, answered)
+                _tie(context, measure(name), layout, answered)
         if layout.spec.statistic == "mean" and counted:
-            _tie(work, measure(None), layout, everyone)
+            _tie(context, measure(None), layout, everyone)
     return list(by_key.values())
 
 
@@ -112,7 +112,9 @@ def _variables(spec: Estimate) -> list[str]:
     return [name for name in (spec.variable, spec.denominator) if name]
 
 
-def _tie(work: Work, measure: Measure, layout: Layout, answered: Mask, base: bool = False) -> None:
+def _tie(
+    context: EstimationContext, measure: Measure, layout: Layout, answered: Mask, base: bool = False
+) -> None:
     """Tie the overall rows and the domains' rows to the cells of their domains."""
     overall = measure.add(np.where(layout.inside, 0, -1), 1, answered)
     measure.ties.append(Tie(layout.rows[0], overall, np.zeros(layout.categories, np.intp), base))
@@ -120,10 +122,10 @@ def _tie(work: Work, measure: Measure, layout: Layout, answered: Mask, base: boo
         table = measure.add(np.where(layout.inside, layout.domain, -1), layout.domains, answered)
         cells = np.repeat(np.arange(layout.domains), layout.categories)
         measure.ties.append(Tie(layout.rows[1:].ravel(), table, cells, base))
-        _add_margins(measure, _dimensions(work, layout), layout.inside, answered)
+        _add_margins(measure, _dimensions(context, layout), layout.inside, answered)
 
 
-def _tie_categories(work: Work, measure: Measure, layout: Layout) -> None:
+def _tie_categories(context: EstimationContext, measure: Measure, layout: Layout) -> None:
     assert layout.category is not None
     answered, width = layout.category >= 0, layout.categories
     overall = measure.add(np.where(layout.inside, layout.category, -1), width, answered)
@@ -136,15 +138,15 @@ def _tie_categories(work: Work, measure: Measure, layout: Layout) -> None:
         if len(layout.spec.by) > 1:
             _add_margins(
                 measure,
-                [*_dimensions(work, layout), np.maximum(layout.category, 0)],
+                [*_dimensions(context, layout), np.maximum(layout.category, 0)],
                 layout.inside,
                 answered,
             )
 
 
-def _dimensions(work: Work, layout: Layout) -> list[Ints]:
+def _dimensions(context: EstimationContext, layout: Layout) -> list[Ints]:
     names = layout.spec.by if layout.spec.by[1:] else []
-    return [group({name: work.items.column(name)}, len(work.items)).code for name in names]
+    return [group({name: context.items.column(name)}, len(context.items)).code for name in names]
 
 
 def _add_margins(

@@ -17,7 +17,7 @@ from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.publication import Confidentiality
 from ..core.groups import encode
 from ..core.stage import Json, Result, Stage
-from ..estimation.estimates import Key, Work, figure_keys
+from ..estimation.estimates import EstimationContext, Key, figure_keys
 from .linked_tables import Measure, measures
 from .table_layout import Layout, layout_of
 
@@ -26,30 +26,30 @@ REASONS = ("few_contributors", "dominant_contributor", "earlier_release", "secon
 
 
 def publish(
-    settings: Json, estimates: Stage, released: Stage | None, standing: Mask | None = None
+    settings: Json, estimates: Stage, released: Stage | None, stored_choice: Mask | None = None
 ) -> Result:
     """What a ``released`` publication of the round withheld stays withheld.
 
     Another version of HiGHS may choose other cells as good as these. So a replay gives the
-    ``standing`` choice, which is audited but not made again.
+    ``stored_choice``, which is audited but not made again.
     """
     section = Confidentiality.model_validate(settings["confidentiality"])
     rules = Rules(section.min_contributors, section.p_percent / 100, section.margin)
-    work, table = estimates.derive(Work.of), estimates.table("estimates")
-    found, count = _layouts(work, estimates, released), table.num_rows
+    context, table = estimates.cached(EstimationContext.of), estimates.table("estimates")
+    found, count = _layouts(context, estimates, released), table.num_rows
     shown_before, hidden_before = _fates(found, count)
-    who = _contributors(work, section.contributor)
+    who = _contributors(context, section.contributor)
     few, dominated, earlier, secondary = np.zeros((4, shown_before.size), dtype=bool)
     contributors = np.full(shown_before.size, len(who))
 
     for layout, release in found:
         if layout.spec.statistic == "quantile" and release is None:
             rows = layout.rows.ravel()
-            contributors[rows] = _beyond_the_interval(work, layout, who, table.take(rows))
+            contributors[rows] = _beyond_the_interval(context, layout, who, table.take(rows))
             few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
     families = [
-        _Family(measure, work.weight, who, rules)
-        for measure in measures(work, [layout for layout, _ in found])
+        _Family(measure, context.weight, who, rules)
+        for measure in measures(context, [layout for layout, _ in found])
     ]
     for family in families:
         cells, rows, at = family.suppression.cells, family.rows, family.cells
@@ -58,12 +58,17 @@ def publish(
         earlier[family.rows_of(family.revealed(hidden_before) & ~family.revealed(shown_before))] = (
             True
         )
-    for family in families if standing is None else ():
+    for family in families if stored_choice is None else ():
         secondary[family.to_withhold(few | dominated | earlier | secondary, shown_before)] = True
 
     reasons = [
         marks[:count]
-        for marks in (few, dominated, earlier, secondary if standing is None else standing)
+        for marks in (
+            few,
+            dominated,
+            earlier,
+            secondary if stored_choice is None else stored_choice,
+        )
     ]
     if len(reasons[-1]) < count:
         raise InputError("The stored choice does not cover every figure.")
@@ -134,17 +139,17 @@ class _Family:
         return np.bincount(cells, minlength=self.suppression.cells.value.size) > 0
 
 
-def _contributors(work: Work, column: str | None) -> Ints:
+def _contributors(context: EstimationContext, column: str | None) -> Ints:
     """A unit without a value in ``column`` is a contributor by itself."""
-    row = work.fieldwork.row_of_record
+    row = context.fieldwork.row_of_record
     if column is None:
         return row
-    names, code = encode(values := work.items.column(column))
+    names, code = encode(values := context.items.column(column))
     return np.where(to_numpy(pc.equal(values, "")), len(names) + row, code)
 
 
 def _layouts(
-    work: Work, estimates: Stage, released: Stage | None
+    context: EstimationContext, estimates: Stage, released: Stage | None
 ) -> list[tuple[Layout, Stage | None]]:
     """The estimates' tables, then those of each earlier release as today's records fill them.
 
@@ -160,7 +165,7 @@ def _layouts(
             # An earlier table whose columns are gone has nothing to be set beside.
             with suppress(*[InputError] * bool(release)):
                 found.append(
-                    (layout := layout_of(work, Estimate.model_validate(spec), start), release)
+                    (layout := layout_of(context, Estimate.model_validate(spec), start), release)
                 )
                 start += layout.rows.size
     return found
@@ -171,7 +176,7 @@ def _fates(found: Sequence[tuple[Layout, Stage | None]], count: int) -> tuple[Ma
     fates: list[bool | None] = [None] * count
     for layout, release in found:
         if release:
-            fates += map(release.derive(_withheld_by_key).get, layout.keys)
+            fates += map(release.cached(_withheld_by_key).get, layout.keys)
     shown, hidden = (np.array([fate is wanted for fate in fates]) for wanted in (False, True))
     return shown, hidden
 
@@ -199,10 +204,12 @@ def _unanimous(published: pa.Table) -> list[str]:
     return []
 
 
-def _beyond_the_interval(work: Work, layout: Layout, who: Ints, figures: pa.Table) -> Ints:
+def _beyond_the_interval(
+    context: EstimationContext, layout: Layout, who: Ints, figures: pa.Table
+) -> Ints:
     """A quantile and its bounds are respondents' values. How many lie at or beyond either bound."""
     assert layout.spec.variable is not None
-    y, width = work.items.observed(layout.spec.variable).values, int(who.max(initial=0)) + 1
+    y, width = context.items.observed(layout.spec.variable).values, int(who.max(initial=0)) + 1
     domains = Domains.of(layout.inside, layout.domain if layout.domains else None, layout.domains)
     counts = []
     for end, sign in (("lower", -1), ("upper", 1)):

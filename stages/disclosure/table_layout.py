@@ -9,7 +9,7 @@ from ...methods.arrays import Ints, Mask
 from ...methods.estimation.statistics import STATISTICS
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate
-from ..estimation.estimates import Key, Work
+from ..estimation.estimates import EstimationContext, Key
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,18 @@ class Layout:
         return self.rows[0].size
 
 
-def layout_of(work: Work, spec: Estimate, start: int) -> Layout:
+def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
     """The figures are numbered from ``start``, in the order of the table of estimates."""
-    groups, inside = work.groups(spec), np.ones(len(work.items), dtype=bool)
+    groups, inside = context.groups(spec), np.ones(len(context.items), dtype=bool)
     if spec.where:
-        inside = Condition(spec.where).test(work.items).holds
+        inside = Condition(spec.where).test(context.items).holds
     for name in filter(None, (spec.variable, spec.denominator)):
-        work.items.column(name)
+        context.items.column(name)
     category, names = None, []
     if spec.variable and STATISTICS[spec.statistic].variable == "category":
-        names = work.categories(spec.variable)
+        names = context.categories(spec.variable)
         place = {name: at for at, name in enumerate(names)}
-        category = np.array([place.get(t, -1) for t in work.items.texts(spec.variable)], np.intp)
+        category = np.array([place.get(t, -1) for t in context.items.texts(spec.variable)], np.intp)
     labels = ["all", *(groups.labels if groups else [])]
     keys: list[Key] = list(product([spec.name], labels, names or [None]))
     rows = start + np.arange(len(keys)).reshape(len(labels), -1)

@@ -12,7 +12,7 @@ from ...methods.variance.forms import DENSE_ENTRIES
 from ...schemas.survey.estimation import Estimate, Estimation
 from ..core.stage import Json, Result, Stage
 from ..selection.coordination import first_stage, overlap, places
-from .estimates import Key, Work
+from .estimates import EstimationContext, Key
 
 Columns = dict[str, Floats]
 
@@ -31,8 +31,8 @@ class _Round:
         }
 
     @property
-    def work(self) -> Work:
-        return self.stage.derive(Work.of)
+    def context(self) -> EstimationContext:
+        return self.stage.cached(EstimationContext.of)
 
     def columns(self, keys: list[Key], names: set[str]) -> Columns:
         """NaN for a figure that the round lacks, or that is not of these estimates."""
@@ -45,7 +45,7 @@ class _Round:
     def units(self) -> tuple[Column, Ints]:
         """The names of the sampled units that have rows, and their numbers in the sample."""
         table = self.sample.table("sample")
-        units, first = np.unique(self.work.fieldwork.sample.unit_of_row, return_index=True)
+        units, first = np.unique(self.context.fieldwork.sample.unit_of_row, return_index=True)
         return pc.coalesce(table["cluster"], table["id"]).take(first), units
 
     def numbers(self, names: Column) -> tuple[Floats, Floats]:
@@ -136,7 +136,7 @@ def _flags(figures: Columns, redefined: Mask, overlapping: Mask) -> pa.Array:
 
 def _overlap(now: _Round, base: _Round) -> Overlap:
     (old_names, old_units), (names, units) = base.units(), now.units()
-    before, after = (Centring.of(side.work.fieldwork.sample) for side in (base, now))
+    before, after = (Centring.of(side.context.fieldwork.sample) for side in (base, now))
     earlier_unit, (earlier_pi, chance) = (
         np.full(after.sample.units, -1),
         np.zeros((2, after.sample.units)),
@@ -159,7 +159,7 @@ def _correlations(
     for name in names:
         specs = base.specs[name], now.specs[name]
         earlier, later = (
-            {c: rest for c, *rest in side.work.results(spec)}
+            {c: rest for c, *rest in side.context.results(spec)}
             for side, spec in zip((base, now), specs, strict=True)
         )
         rescaled = any(spec.statistic == "quantile" or spec.domain_size for spec in specs)

@@ -11,7 +11,7 @@ from ...formats.arrow import texts, to_numpy
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.linearisation import Item
-from ...methods.estimation.statistics import STATISTICS, Question
+from ...methods.estimation.statistics import STATISTICS, Estimand
 from ...methods.variance.strategies import STRATEGIES, resolve
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate, Estimation
@@ -21,8 +21,8 @@ from ..collection.response_rates import quality
 from ..core.groups import Groups, group, natural
 from ..core.stage import Json, Result, Stage
 from ..imputation.imputation import Items
-from ..weighting.weights import Weigher
-from .estimator_choice import Estimators, answer
+from ..weighting.weights import WeightingSteps
+from .estimator_choice import Estimators, evaluate
 
 Key = tuple[str, str, str | None]
 
@@ -31,19 +31,24 @@ _ALONE = "single_unit_margin: the variance lacks a unit that is alone in its mar
 
 
 def estimate(settings: Json, weights: Stage) -> Result:
-    work = Work(Estimation.model_validate(settings["estimation"]), weights)
+    context = EstimationContext(Estimation.model_validate(settings["estimation"]), weights)
     wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
-    table = pa.concat_tables([work.rows(spec) for spec in wanted]).combine_chunks()
-    imputations = work.items.imputations()
+    table = pa.concat_tables([context.rows(spec) for spec in wanted]).combine_chunks()
+    imputations = context.items.imputations()
     tables = {
         "estimates": table,
         "imputations": imputations,
-        "quality": quality(work.fieldwork, wanted, imputations),
+        "quality": quality(context.fieldwork, wanted, imputations),
     }
     empty = table["estimate"].null_count
     summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
     summary += f", {empty:,} of them empty" if empty else ""
-    return Result(summary, tables, warnings=work.warnings(wanted, table), derived={Work.of: work})
+    return Result(
+        summary,
+        tables,
+        warnings=context.warnings(wanted, table),
+        cache={EstimationContext.of: context},
+    )
 
 
 def figure_keys(table: pa.Table) -> list[Key]:
@@ -53,29 +58,29 @@ def figure_keys(table: pa.Table) -> list[Key]:
     )
 
 
-class Work:
+class EstimationContext:
     """What the estimates of one round share."""
 
     def __init__(self, section: Estimation, weights: Stage) -> None:
-        self._weigher = weights.derive(Weigher.of)
-        self.fieldwork = self._weigher.fieldwork
-        self._weights = self._weigher.weights
+        self._steps = weights.cached(WeightingSteps.of)
+        self.fieldwork = self._steps.fieldwork
+        self._weights = self._steps.weights
         stored = to_numpy(weights.table("weights")["weight"])
         if not np.allclose(self._weights.final, stored, rtol=1e-7, atol=1e-9):
             raise InputError("The stored weights do not follow from the stored returns.")
         self.weight = stored[self.fieldwork.row_of_record]
-        self.items = Items(self._weigher, self.weight)
-        self._estimators = Estimators(self._weigher, section)
-        self._fitted_alone = self._weigher.alone_in_a_margin()[self.fieldwork.row_of_record]
+        self.items = Items(self._steps, self.weight)
+        self._estimators = Estimators(self._steps, section)
+        self._fitted_alone = self._steps.alone_in_a_margin()[self.fieldwork.row_of_record]
         factor = self._weights.factor("eligibility") * self._weights.factor("nonresponse")
         self._reweighted = factor[self.fieldwork.row_of_record] > 1
         _refuse_misspelt_variables(self.fieldwork, weights.input("responses").settings["used"])
         self._by: dict[tuple[str, ...], Groups] = {}
 
     @staticmethod
-    def of(estimates: Stage) -> "Work":
+    def of(estimates: Stage) -> "EstimationContext":
         section = Estimation.model_validate(estimates.settings["estimation"])
-        return Work(section, estimates.input("weights"))
+        return EstimationContext(section, estimates.input("weights"))
 
     def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""
@@ -84,9 +89,9 @@ class Work:
         labels = ["all", *(groups.labels if groups else [])]
         # A sample from elsewhere without population sizes is taken at its word.
         approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
-        for category, question in self._questions(spec, groups):
-            result = answer(spec, estimator, question)
-            self._flag(result, spec, question, groups)
+        for category, estimand in self._estimands(spec, groups):
+            result = evaluate(spec, estimator, estimand)
+            self._flag(result, spec, estimand, groups)
             result.flag(~np.isnan(result.variance) & approximate, "approximate_variance")
             yield category, labels, result
 
@@ -139,9 +144,9 @@ class Work:
             self._by[key] = groups
         return self._by[key]
 
-    def _questions(
+    def _estimands(
         self, spec: Estimate, groups: Groups | None
-    ) -> Iterator[tuple[str | None, Question]]:
+    ) -> Iterator[tuple[str | None, Estimand]]:
         everyone = np.ones(len(self.items), dtype=bool)
         inside, undecided = everyone, ~everyone
         if spec.where:
@@ -151,16 +156,16 @@ class Work:
         domains = Domains.of(inside, code, count), Domains.of(undecided, code, count)
 
         if spec.variable is None:
-            yield None, Question(*domains, Item(1.0 * everyone))
+            yield None, Estimand(*domains, Item(1.0 * everyone))
         elif STATISTICS[spec.statistic].variable == "category":
             remedy = "count with by instead, which shows the missing as a domain"
             for category, indicator in self._indicators(spec.variable):
-                yield category, Question(*domains, indicator, remedy=remedy)
+                yield category, Estimand(*domains, indicator, remedy=remedy)
         else:
             y = self._item(spec, spec.variable)
             x = self._item(spec, spec.denominator) if spec.denominator else None
             remedy = f"set variables.{spec.variable}.impute"
-            yield None, Question(*domains, y, x, spec.q or 0.5, remedy)
+            yield None, Estimand(*domains, y, x, spec.q or 0.5, remedy)
 
     def _item(self, spec: Estimate, name: str) -> Item:
         self.items.column(name)
@@ -187,22 +192,22 @@ class Work:
             yield category, Item(np.where(values == "", np.nan, 1.0 * (values == category)))
 
     def _flag(
-        self, result: Estimates, spec: Estimate, question: Question, groups: Groups | None
+        self, result: Estimates, spec: Estimate, estimand: Estimand, groups: Groups | None
     ) -> None:
         """What the statistic cannot know about its own figures."""
         given = ~np.isnan(result.estimate)
-        reweighted = question.domains.sums(self._reweighted) > 0
+        reweighted = estimand.domains.sums(self._reweighted) > 0
         result.flag(given & reweighted, "nonresponse")
         if groups:
             unplaced = np.array([False, *("" in key for key in groups.keys)])
-            if question.domains.sizes()[unplaced].any():
+            if estimand.domains.sizes()[unplaced].any():
                 result.flag(given & ~unplaced & (np.arange(given.size) > 0), "missing_domain")
         for name in filter(None, (spec.variable, spec.denominator)):
             result.flag(
-                given & (question.domains.sums(self.items.zeroed(name)) > 0), "imputed_zero"
+                given & (estimand.domains.sums(self.items.zeroed(name)) > 0), "imputed_zero"
             )
         result.flag(
-            ~np.isnan(result.variance) & (question.domains.sums(self._fitted_alone) > 0), _ALONE
+            ~np.isnan(result.variance) & (estimand.domains.sums(self._fitted_alone) > 0), _ALONE
         )
         if spec.estimator == "size_adjusted" and "empty_stratum" in self.fieldwork.sample.flags:
             result.withhold_variance(given, "stratum_left_out: use ht, or modified_poisson")

@@ -7,34 +7,34 @@ from ...methods.estimation.drawn import needing_two_units, size_adjustment
 from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.estimator import Estimator
 from ...methods.estimation.known_clusters import known_clusters
-from ...methods.estimation.statistics import STATISTICS, Question
+from ...methods.estimation.statistics import STATISTICS, Estimand
 from ...methods.variance.design_variance import design_variance
 from ...methods.variance.strategies import STRATEGIES, given_rho
 from ...methods.weighting.weights import Weights
 from ...schemas.survey.estimation import Estimate, Estimation
 from ..allocation.assumptions import by_stratum
-from ..weighting.weights import Weigher
+from ..weighting.weights import WeightingSteps
 
 
 class Estimators:
     """Estimates that ask for the same share one estimator, and so its set-up."""
 
-    def __init__(self, weigher: Weigher, section: Estimation) -> None:
-        self._weigher, self._section = weigher, section
+    def __init__(self, steps: WeightingSteps, section: Estimation) -> None:
+        self._steps, self._section = steps, section
         self._made: dict[tuple[object, ...], Estimator] = {}
 
     def get(self, spec: Estimate, method: str) -> Estimator:
         adjusted = spec.estimator == "size_adjusted"
         if (key := (method, adjusted, repr(spec.rho))) not in self._made:
-            fieldwork, strategy = self._weigher.fieldwork, STRATEGIES[method]
-            sample, weights = fieldwork.sample, self._weigher.weights
+            fieldwork, strategy = self._steps.fieldwork, STRATEGIES[method]
+            sample, weights = fieldwork.sample, self._steps.weights
             if spec.rho is not None:
                 strata = [stratum.name for stratum in sample.strata]
                 rho = by_stratum(spec.rho, strata, "rho").tolist()
                 strategy = given_rho(dict(zip(strata, rho, strict=True)))
             if adjusted:
                 strategy = needing_two_units(strategy)
-                weights = self._weigher.adjust(
+                weights = self._steps.adjust(
                     Weights(sample.weight).then("size", size_adjustment(sample))
                 )
             design = design_variance(sample, strategy, self._section.single_unit)
@@ -49,18 +49,18 @@ class Estimators:
             return "known_clusters", "known_clusters"
         if spec.estimator == "size_adjusted":
             return "size_adjusted", method
-        if section := self._weigher.section.calibrate:
+        if section := self._steps.section.calibrate:
             return {"linear": "greg"}.get(section.method, section.method), method
-        return "ht_reweighted" if self._weigher.weights.steps else "ht", method
+        return "ht_reweighted" if self._steps.weights.steps else "ht", method
 
 
-def answer(spec: Estimate, estimator: Estimator, question: Question) -> Estimates:
+def evaluate(spec: Estimate, estimator: Estimator, estimand: Estimand) -> Estimates:
     """A mean over a known ``domain_size`` is a total divided by it."""
     statistic = "total" if spec.domain_size else spec.statistic
     if spec.estimator == "known_clusters":
-        result = _with_known_clusters(spec, estimator, question, statistic in ("total", "count"))
+        result = _with_known_clusters(spec, estimator, estimand, statistic in ("total", "count"))
     else:
-        result = STATISTICS[statistic].estimate(estimator, question)
+        result = STATISTICS[statistic].estimate(estimator, estimand)
     if spec.domain_size:
         if spec.domain_size < result.n[0]:
             raise InputError(
@@ -71,7 +71,7 @@ def answer(spec: Estimate, estimator: Estimator, question: Question) -> Estimate
 
 
 def _with_known_clusters(
-    spec: Estimate, estimator: Estimator, question: Question, total: bool
+    spec: Estimate, estimator: Estimator, estimand: Estimand, total: bool
 ) -> Estimates:
     sample, clusters = estimator.sample, None
     if "sen_yates_grundy" not in sample.variances or sample.within:
@@ -86,12 +86,12 @@ def _with_known_clusters(
                 "domain_clusters needs a number for each stratum, as in { north = 12, south = 0 }."
             )
         clusters = by_stratum(spec.domain_clusters, strata, "domain_clusters").astype(int).tolist()
-    items = [question.y, *([question.denominator] if question.denominator else [])]
+    items = [estimand.y, *([estimand.denominator] if estimand.denominator else [])]
     gaps = [
         estimator.weights.has("eligibility") or estimator.weights.has("nonresponse"),
-        question.incomplete()[0] or question.undecided.sizes()[0] > 0,
+        estimand.incomplete()[0] or estimand.undecided.sizes()[0] > 0,
         any(item.imputation for item in items),
     ]
-    result = known_clusters(estimator, question, None if any(gaps) else clusters, ratio=not total)
+    result = known_clusters(estimator, estimand, None if any(gaps) else clusters, ratio=not total)
     result.withhold(np.array([any(gaps)]), "incomplete_clusters: use the estimator ht")
     return result

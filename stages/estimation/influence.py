@@ -7,7 +7,7 @@ import numpy as np
 from ...methods.arrays import quotient, sum_by_group
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate
-from .estimates import Work
+from .estimates import EstimationContext
 
 
 @dataclass(frozen=True)
@@ -20,19 +20,19 @@ class Influential:
     effect: float
 
 
-def most_influential(work: Work, spec: Estimate, count: int) -> list[Influential]:
+def most_influential(context: EstimationContext, spec: Estimate, count: int) -> list[Influential]:
     """For a total, a mean or a ratio. The other units' weights stay as they are."""
     plain = spec.estimator in ("ht", "greg") and not spec.domain_size
     if not (plain and spec.variable and spec.statistic in ("total", "mean", "ratio")):
         return []
-    y = work.items.numbers(spec.variable)
-    x = work.items.numbers(spec.denominator) if spec.denominator else np.ones(y.size)
+    y = context.items.numbers(spec.variable)
+    x = context.items.numbers(spec.denominator) if spec.denominator else np.ones(y.size)
     kept = ~np.isnan(y + x)
     if spec.where:
-        kept &= Condition(spec.where).test(work.items).holds
-    row, rows = work.fieldwork.row_of_record[kept], len(work.fieldwork.ids)
+        kept &= Condition(spec.where).test(context.items).holds
+    row, rows = context.fieldwork.row_of_record[kept], len(context.fieldwork.ids)
     weight = np.zeros(rows)
-    weight[row] = work.weight[kept]
+    weight[row] = context.weight[kept]
     value, base = (sum_by_group(row, own[kept], rows) for own in (y, x))
     top, bottom = weight * value, weight * base
     effect = -top

@@ -11,14 +11,17 @@ from ...methods.variance.bootstrap import Bootstrap, jitter
 from ...methods.weighting.weights import Weights
 from ..core.exports import beside
 from ..core.stage import Stage
-from ..weighting.weights import Weigher
-from .estimates import Work
+from ..weighting.weights import WeightingSteps
+from .estimates import EstimationContext
 
 
 def microdata(estimates: Stage, replicates: int) -> pa.Table:
     """It has the columns of the returns, and those of the frame that the survey uses."""
-    work, responses = estimates.derive(Work.of), estimates.input("weights").input("responses")
-    fieldwork, weigher = work.fieldwork, estimates.input("weights").derive(Weigher.of)
+    context, responses = (
+        estimates.cached(EstimationContext.of),
+        estimates.input("weights").input("responses"),
+    )
+    fieldwork, steps = context.fieldwork, estimates.input("weights").cached(WeightingSteps.of)
     rows, sample = fieldwork.row_of_record, responses.input("sample").table("sample")
     own: dict[str, Column] = {"id": sample["id"].take(rows)}
     own |= {"member": fieldwork.members} if fieldwork.has_members else {}
@@ -29,9 +32,9 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
     }
     own |= {
         "design_weight": pa.array(fieldwork.design_weight[rows]),
-        "weight": pa.array(weigher.weights.final[rows]),
+        "weight": pa.array(steps.weights.final[rows]),
     }
-    drawn = _replicate_weights(weigher, replicates)
+    drawn = _replicate_weights(steps, replicates)
     last = {f"rep_{k + 1}": pa.array(weights[rows]) for k, weights in enumerate(drawn)}
 
     columns: list[tuple[str, Column]] = []
@@ -41,10 +44,10 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
             *(n for n in responses.settings["used"] if not fieldwork.answers.is_returned(n)),
         ]
     ):
-        if work.items.is_text(name):
-            columns.append((name, work.items.column(name)))
+        if context.items.is_text(name):
+            columns.append((name, context.items.column(name)))
             continue
-        values, given = work.items.numbers(name), fieldwork.answers.numbers(name)
+        values, given = context.items.numbers(name), fieldwork.answers.numbers(name)
         columns.append((name, pa.array(values, from_pandas=True)))
         if (filled := np.isnan(given) & ~np.isnan(values)).any():
             columns.append((f"{name}_imputed", pa.array(filled.astype(np.int8))))
@@ -52,21 +55,21 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
     return table.select([*(name for name in table.column_names if name not in last), *last])
 
 
-def _replicate_weights(weigher: Weigher, count: int) -> list[Floats]:
+def _replicate_weights(steps: WeightingSteps, count: int) -> list[Floats]:
     """Nonresponse and calibration are redone in each. The same round always gets the same ones."""
-    sample, cells = weigher.fieldwork.sample, weigher.cells
+    sample, cells = steps.fieldwork.sample, steps.cells
     bootstrap, rng = Bootstrap(sample), stratum_stream(0, "bootstrap", "")
-    factor = weigher.weights.factor("eligibility") * weigher.weights.factor("nonresponse")
+    factor = steps.weights.factor("eligibility") * steps.weights.factor("nonresponse")
     # The part of the response variance that resampling without replacement does not show.
-    unseen = sample.row_pi * (1 - quotient(1.0, factor, 1.0)) / (2 - sample.row_pi)
-    responded, found = weigher.fieldwork.responded, []
+    finite_population_share = sample.row_pi * (1 - quotient(1.0, factor, 1.0)) / (2 - sample.row_pi)
+    responded, found = steps.fieldwork.responded, []
     for number in range(count):
-        weight = weigher.reweighted(Weights(sample.weight * bootstrap.factors(rng))).final
-        shaken = weight * jitter(unseen * responded, rng)
+        weight = steps.reweighted(Weights(sample.weight * bootstrap.factors(rng))).final
+        shaken = weight * jitter(finite_population_share * responded, rng)
         sums = [sum_by_group(cells.code, w * responded, cells.count) for w in (weight, shaken)]
         shaken = np.where(responded, shaken * quotient(sums[0], sums[1], 1.0)[cells.code], weight)
         try:
-            found.append(weigher.calibrated(Weights(shaken)).final)
+            found.append(steps.calibrated(Weights(shaken)).final)
         except InputError as error:
             raise InputError(
                 f"In replicate {number + 1}: {error}", details=error.details, hint=error.hint

@@ -17,9 +17,9 @@ from ...schemas.survey.design import Frame, GivenSample
 from ...schemas.survey.fields import as_list, name_key
 from ..core.groups import encode, group
 from ..core.stage import Json, Result, Stage
-from ..core.user_columns import with_cells
+from ..core.user_columns import with_user_columns
 from ..editing.edit_rules import spellings
-from .stored_frame import Listing, section_of
+from .stored_frame import StoredFrame, section_of
 
 
 def read_frame(
@@ -50,14 +50,18 @@ def read_frame(
         if id_column
         else texts([f"{number + 1:0{width}}" for number in range(len(table))])
     )
-    stored = with_cells({"id": ids}, table.cells.drop_columns([id_column] if id_column else []))
+    stored = with_user_columns(
+        {"id": ids}, table.cells.drop_columns([id_column] if id_column else [])
+    )
     details = {
         "id": id_column,
         "sha256": file.sha256,
         "columns": table.names,
         "detected": table.detected,
     }
-    listing = Listing(Stage.unstored("frame", settings, (), Result("", {"frame": stored}, details)))
+    listing = StoredFrame(
+        Stage.unstored("frame", settings, (), Result("", {"frame": stored}, details))
+    )
     strata, units = listing.population.strata, listing.population.stratum.size
     clusters = f"{units:,} clusters and " if section.psu else ""
     summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
@@ -65,8 +69,8 @@ def read_frame(
         summary,
         {"frame": stored},
         details,
-        [*table.warnings, *_doubts(listing)],
-        {Listing: listing},
+        [*table.warnings, *_warnings(listing)],
+        {StoredFrame: listing},
     )
 
 
@@ -152,8 +156,8 @@ def _variety(group_code: Ints, value: Ints) -> Ints:
     return np.bincount(np.unique(group_code * width + value) // width)[group_code]
 
 
-def _doubts(listing: Listing) -> list[str]:
-    doubts = []
+def _warnings(listing: StoredFrame) -> list[str]:
+    warnings = []
     section = listing.section
     if isinstance(section, Frame) and (count := int(np.count_nonzero(listing.bad_size))):
         fate = (
@@ -161,8 +165,8 @@ def _doubts(listing: Listing) -> list[str]:
             if section.bad_size == "exclude"
             else "get the smallest positive size of their stratum"
         )
-        doubts.append(f"{count:,} row(s) with a zero, negative or missing size {fate}.")
+        warnings.append(f"{count:,} row(s) with a zero, negative or missing size {fate}.")
     spelt = Counter(name.casefold() for name in listing.population.strata)
     if alike := [repr(name) for name in listing.population.strata if spelt[name.casefold()] > 1]:
-        doubts.append(f"Strata that differ only in case are kept apart: {first_few(alike)}.")
-    return doubts
+        warnings.append(f"Strata that differ only in case are kept apart: {first_few(alike)}.")
+    return warnings

@@ -13,7 +13,7 @@ from ...methods.arrays import Floats, Ints, Mask, sum_by_group
 from ...methods.population import Population
 from ...schemas.survey.design import Frame, GivenSample
 from ..core.groups import Groups, encode, group
-from ..core.stage import CELL, Json, Stage
+from ..core.stage import USER_PREFIX, Json, Stage
 from ..core.user_columns import stored_text
 
 
@@ -23,7 +23,7 @@ def section_of(settings: Json) -> Frame | GivenSample:
     return kind.model_validate(settings[key] | {"file": "stored"})
 
 
-class Listing:
+class StoredFrame:
     """The rows of a frame stage, in the order of their ids.
 
     A list that is not ``whole`` covers only the selected clusters.
@@ -35,7 +35,7 @@ class Listing:
         stored, details = stage.table("frame"), stage.details
         self.ids: Column = stored["id"]
         columns = {
-            name: self.ids if name == details["id"] else stored[CELL + name]
+            name: self.ids if name == details["id"] else stored[USER_PREFIX + name]
             for name in details["columns"]
         }
         self.text: TextTable = stored_text("The stored frame", columns, **details["detected"])

@@ -11,7 +11,7 @@ from ...methods.imputation.ratio import Imputation
 from ...methods.weighting.collapsing import collapse
 from ...schemas.survey.responses import Impute, Variable
 from ..core.groups import group
-from ..weighting.weights import Weigher, cell_names
+from ..weighting.weights import WeightingSteps, cell_names
 
 _IMPUTATIONS = pa.schema(
     dict.fromkeys(("id", "member", "variable", "method", "cell"), pa.string())
@@ -22,10 +22,10 @@ _IMPUTATIONS = pa.schema(
 class Items:
     """The records' values under one set of weights. It also serves conditions."""
 
-    def __init__(self, weigher: Weigher, weight: Floats) -> None:
-        self._weigher, self._weight = weigher, weight
-        self._fieldwork = weigher.fieldwork
-        self._answers = weigher.fieldwork.answers
+    def __init__(self, steps: WeightingSteps, weight: Floats) -> None:
+        self._steps, self._weight = steps, weight
+        self._fieldwork = steps.fieldwork
+        self._answers = steps.fieldwork.answers
         self._items: dict[str, Item] = {}
         self._filled: dict[str, pa.Table] = {}
         self.warnings: list[str] = []
@@ -107,9 +107,9 @@ class Items:
             x = self._fieldwork.frame_answers(self._fieldwork.row_of_record).numbers(rule.on)
             if (x < 0).any():
                 raise InputError(f"Ratio imputation needs {rule.on!r} without negative values.")
-        columns = self._weigher.cell_columns if rule.cells is None else rule.cells
+        columns = self._steps.cell_columns if rule.cells is None else rule.cells
         groups = group({column: self._answers.column(column) for column in columns}, y.size)
-        minimum = self._weigher.section.min_respondents
+        minimum = self._steps.section.min_respondents
         unit = self._fieldwork.sample.unit_of_row[self._fieldwork.row_of_record]
         cells = collapse(
             groups.code, groups.keys, ~np.isnan(y) & (x > 0), np.isnan(y), minimum, unit

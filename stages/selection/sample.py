@@ -16,7 +16,7 @@ from ...methods.estimation.sample import Sample
 from ..allocation.assumptions import scheme_of
 from ..core.exports import beside, exported
 from ..core.stage import Json, Result, Stage
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 from .coordination import first_stage, overlap, places, round_numbers
 from .sample_tables import sample_table
 from .second_stage import rows_of, with_second_stage, within_clusters
@@ -31,8 +31,8 @@ def select(
     previous: Stage | None = None,
 ) -> Result:
     """A coordinated sample has the ``origin`` of its numbers, and may follow a ``previous`` one."""
-    listing = allocation.input("frame").derive(Listing)
-    population, own = listing.population, allocation.derive(designs)
+    listing = allocation.input("frame").cached(StoredFrame)
+    population, own = listing.population, allocation.cached(designs)
     if origin is None:
         strata = list(zip(population.strata, own, strict=True))
         samples, tables = (
@@ -46,11 +46,11 @@ def select(
     for members, design, drawn in zip(population.members, own, samples, strict=True):
         pi[members[drawn]] = design.inclusion[drawn]
 
-    pi_of_row, derived = np.where(listing.included, pi[population.unit_of_row], 0.0), {}
+    pi_of_row, cache = np.where(listing.included, pi[population.unit_of_row], 0.0), {}
     if "second_stage" in settings and listing.section.psu:
         table = within_clusters(settings, listing, pi_of_row, seed)
     else:
-        derived[frame_rows] = rows = np.flatnonzero(pi_of_row > 0)
+        cache[frame_rows] = rows = np.flatnonzero(pi_of_row > 0)
         table = sample_table(listing, rows, pi_of_row[rows], 1 / pi_of_row[rows])
     units = f"clusters with {table.num_rows:,} rows" if listing.section.psu else "units"
     summary = f"{np.count_nonzero(pi):,} {units} by {settings['selection']['method']}, seed {seed}"
@@ -62,11 +62,11 @@ def select(
     details = {"seed": seed, "algorithm": ALGORITHM_VERSION} | (
         {"numbers": origin} if origin else {}
     )
-    return Result(summary, {"sample": table} | tables, details, warnings if empty else [], derived)
+    return Result(summary, {"sample": table} | tables, details, warnings if empty else [], cache)
 
 
 def _coordinated(
-    settings: Json, listing: Listing, own: list[Design], origin: Json, previous: Stage | None
+    settings: Json, listing: StoredFrame, own: list[Design], origin: Json, previous: Stage | None
 ) -> tuple[list[Ints], pa.Table]:
     """Each stratum's sample, and every unit's random numbers."""
     names, members = listing.unit_names(), listing.population.members
@@ -89,30 +89,30 @@ def awaits_listing(sample: Stage) -> bool:
 
 
 def scheme(allocation: Stage) -> Scheme:
-    return scheme_of(allocation.settings, allocation.input("frame").derive(Listing))
+    return scheme_of(allocation.settings, allocation.input("frame").cached(StoredFrame))
 
 
 def designs(allocation: Stage) -> list[Design]:
     sizes = allocation.table("allocation")["n"].to_pylist()
-    return [allocation.derive(scheme).design(h, n) for h, n in enumerate(sizes)]
+    return [allocation.cached(scheme).design(h, n) for h, n in enumerate(sizes)]
 
 
 def frame_rows(sample: Stage) -> Ints:
     """Where each row of a sample stands in its frame or listing. Both are sorted by id."""
-    ids = sample.derive(rows_of).ids
+    ids = sample.cached(rows_of).ids
     sampled = sample.table("sample")["id"].combine_chunks()
     return np.flatnonzero(to_numpy(pc.is_in(ids, sampled)))
 
 
 def drawn_sample(sample: Stage) -> Sample:
-    frame, listing = sample.input("frame").derive(Listing), sample.derive(rows_of)
+    frame, listing = sample.input("frame").cached(StoredFrame), sample.cached(rows_of)
     allocation, table = sample.input("allocation"), sample.table("sample")
     unit_of_row, units = frame.population.unit_of_row, None
     if not listing.whole:
-        units = unit_of_row[first_stage(sample).derive(frame_rows)]
+        units = unit_of_row[first_stage(sample).cached(frame_rows)]
         unit_of_row = unit_of_row[places(listing.text.column(listing.section.psu or ""), frame.ids)]
-    own = unit_of_row[sample.derive(frame_rows)]
-    result = sample_of(allocation.derive(scheme), allocation.derive(designs), own, units)
+    own = unit_of_row[sample.cached(frame_rows)]
+    result = sample_of(allocation.cached(scheme), allocation.cached(designs), own, units)
     if "second_stage" in sample.settings:
         listed = np.bincount(unit_of_row[unit_of_row >= 0], minlength=frame.population.size.size)
         result = with_second_stage(
@@ -125,6 +125,6 @@ def drawn_sample(sample: Stage) -> Sample:
 
 def field_list(sample: Stage) -> pa.Table:
     """The sample with its rows of the frame."""
-    cells = sample.derive(rows_of).text.cells.take(sample.derive(frame_rows))
+    cells = sample.cached(rows_of).text.cells.take(sample.cached(frame_rows))
     columns = zip(cells.column_names, cells.columns, strict=True)
     return beside(exported(sample, "sample"), columns, "frame")

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from ...formats.arrow import texts
 from ...methods.arrays import Floats, Ints
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 
 MODELS = pa.schema(
     {"variable": pa.string(), "stratum": pa.string()}
@@ -19,7 +19,7 @@ def allocation_table(strata: list[str], population: object, n: object, certain: 
     return pa.table({"stratum": pa.array(strata, pa.string()), **columns})
 
 
-def sample_table(listing: Listing, rows: Ints, probability: Floats, weight: Floats) -> pa.Table:
+def sample_table(listing: StoredFrame, rows: Ints, probability: Floats, weight: Floats) -> pa.Table:
     population, cluster = listing.population, listing.section.psu
     stratum = population.stratum[population.unit_of_row[rows]]
     return pa.table(

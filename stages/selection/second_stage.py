@@ -12,13 +12,13 @@ from ...methods.designs.second_stage import subsample
 from ...methods.estimation.sample import Sample, Within
 from ...schemas.survey.design import SecondStage
 from ..core.stage import Json, Result, Stage
-from ..core.user_columns import with_cells
-from ..frame.stored_frame import Listing
+from ..core.user_columns import with_user_columns
+from ..frame.stored_frame import StoredFrame
 from .coordination import places
 from .sample_tables import sample_table
 
 
-def within_clusters(settings: Json, listing: Listing, pi: Floats, seed: int) -> pa.Table:
+def within_clusters(settings: Json, listing: StoredFrame, pi: Floats, seed: int) -> pa.Table:
     """The sample's table. ``pi`` is each row's first-stage probability, or 0 if it is not drawn."""
     section, rows = SecondStage.model_validate(settings["second_stage"]), np.flatnonzero(pi)
     units, cluster = np.unique(listing.population.unit_of_row[rows], return_inverse=True)
@@ -31,7 +31,7 @@ def within_clusters(settings: Json, listing: Listing, pi: Floats, seed: int) -> 
 
 def select_from_listing(first: Stage, listed: Stage) -> Result:
     """Every selected cluster must be listed, or be declared empty, and no other may be listed."""
-    own, drawn = listed.derive(Listing), first.table("sample")
+    own, drawn = listed.cached(StoredFrame), first.table("sample")
     clusters = own.text.column(own.section.psu or "")
     at, declared = places(clusters, drawn["id"]), set(listed.settings["empty"])
     unlisted = set(drawn["id"].to_pylist()) - set(pc.unique(clusters).to_pylist())
@@ -60,11 +60,11 @@ def select_from_listing(first: Stage, listed: Stage) -> Result:
     return Result(summary, {"sample": table}, dict(first.details))
 
 
-def rows_of(sample: Stage) -> Listing:
+def rows_of(sample: Stage) -> StoredFrame:
     """The list that a sample's rows come from."""
     if listed := sample.inputs_of("listing"):
         return _joined(sample.input("frame"), listed[0])
-    return sample.input("frame").derive(Listing)
+    return sample.input("frame").cached(StoredFrame)
 
 
 def with_second_stage(first: Sample, sample: Stage, listed_per_unit: Ints) -> Sample:
@@ -81,9 +81,9 @@ def with_second_stage(first: Sample, sample: Stage, listed_per_unit: Ints) -> Sa
     )
 
 
-def _joined(frame: Stage, listed: Stage) -> Listing:
+def _joined(frame: Stage, listed: Stage) -> StoredFrame:
     """The listed units, each with the columns of its cluster. A stratum is always the frame's."""
-    clusters, own = frame.derive(Listing), listed.derive(Listing)
+    clusters, own = frame.cached(StoredFrame), listed.cached(StoredFrame)
     at = places(own.text.column(own.section.psu or ""), clusters.ids)
     strata = {clusters.text.find(name) for name in clusters.section.strata}
     cells = {
@@ -97,8 +97,8 @@ def _joined(frame: Stage, listed: Stage) -> Listing:
         if n in strata or not own.text.find(n)
     }
     details = listed.details | {"columns": list(cells)}
-    table = with_cells({"id": own.ids}, pa.table(cells).drop_columns([details["id"]]))
+    table = with_user_columns({"id": own.ids}, pa.table(cells).drop_columns([details["id"]]))
     settings = {"frame": listed.settings["frame"] | {"strata": list(clusters.section.strata)}}
-    return Listing(
+    return StoredFrame(
         Stage.unstored("frame", settings, (), Result("", {"frame": table}, details)), whole=False
     )

@@ -8,7 +8,7 @@ from ...methods.arrays import Floats, quotient
 from ...methods.estimation.sample import Sample, Stratum, Within
 from ...schemas.survey.design import GivenSample
 from ..core.stage import Result, Stage
-from ..frame.stored_frame import Listing
+from ..frame.stored_frame import StoredFrame
 from .sample_tables import MODELS, allocation_table, sample_table
 
 # Weights are often rounded in a file.
@@ -16,7 +16,7 @@ _SAME_WEIGHT = 1e-3
 
 
 def describe_strata(frame: Stage) -> Result:
-    listing = frame.derive(Listing)
+    listing = frame.cached(StoredFrame)
     population, size = listing.population, _population_sizes(listing)
     n = population.count()
     table = allocation_table(
@@ -31,7 +31,7 @@ def describe_strata(frame: Stage) -> Result:
 
 
 def adopt_sample(frame: Stage) -> Result:
-    listing = frame.derive(Listing)
+    listing = frame.cached(StoredFrame)
     section = _section(listing)
     if section.probability:
         probability = listing.numbers(section.probability, "The sample")
@@ -55,7 +55,7 @@ def adopt_sample(frame: Stage) -> Result:
 
 def given_sample(sample: Stage) -> Sample:
     """With weights of N / n the sample is taken as simple random, and its variance is exact."""
-    listing = sample.input("frame").derive(Listing)
+    listing = sample.input("frame").cached(StoredFrame)
     population, size = listing.population, _population_sizes(listing)
     weight = to_numpy(sample.table("sample")["weight"])
     certain = np.zeros(population.stratum.size, dtype=bool)
@@ -78,7 +78,7 @@ def given_sample(sample: Stage) -> Sample:
     return Sample(strata, population.unit_of_row, weight, variances, flags, within)
 
 
-def _second_stage(listing: Listing) -> Within | None:
+def _second_stage(listing: StoredFrame) -> Within | None:
     """Without a second cluster column, each row is a unit of the second stage."""
     section, cluster_of_row = _section(listing), listing.population.unit_of_row
     if len(section.population_size) < 2:
@@ -96,7 +96,7 @@ def _second_stage(listing: Listing) -> Within | None:
     return Within(unit, cluster, np.bincount(cluster) / size)
 
 
-def _against_population_sizes(listing: Listing, weight: Floats) -> list[str]:
+def _against_population_sizes(listing: StoredFrame, weight: Floats) -> list[str]:
     population, size = listing.population, _population_sizes(listing)
     if size is None:
         return []
@@ -119,19 +119,19 @@ def _against_population_sizes(listing: Listing, weight: Floats) -> list[str]:
     )
 
 
-def _section(listing: Listing) -> GivenSample:
+def _section(listing: StoredFrame) -> GivenSample:
     assert isinstance(listing.section, GivenSample)
     return listing.section
 
 
-def _simple_weights(listing: Listing) -> Floats:
+def _simple_weights(listing: StoredFrame) -> Floats:
     population, size = listing.population, _population_sizes(listing)
     assert size is not None
     weight, within = (size / population.count())[population.stratum], _second_stage(listing)
     return (weight if within is None else weight / within.fraction)[population.unit_of_row]
 
 
-def _population_sizes(listing: Listing) -> Floats | None:
+def _population_sizes(listing: StoredFrame) -> Floats | None:
     given, population = next(iter(_section(listing).population_size), None), listing.population
     if given is None:
         return None

@@ -23,20 +23,20 @@ from .calibration_margins import margins
 STEPS = ("eligibility", "nonresponse", "calibration")
 
 
-class Weigher:
+class WeightingSteps:
     """The steps of weighting for one state of the fieldwork."""
 
     def __init__(self, settings: Json, responses: Stage, totals: Stage | None) -> None:
         self.section = Weighting.model_validate(settings["weighting"])
-        self.fieldwork = responses.derive(Fieldwork)
+        self.fieldwork = responses.cached(Fieldwork)
         self._totals, self._classes = totals, settings.get("classes", [])
         cells = self.section.nonresponse_cells
         self.cell_columns = self.fieldwork.listing.section.strata if cells is None else cells
 
     @staticmethod
-    def of(weights: Stage) -> "Weigher":
+    def of(weights: Stage) -> "WeightingSteps":
         totals = next(iter(weights.inputs_of("totals")), None)
-        return Weigher(weights.settings, weights.input("responses"), totals)
+        return WeightingSteps(weights.settings, weights.input("responses"), totals)
 
     @cached_property
     def weights(self) -> Weights:
@@ -127,14 +127,14 @@ class Weigher:
 
 
 def weigh(settings: Json, responses: Stage, totals: Stage | None) -> Result:
-    weigher = Weigher(settings, responses, totals)
-    fieldwork, weights = weigher.fieldwork, weigher.weights
-    cells = cell_names(weigher.groups, weigher.cells)
+    steps = WeightingSteps(settings, responses, totals)
+    fieldwork, weights = steps.fieldwork, steps.weights
+    cells = cell_names(steps.groups, steps.cells)
     table = pa.table(
         {
             "id": fieldwork.ids,
             "outcome": texts(fieldwork.outcome),
-            "cell": texts(cells).take(weigher.cells.code),
+            "cell": texts(cells).take(steps.cells.code),
             "design_weight": weights.design,
             **{f"{step}_factor": weights.factor(step) for step in STEPS},
             "weight": weights.final,
@@ -145,14 +145,14 @@ def weigh(settings: Json, responses: Stage, totals: Stage | None) -> Result:
     if weights.has("nonresponse") or weights.has("eligibility"):
         summary += f", reweighted in {len(cells):,} cell(s)"
     details: Json = {}
-    if weigher.margins and weigher.section.calibrate:
-        method, count = weigher.section.calibrate.method, len(weigher.margins.names)
+    if steps.margins and steps.section.calibrate:
+        method, count = steps.section.calibrate.method, len(steps.margins.names)
         summary += f", {method} calibration to {count:,} total(s)"
         details["margins"] = dict(
-            zip(weigher.margins.names, weigher.margins.totals.tolist(), strict=True)
+            zip(steps.margins.names, steps.margins.totals.tolist(), strict=True)
         )
     return Result(
-        summary, {"weights": table}, details, _warnings(weigher, cells), {Weigher.of: weigher}
+        summary, {"weights": table}, details, _warnings(steps, cells), {WeightingSteps.of: steps}
     )
 
 
@@ -161,32 +161,32 @@ def cell_names(groups: Groups, cells: Cells) -> list[str]:
     return [" + ".join(names[at] for at in joined) for joined in cells.joined]
 
 
-def _warnings(weigher: Weigher, cells: Sequence[str]) -> list[str]:
+def _warnings(steps: WeightingSteps, cells: Sequence[str]) -> list[str]:
     warnings = []
-    if absent := int(np.count_nonzero(~weigher.fieldwork.returned)):
+    if absent := int(np.count_nonzero(~steps.fieldwork.returned)):
         warnings.append(
             f"{absent:,} sampled row(s) have no accepted return. They count as noncontacts, and "
             "the respondents of their cells take over their weight."
         )
-    joined = [name for name, own in zip(cells, weigher.cells.joined, strict=True) if own[1:]]
+    joined = [name for name, own in zip(cells, steps.cells.joined, strict=True) if own[1:]]
     if joined:
         warnings.append(
-            f"Cells with fewer than {weigher.section.min_respondents} respondents joined their "
+            f"Cells with fewer than {steps.section.min_respondents} respondents joined their "
             f"neighbours: {first_few([f'{name:.120}' for name in joined], separator='; ')}."
         )
-    certain = weigher.fieldwork.design_weight == 1
+    certain = steps.fieldwork.design_weight == 1
     if not certain.all():
-        if silent := int(np.count_nonzero(weigher.fieldwork.silent_take_all)):
+        if silent := int(np.count_nonzero(steps.fieldwork.silent_take_all)):
             warnings.append(
                 f"{silent:,} take-all unit(s) did not respond. The internal report lists them."
             )
-        raised = int(np.count_nonzero(certain & (weigher.weights.factor("nonresponse") > 1)))
-        if raised and not weigher.section.take_all_apart:
+        raised = int(np.count_nonzero(certain & (steps.weights.factor("nonresponse") > 1)))
+        if raised and not steps.section.take_all_apart:
             warnings.append(
                 f"{raised:,} take-all unit(s) are weighted up for nonresponse, with the "
                 "smaller units of their cells. weighting.take_all_apart keeps them apart."
             )
-    if negative := int(np.count_nonzero(weigher.weights.final < 0)):
+    if negative := int(np.count_nonzero(steps.weights.final < 0)):
         warnings.append(
             f"Calibration made {negative:,} weight(s) negative. Raking or bounds avoid that."
         )

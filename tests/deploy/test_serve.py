@@ -221,9 +221,9 @@ def test_a_busy_warehouse_is_tried_again_when_flows_are_called_from_python(serve
         import sys
         from samplewright.errors import WarehouseBusyError
         from samplewright.flows import draw
-        from samplewright.warehouse.stage_store import Stages
+        from samplewright.warehouse.stage_store import WarehouseStore
 
-        append, tries = Stages.append, []
+        append, tries = WarehouseStore.append, []
 
         def busy_once(*arguments):
             tries.append(1)
@@ -231,7 +231,7 @@ def test_a_busy_warehouse_is_tried_again_when_flows_are_called_from_python(serve
                 raise WarehouseBusyError("busy")
             return append(*arguments)
 
-        Stages.append = busy_once
+        WarehouseStore.append = busy_once
         print(len(draw(sys.argv[1], round=2026).table("sample")))
     """
     environment = served.environment | {"PREFECT_API_URL": served.url}

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from samplewright.methods import Sampford, inclusion_probabilities
-from samplewright.methods.allocation.anticipated_variance import Outlook
+from samplewright.methods.allocation.anticipated_variance import AnticipatedVariance
 from samplewright.methods.allocation.bounds import Bounds
 from samplewright.methods.allocation.integers import allocate_by_weight
 from samplewright.methods.arrays import Matrix
@@ -16,7 +16,7 @@ from samplewright.methods.population import Population
 from samplewright.methods.variance.block_diagonal import BlockDiagonal
 
 
-def outlook(counts, sigma, response=1.0, noise=0.0):
+def anticipated(counts, sigma, response=1.0, noise=0.0):
     rng, stratum = np.random.default_rng(0), np.repeat(np.arange(len(counts)), counts)
     x = rng.lognormal(0, sigma, stratum.size)
     y = 3 + 50 * x + rng.normal(size=x.size) * np.sqrt(x)
@@ -24,13 +24,19 @@ def outlook(counts, sigma, response=1.0, noise=0.0):
         [*map(str, range(len(counts)))], stratum, x, np.zeros(x.size, bool), np.arange(x.size)
     )
     columns = (Matrix(values[:, None]) for values in (y, noise * x**1.5))
-    return Outlook(Scheme(population, "sampford"), *columns, np.full(len(counts), response)), x, y
+    return (
+        AnticipatedVariance(
+            Scheme(population, "sampford"), *columns, np.full(len(counts), response)
+        ),
+        x,
+        y,
+    )
 
 
 @pytest.mark.parametrize("sigma", [0, 1, 4])
 def test_batched_variances_are_those_of_enumeration(sigma):
     counts = [1 + h % 8 for h in range(40)]
-    found, x, y = outlook(counts, sigma)
+    found, x, y = anticipated(counts, sigma)
     cases = [(h, n) for h, count in enumerate(counts) for n in range(1, count + 1)]
     expected = []
     for h, n in cases:
@@ -44,7 +50,7 @@ def test_batched_variances_are_those_of_enumeration(sigma):
 @pytest.mark.parametrize(("sigma", "response"), [(0.1, 1), (1, 0.7), (3, 1)])
 def test_batched_variances_are_those_of_single_strata_at_every_fraction(sigma, response):
     counts = [*range(20, 1200, 35), 9_000, 21_000]
-    found = outlook(counts, sigma, response, noise=0.1)[0]
+    found = anticipated(counts, sigma, response, noise=0.1)[0]
     cases = [
         (h, max(round(share * count), 1))
         for h, count in enumerate(counts)
@@ -96,7 +102,7 @@ def test_a_block_diagonal_form_is_that_of_the_full_matrix_for_columns_of_every_d
     x = rng.normal(size=(606, 6)) * (rng.random((606, 6)) < [0, 0.01, 0.1, 0.6, 1, 1])
     x[36:, -1] = 0
     np.testing.assert_allclose(
-        BlockDiagonal(blocks).of(Matrix(x)), np.diag(x.T @ full @ x), rtol=1e-11
+        BlockDiagonal(blocks).evaluate(Matrix(x)), np.diag(x.T @ full @ x), rtol=1e-11
     )
 
 
@@ -105,7 +111,7 @@ def test_nearly_certain_units_and_mere_rounding_are_left_to_the_design_itself(sm
     x, stratum = np.tile([smallest, smallest, 1e3, 2e3, 3e3], 40), np.repeat(np.arange(40), 5)
     population = Population([*map(str, range(40))], stratum, x, np.zeros(200, bool), np.arange(200))
     y = 2.5 * x + (smallest < 1)
-    found = Outlook(
+    found = AnticipatedVariance(
         Scheme(population, "sampford"), Matrix(y[:, None]), Matrix((200, 1)), np.ones(40)
     )
     assert found.summed(np.arange(40), np.full(40, 3)).tolist() == [found.exact(0, 3)[0]] * 40

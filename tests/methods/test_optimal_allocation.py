@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from samplewright.methods import inclusion_probabilities
 from samplewright.methods.allocation import kim_heeringa_park, search
-from samplewright.methods.allocation.anticipated_variance import Outlook
+from samplewright.methods.allocation.anticipated_variance import AnticipatedVariance
 from samplewright.methods.allocation.bounds import Bounds
 from samplewright.methods.allocation.limit import Limit
 from samplewright.methods.allocation.model import Model, fit_model
@@ -44,10 +44,10 @@ class Frame:
         self.units = Population(names, stratum, self.x, self.x < 0, np.arange(stratum.size))
         self.choices = itertools.product(*(range(1, size + 1) for size in sizes))
 
-    def outlook(self, mean, noise=0, response=None):
+    def anticipated(self, mean, noise=0, response=None):
         mean = mean.reshape(self.x.size, -1)
         noise = np.zeros_like(mean) + np.reshape(noise, (-1, 1))
-        return Outlook(
+        return AnticipatedVariance(
             Scheme(self.units, self.design),
             Matrix(mean),
             Matrix(noise),
@@ -86,7 +86,7 @@ def test_the_exact_allocation_is_the_best_of_all(design, method, seed, n):
     noise = MODEL.noise(frame.x) * (method == "model II")
     variance = frame.variance(mean, noise)
     found = frame.solve(
-        method.split()[0], Limit(frame.ones, n, True), outlook=frame.outlook(mean, noise)
+        method.split()[0], Limit(frame.ones, n, True), anticipated=frame.anticipated(mean, noise)
     )
     assert found.sum() == n
     assert variance(found) == pytest.approx(
@@ -101,7 +101,7 @@ def test_a_budget_buys_the_least_variance_that_it_can(method, seed, budget):
     frame = Frame(seed, design="srs" if method == "neyman" else "sampford")
     cost, variance = frame.rng.uniform(1, 4, 3), frame.variance(frame.y)
     found = frame.solve(
-        method, Limit(cost, budget, False), y=frame.y, outlook=frame.outlook(frame.y)
+        method, Limit(cost, budget, False), y=frame.y, anticipated=frame.anticipated(frame.y)
     )
     assert cost @ found <= budget
     assert variance(found) == pytest.approx(
@@ -135,10 +135,10 @@ def test_windows_find_what_trying_every_size_finds(monkeypatch, design, exactly)
         if exactly
         else Limit(np.array([1, 2.5, 1.7, 3, 1.1]), 400, False)
     )
-    outlook = frame.outlook(frame.y, response=np.array([1, 0.8, 0.6, 0.9, 0.7]))
-    found = frame.solve("optimal", limit, outlook=outlook)
+    anticipated = frame.anticipated(frame.y, response=np.array([1, 0.8, 0.6, 0.9, 0.7]))
+    found = frame.solve("optimal", limit, anticipated=anticipated)
     monkeypatch.setattr(search, "EXHAUSTIVE", 10**6)
-    assert found.tolist() == frame.solve("optimal", limit, outlook=outlook).tolist()
+    assert found.tolist() == frame.solve("optimal", limit, anticipated=anticipated).tolist()
 
 
 @settings(max_examples=25)
@@ -158,7 +158,7 @@ def test_precision_is_the_cheapest_sample_that_meets_every_target(seed, cv):
     found = frame.solve(
         "precision",
         Limit(cost, 0, False),
-        outlook=frame.outlook(columns),
+        anticipated=frame.anticipated(columns),
         targets=Targets(list("abc"), limits),
     )
     assert tuple(found) in good and cost @ found == pytest.approx(min(cost @ c for c in good))
@@ -166,7 +166,7 @@ def test_precision_is_the_cheapest_sample_that_meets_every_target(seed, cv):
 
 def test_with_expected_nonresponse_a_simple_random_sample_counts_as_a_smaller_one():
     frame = Frame(0, (1000,), "srs")
-    found = frame.outlook(frame.y, response=np.array([0.8])).exact(0, 50)[0]
+    found = frame.anticipated(frame.y, response=np.array([0.8])).exact(0, 50)[0]
     assert found == pytest.approx(1000**2 * (1 / 40 - 1 / 1000) * frame.y.var(ddof=1), rel=1e-3)
 
 

@@ -34,7 +34,7 @@ class Case:
     def found(self, strategy):
         own = np.arange(self.n)
         block = strategy.block(Stratum("A", own, self.pi, self.design, self.units))
-        return QuadraticForm([block], [own], self.n).of(self.t[:, None])[0]
+        return QuadraticForm([block], [own], self.n).evaluate(self.t[:, None])[0]
 
 
 @pytest.fixture(params=[(30, 5), (3000, 200)], ids=["small", "interpolated"])

@@ -35,7 +35,7 @@ def test_the_two_stage_total_and_its_variance_estimator_are_unbiased_over_all_sa
                 (
                     chance / math.prod(map(len, ways)),
                     sample.weight @ y,
-                    form.of(Matrix(y[:, None]))[0],
+                    form.evaluate(Matrix(y[:, None]))[0],
                 )
             )
     p, totals, variances = np.array(outcomes).T

@@ -47,8 +47,8 @@ def test_the_response_variance_of_a_census_is_unbiased_given_the_number_of_respo
         kept = np.isin(np.arange(6), respondents)
         step = Reweighting(np.ones(6), Cells(np.zeros(6, dtype=int), [[0]]), kept, ~kept)
         totals.append(step.factor @ y)
-        form = step.carry(Variance(Squares(np.zeros(6)), np.ones(6), np.ones(6))).form
-        variances.append(form.of(Matrix((y * kept)[:, None]))[0])
+        form = step.propagate_variance(Variance(Squares(np.zeros(6)), np.ones(6), np.ones(6))).form
+        variances.append(form.evaluate(Matrix((y * kept)[:, None]))[0])
     assert np.mean(totals) == pytest.approx(y.sum())
     assert np.mean(variances) == pytest.approx(np.var(totals), rel=1e-12)
 

@@ -121,15 +121,15 @@ def test_a_stage_that_is_intact_but_does_not_replay_fails(bare, monkeypatch):
 
 
 def test_a_figure_that_was_stored_wrongly_does_not_replay(whole, monkeypatch):
-    answer = estimates.answer
+    evaluate = estimates.evaluate
 
     def slightly_off(*arguments):
-        result = answer(*arguments)
+        result = evaluate(*arguments)
         result.divide(1 + 1e-6)
         return result
 
     with monkeypatch.context() as patched:
-        patched.setattr(estimates, "answer", slightly_off)
+        patched.setattr(estimates, "evaluate", slightly_off)
         revise(whole)
         whole.do("estimate")
     assert "(name sales, domain all): estimate is stored as" in whole.command("verify").out
