@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..formats.rounding import supported_decimals
+from ..methods.estimation.statistics import STATISTICS
 from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
 from ..stages.core.stage import Json, Stage
@@ -94,13 +95,14 @@ def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Fi
         return Figure(
             *key, ["no respondents" if row["n"] == 0 else "not computed"], n=n, flags=flags
         )
-    percent, decimals = row["statistic"] == "proportion", supported_decimals(value, se)
+    shown_as = STATISTICS[row["statistic"]].shown_as
+    percent, decimals = shown_as == "share", supported_decimals(value, se)
     error = (
         number(100 * se, decimals - 2, unit=" pp")
         if percent and se is not None
         else number(se, decimals)
     )
-    if row["statistic"] == "count":
+    if shown_as == "count":
         decimals = min(decimals, 0)
     elif percent and not se:
         # Only a share that is 0% or 100% may read so.

@@ -1,6 +1,5 @@
 """The part of a survey file that each stage depends on. A stage is redone when its part changes."""
 
-from ..methods.allocation.rules import ALLOCATIONS
 from ..schemas.survey.fields import name_key
 from ..schemas.survey.model import Survey
 from ..schemas.survey.responses import Responses
@@ -20,9 +19,9 @@ def frame_numbers(survey: Survey) -> list[str]:
     allocation = survey.allocation
     if allocation is None or allocation.from_round:
         return []
-    if allocation.method == "precision":
+    if allocation.rule.sized_by == "targets":
         return [target.variable for target in allocation.targets]
-    reads = ALLOCATIONS[allocation.method].needs_variable or allocation.method == "model"
+    reads = allocation.rule.needs_variable or allocation.rule.needs_model
     return [allocation.variable] if reads and allocation.variable else []
 
 

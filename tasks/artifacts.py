@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..formats.rounding import rounded
+from ..methods.estimation.statistics import STATISTICS
 from ..stages.core.stage import Json, Stage
 from .prefect_task import flow_run
 from .run import Run
@@ -57,10 +58,11 @@ def publish_estimates(run: Run, estimates: Stage) -> None:
 
 def _rests_on_several(row: Json) -> bool:
     """A quantile is some respondent's value, and a rare category may be one's own words."""
+    statistic = STATISTICS[row["statistic"]]
     if (
-        row["statistic"] == "quantile"
+        statistic.order_statistic
         or not row["se"]
-        or (row["category"] and row["statistic"] == "count")
+        or (row["category"] and statistic.shown_as != "share")
     ):
         return False
     share = row["estimate"] if row["category"] else 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Matrix
 from ..designs import sampford_batch
+from ..designs.sampford import Sampford
 from ..designs.selection import Scheme
 from .size_order import SizeOrder
 
@@ -68,7 +69,7 @@ class AnticipatedVariance:
         counts = self.scheme.population.count()
         batched = self.batched & (counts[strata] <= sampford_batch.MOST_UNITS)
         if not (
-            self.scheme.name == "sampford"
+            self.scheme.method.kind is Sampford
             and self.totals.size == 1
             and np.unique(strata[batched]).size >= sampford_batch.FEWEST_STRATA
         ):

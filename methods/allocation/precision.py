@@ -14,6 +14,8 @@ from .bounds import Bounds
 from .search import first_windows, widened
 
 _NODES = 2000
+# The statuses with which HiGHS has an answer: the optimum, or that there is no solution.
+_DECIDED = (0, 2)
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,12 @@ class Targets:
 
 def cheapest(
     anticipated: AnticipatedVariance, targets: Targets, cost: Floats, bounds: Bounds
-) -> Ints:
-    """A linear programme on rough variances finds the region, and an integer one the sizes.
+) -> tuple[Ints, bool]:
+    """The cheapest sizes that were found, and whether the solver finished its search.
 
-    The result meets every target on the design's own variances. As in ``minimise``, a small
-    problem is solved over all sizes, and a large one over widening windows.
+    A linear programme on rough variances finds the region, and an integer one the sizes. The
+    result meets every target on the design's own variances. As in ``minimise``, a small problem
+    is solved over all sizes, and a large one over widening windows.
     """
     allowed = (targets.cv * anticipated.totals) ** 2
     if (empty := np.flatnonzero(allowed == 0)).size:
@@ -57,16 +60,28 @@ def cheapest(
             found = problem.repaired(found.round().astype(np.intp), upper)
             best = found if cost @ found < cost @ best else best
         if (wider := widened(best == low, best == high, (low, high), (lower, upper))) is None:
-            return best
+            return best, problem.finished
         low, high = wider
 
 
+def meets(anticipated: AnticipatedVariance, targets: Targets, bounds: Bounds, sizes: Ints) -> bool:
+    """Whether these sizes lie within the bounds and, but for rounding, meet every target."""
+    if sizes.size != bounds.lower.size or ((sizes < bounds.lower) | (sizes > bounds.upper)).any():
+        return False
+    allowed = (targets.cv * anticipated.totals) ** 2
+    return bool((anticipated.overall(sizes) <= allowed * (1 + 1e-9)).all())
+
+
 class _Programme:
-    """Variances as shares of what each target allows."""
+    """Variances as shares of what each target allows.
+
+    ``finished`` is false if the solver gave up on the last programme, as at its limit of nodes.
+    """
 
     def __init__(self, anticipated: AnticipatedVariance, allowed: Floats, cost: Floats) -> None:
         self._anticipated, self._allowed, self._cost = anticipated, allowed, cost
         self._exact = functools.cache(anticipated.exact)
+        self.finished = True
 
     def table(self, h: int, sizes: Ints) -> Floats:
         return np.array([self._exact(h, n) for n in sizes.tolist()])
@@ -107,6 +122,7 @@ class _Programme:
             ],
             options={"node_limit": _NODES, "mip_rel_gap": 0 if len(grids) <= 30 else 2e-3},
         )
+        self.finished = result.status in _DECIDED
         return None if result.x is None else one_each @ (result.x * sizes)
 
     def _shares(self, grids: list[Ints], variances: Callable[[int, Ints], Floats]) -> Matrix:

@@ -1,7 +1,8 @@
 """The allocation rules by name. Equation numbers are those of Kim, Heeringa and Park (2024)."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .bounds import Bounds, bounds_for, roomy_bounds, stratum_bounds
 from .integers import allocate_by_weight
 from .limit import Limit
 from .model import USUAL_G, Model
-from .precision import Targets, cheapest
+from .precision import Targets, cheapest, meets
 from .search import minimise
 
 FORMULAS = ("exact", "asok_sukhatme", "as_printed")
@@ -23,7 +24,10 @@ FORMULAS = ("exact", "asok_sukhatme", "as_printed")
 
 @dataclass(frozen=True)
 class Problem:
-    """``y`` has a value for each unit; ``cost``, ``response`` and ``models`` for each stratum."""
+    """``y`` has a value for each unit; ``cost``, ``response`` and ``models`` for each stratum.
+
+    A rule adds to ``warnings`` what the user should know of its answer.
+    """
 
     population: Population
     limit: Limit
@@ -37,6 +41,7 @@ class Problem:
     anticipated: AnticipatedVariance | None = None
     formulas: str = "exact"
     targets: Targets | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def bounds(self) -> Bounds:
@@ -54,11 +59,33 @@ class Problem:
 
 @dataclass(frozen=True)
 class Rule:
-    """An allocation as the survey file names it, and the inputs that it cannot do without."""
+    """All that the survey file, the allocation stage, planning and the report know of a rule.
+
+    Attributes:
+        solve: Gives each stratum's sample size.
+        title: How the report goes on after "allocated to the strata".
+        needs_size: Whether the frame must have a measure of size.
+        needs_variable: Whether it reads the values of a frame column, as ``Problem.y``.
+        needs_model: Whether it reads a regression model, as ``Problem.models``.
+        minimises: Whether it minimises ``Problem.anticipated``, the variance of that variable.
+        sized_by: What sets the whole sample's size: n or a budget, given sizes, or targets.
+        audit: For a rule that calls a solver, whose answer may differ in another version:
+            whether stored sizes are valid. A replay asks that, and does not solve again.
+    """
 
     solve: Callable[[Problem], Ints]
+    title: str
     needs_size: bool = False
     needs_variable: bool = False
+    needs_model: bool = False
+    minimises: bool = False
+    sized_by: Literal["limit", "sizes", "targets"] = "limit"
+    audit: Callable[[Problem, Ints], bool] | None = None
+
+    @property
+    def takes_earlier_round(self) -> bool:
+        """Whether a model that is fitted to an earlier round's returns can serve it."""
+        return self.needs_model or self.sized_by == "targets"
 
 
 def _by_weight(problem: Problem, weight: Floats, bounds: Bounds) -> Ints:
@@ -182,7 +209,19 @@ def _from_formulas(problem: Problem) -> Ints:
 def _precision(problem: Problem) -> Ints:
     assert problem.anticipated is not None and problem.targets is not None
     bounds = roomy_bounds(problem.population, problem.minimum)
-    return cheapest(problem.anticipated, problem.targets, problem.cost, bounds)
+    sizes, finished = cheapest(problem.anticipated, problem.targets, problem.cost, bounds)
+    if not finished:
+        problem.warnings.append(
+            "The solver stopped before it had finished. The allocation meets every target, but a "
+            "slightly cheaper one may exist."
+        )
+    return sizes
+
+
+def _meets_precision(problem: Problem, sizes: Ints) -> bool:
+    assert problem.anticipated is not None and problem.targets is not None
+    bounds = roomy_bounds(problem.population, problem.minimum)
+    return meets(problem.anticipated, problem.targets, bounds, sizes)
 
 
 def _fixed(problem: Problem) -> Ints:
@@ -208,14 +247,30 @@ def _fixed(problem: Problem) -> Ints:
 
 
 ALLOCATIONS: dict[str, Rule] = {
-    "equal": Rule(_equal),
-    "proportional": Rule(_proportional),
-    "neyman": Rule(_neyman, needs_variable=True),
-    "x_optimal": Rule(_x_optimal, needs_size=True),
-    "x_proportional": Rule(_x_proportional, needs_size=True),
-    "rao": Rule(_rao, needs_size=True),
-    "model": Rule(_anticipated, needs_size=True),
-    "optimal": Rule(_anticipated, needs_variable=True),
-    "precision": Rule(_precision),
-    "fixed": Rule(_fixed),
+    "equal": Rule(_equal, "equally"),
+    "proportional": Rule(_proportional, "in proportion to their numbers of units"),
+    "neyman": Rule(_neyman, "by Neyman's rule", needs_variable=True),
+    "x_optimal": Rule(_x_optimal, "by Neyman's rule on the measure of size", needs_size=True),
+    "x_proportional": Rule(_x_proportional, "in proportion to their total sizes", needs_size=True),
+    "rao": Rule(_rao, "by Rao's rule", needs_size=True),
+    "model": Rule(
+        _anticipated,
+        "for the least anticipated variance under a regression model (Kim, Heeringa and Park 2024)",
+        needs_size=True,
+        needs_model=True,
+        minimises=True,
+    ),
+    "optimal": Rule(
+        _anticipated,
+        "for the least variance of a stand-in variable",
+        needs_variable=True,
+        minimises=True,
+    ),
+    "precision": Rule(
+        _precision,
+        "at the least cost that meets the targets of precision",
+        sized_by="targets",
+        audit=_meets_precision,
+    ),
+    "fixed": Rule(_fixed, "in sizes that were fixed beforehand", sized_by="sizes"),
 }

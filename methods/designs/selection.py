@@ -30,14 +30,21 @@ _EXACT = ("sen_yates_grundy", "horvitz_thompson", *_HIGH_ENTROPY)
 
 @dataclass(frozen=True)
 class SelectionMethod:
-    """A design as the survey file names it, with its valid variance strategies, best first.
+    """All that the survey file, selection, planning and the report know of a design.
 
-    One that does not need a size gives equal probabilities without it.
+    Attributes:
+        kind: The design of one stratum.
+        title: What the report calls it.
+        variances: The variance strategies that are valid for it, best first.
+        needs_size: If not, it gives equal probabilities to a frame without a size.
+        equal_probabilities: Whether it does so even if the frame has a size.
     """
 
     kind: type[Design]
+    title: str
     variances: tuple[str, ...]
     needs_size: bool = True
+    equal_probabilities: bool = False
 
     @property
     def fixed_size(self) -> bool:
@@ -51,17 +58,45 @@ class SelectionMethod:
     def takes_order(self) -> bool:
         return issubclass(self.kind, ListDesign)
 
+    @property
+    def takes_minimum(self) -> bool:
+        return issubclass(self.kind, ModifiedPoisson)
+
 
 DESIGNS: dict[str, SelectionMethod] = {
-    "srs": SelectionMethod(SimpleRandom, _EXACT, needs_size=False),
-    "sampford": SelectionMethod(Sampford, _EXACT),
-    "conditional_poisson": SelectionMethod(ConditionalPoisson, _EXACT),
-    "poisson": SelectionMethod(Poisson, ("horvitz_thompson", "residual"), needs_size=False),
-    "modified_poisson": SelectionMethod(ModifiedPoisson, ("horvitz_thompson",), needs_size=False),
-    "correlated_poisson": SelectionMethod(CorrelatedPoisson, _ANY_FIXED_SIZE),
-    "systematic": SelectionMethod(Systematic, _ANY_FIXED_SIZE, needs_size=False),
-    "pareto": SelectionMethod(Pareto, _HIGH_ENTROPY),
-    "sequential_poisson": SelectionMethod(SequentialPoisson, _HIGH_ENTROPY, needs_size=False),
+    "srs": SelectionMethod(
+        SimpleRandom,
+        "simple random sampling without replacement",
+        _EXACT,
+        needs_size=False,
+        equal_probabilities=True,
+    ),
+    "sampford": SelectionMethod(Sampford, "Sampford's method (Sampford 1967)", _EXACT),
+    "conditional_poisson": SelectionMethod(
+        ConditionalPoisson, "conditional Poisson sampling (Chen, Dempster and Liu 1994)", _EXACT
+    ),
+    "poisson": SelectionMethod(
+        Poisson, "Poisson sampling", ("horvitz_thompson", "residual"), needs_size=False
+    ),
+    "modified_poisson": SelectionMethod(
+        ModifiedPoisson,
+        "modified Poisson sampling (Afshin, Panahbehagh and Sanatpour)",
+        ("horvitz_thompson",),
+        needs_size=False,
+    ),
+    "correlated_poisson": SelectionMethod(
+        CorrelatedPoisson, "correlated Poisson sampling (Grafström 2010)", _ANY_FIXED_SIZE
+    ),
+    "systematic": SelectionMethod(
+        Systematic, "systematic sampling", _ANY_FIXED_SIZE, needs_size=False
+    ),
+    "pareto": SelectionMethod(Pareto, "Pareto sampling (Rosén 1997)", _HIGH_ENTROPY),
+    "sequential_poisson": SelectionMethod(
+        SequentialPoisson,
+        "sequential Poisson sampling (Ohlsson 1998)",
+        _HIGH_ENTROPY,
+        needs_size=False,
+    ),
 }
 
 
@@ -80,7 +115,9 @@ class Scheme:
 
     def measure(self, units: Ints) -> Floats:
         """What the probabilities are proportional to."""
-        return np.ones(units.size) if self.name == "srs" else self.population.size[units]
+        return (
+            np.ones(units.size) if self.method.equal_probabilities else self.population.size[units]
+        )
 
     def design(self, h: int, n: int) -> Design:
         """The design that selects ``n`` of stratum h's units, the take-all ones included."""
@@ -89,7 +126,7 @@ class Scheme:
         rest = ~take_all[units] if self.population.has_take_all else np.ones(units.size, dtype=bool)
         if others := int(np.count_nonzero(rest)):
             left = n - (units.size - others)
-            equal = self.name == "srs"
+            equal = self.method.equal_probabilities
             pi[rest] = (
                 left / others if equal else inclusion_probabilities(self.measure(units[rest]), left)
             )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -85,19 +86,92 @@ def _among_those_that_answered(result: Estimates, estimand: Estimand) -> Estimat
     return result
 
 
+class Terms(Protocol):
+    """What the survey file says of an estimate."""
+
+    @property
+    def variable(self) -> str | None: ...
+    @property
+    def denominator(self) -> str | None: ...
+    @property
+    def q(self) -> float | None: ...
+
+
 @dataclass(frozen=True)
 class Statistic:
-    """``variable`` is the kind of variable it takes. Categories are estimated one by one."""
+    """All that the survey file, estimation, disclosure control and the report know of a statistic.
+
+    Attributes:
+        estimate: Works out the figures of all domains.
+        title: What the report calls an estimate of it.
+        variable: The kind of variable it takes. Categories are estimated one by one.
+        needs_variable: Whether an estimate must name a variable.
+        parameters: The keys of an estimate that it needs, and that other statistics refuse.
+        form: Whether it is a weighted sum, a ratio of two such sums, or neither.
+        shown_as: How the report writes its figures.
+        order_statistic: Whether a figure is some respondent's value. It then ignores values that
+            were imputed from other records, and is protected by who lies beyond its interval.
+            Any other figure is protected as the total of its variable would be.
+        over_known_size: The statistic that, divided by a known ``domain_size``, gives this one.
+        intervals: What the report adds about its intervals.
+    """
 
     estimate: Callable[[Estimator, Estimand], Estimates]
-    variable: str = "number"
+    title: Callable[[Terms], str]
+    variable: Literal["number", "category"] = "number"
+    needs_variable: bool = True
+    parameters: tuple[str, ...] = ()
+    form: Literal["sum", "ratio", "other"] = "other"
+    shown_as: Literal["amount", "count", "share"] = "amount"
+    order_statistic: bool = False
+    over_known_size: str | None = None
+    intervals: str = ""
+
+    @property
+    def is_average(self) -> bool:
+        """Whether it is a sum over the number of records."""
+        return self.form == "ratio" and "denominator" not in self.parameters
+
+
+def _quantile_title(terms: Terms) -> str:
+    level = "Median" if terms.q == 0.5 else f"{100 * (terms.q or 0):g}% quantile"
+    return f"{level} of {terms.variable}"
 
 
 STATISTICS: dict[str, Statistic] = {
-    "total": Statistic(_total),
-    "count": Statistic(_count, variable="category"),
-    "mean": Statistic(_ratio),
-    "proportion": Statistic(_proportion, variable="category"),
-    "ratio": Statistic(_ratio),
-    "quantile": Statistic(_quantile),
+    "total": Statistic(_total, lambda terms: f"Total of {terms.variable}", form="sum"),
+    "count": Statistic(
+        _count,
+        lambda terms: f"Number by {terms.variable}" if terms.variable else "Number of units",
+        variable="category",
+        needs_variable=False,
+        form="sum",
+        shown_as="count",
+    ),
+    "mean": Statistic(
+        _ratio, lambda terms: f"Mean of {terms.variable}", form="ratio", over_known_size="total"
+    ),
+    "proportion": Statistic(
+        _proportion,
+        lambda terms: f"Share by {terms.variable}",
+        variable="category",
+        form="ratio",
+        shown_as="share",
+        intervals=", on the logit scale for shares",
+    ),
+    "ratio": Statistic(
+        _ratio,
+        lambda terms: f"Ratio of {terms.variable} to {terms.denominator}",
+        parameters=("denominator",),
+        form="ratio",
+    ),
+    "quantile": Statistic(
+        _quantile,
+        _quantile_title,
+        parameters=("q",),
+        order_statistic=True,
+        intervals="; those of quantiles follow Woodruff (1952)",
+    ),
 }
+# The keys of an estimate that only some statistics take.
+PARAMETERS = tuple(dict.fromkeys(key for own in STATISTICS.values() for key in own.parameters))

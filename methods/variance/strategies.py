@@ -1,7 +1,7 @@
 """The variance strategies by name. Each turns a stratum's sample into a quadratic form."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,11 +17,27 @@ from .quadratic import Block
 
 @dataclass(frozen=True)
 class Strategy:
-    """``exact`` means unbiased for the variance of a Horvitz-Thompson total."""
+    """All that the survey file, estimation and the report know of a variance strategy.
+
+    Attributes:
+        block: A stratum's quadratic form.
+        title: What the report calls it.
+        exact: Whether it is unbiased for the variance of a Horvitz-Thompson total.
+        with_replacement: Whether it leaves out the finite population correction.
+        given_rho: The form for a known sampling autocorrelation, if the strategy takes one.
+    """
 
     block: Callable[[Stratum], Block]
+    title: str
     exact: bool = False
     with_replacement: bool = False
+    given_rho: Callable[[Stratum, float], Block] | None = None
+
+    def with_rho(self, rho: Mapping[str, float]) -> "Strategy":
+        """The strategy with each stratum's autocorrelation known."""
+        block = self.given_rho
+        assert block is not None
+        return replace(self, block=lambda stratum: block(stratum, rho[stratum.name]))
 
 
 def _sen_yates_grundy(stratum: Stratum) -> Block:
@@ -47,7 +63,7 @@ def _hajek(stratum: Stratum) -> Block:
     return Block.differences(stratum.random, *hajek_kernel(stratum.pi[stratum.random]))
 
 
-def _approximated(approximation: Approximation) -> Strategy:
+def _approximated(approximation: Approximation) -> Callable[[Stratum], Block]:
     """The Sen-Yates-Grundy form, which does not mind that approximate rows fail to add up."""
 
     def block(stratum: Stratum) -> Block:
@@ -61,7 +77,7 @@ def _approximated(approximation: Approximation) -> Strategy:
 
         return Block.differences(stratum.random, *compress(kernel, stratum.pi[stratum.random]))
 
-    return Strategy(block)
+    return block
 
 
 def _with_replacement(stratum: Stratum) -> Block:
@@ -75,20 +91,32 @@ def _with_replacement_fpc(stratum: Stratum) -> Block:
 
 
 STRATEGIES: dict[str, Strategy] = {
-    "sen_yates_grundy": Strategy(_sen_yates_grundy, exact=True),
-    "horvitz_thompson": Strategy(_horvitz_thompson, exact=True),
-    **{name: _approximated(approximation) for name, approximation in APPROXIMATIONS.items()},
-    "knottnerus_rho": Strategy(with_estimated_rho),
-    "residual": Strategy(_residual, exact=True),
-    "hajek": Strategy(_hajek),
-    "with_replacement": Strategy(_with_replacement, with_replacement=True),
-    "with_replacement_fpc": Strategy(_with_replacement_fpc),
+    "sen_yates_grundy": Strategy(
+        _sen_yates_grundy, "the Sen-Yates-Grundy formula with exact joint probabilities", exact=True
+    ),
+    "horvitz_thompson": Strategy(_horvitz_thompson, "the Horvitz-Thompson formula", exact=True),
+    "asok_sukhatme": Strategy(
+        _approximated(APPROXIMATIONS["asok_sukhatme"]), "the approximation of Asok and Sukhatme"
+    ),
+    "hartley_rao": Strategy(
+        _approximated(APPROXIMATIONS["hartley_rao"]), "the approximation of Hartley and Rao"
+    ),
+    "knottnerus": Strategy(
+        _approximated(APPROXIMATIONS["knottnerus"]), "Knottnerus' approximation"
+    ),
+    "knottnerus_rho": Strategy(
+        with_estimated_rho, "Knottnerus' sampling autocorrelation", given_rho=with_given_rho
+    ),
+    "residual": Strategy(_residual, "Särndal's weighted squared residuals", exact=True),
+    "hajek": Strategy(_hajek, "Hájek's approximation"),
+    "with_replacement": Strategy(
+        _with_replacement, "the formula for sampling with replacement", with_replacement=True
+    ),
+    "with_replacement_fpc": Strategy(
+        _with_replacement_fpc,
+        "the formula for sampling with replacement, with a finite population correction",
+    ),
 }
-
-
-def given_rho(rho: Mapping[str, float]) -> Strategy:
-    """``knottnerus_rho`` with each stratum's autocorrelation known."""
-    return Strategy(lambda stratum: with_given_rho(stratum, rho[stratum.name]))
 
 
 def resolve(name: str, valid: tuple[str, ...]) -> str:

@@ -45,7 +45,7 @@ def _over_rounds(edition: Edition) -> list[Chart]:
             point(f, other.round) for other in alike if (f := other.figures.get(key)) and f.estimate
         ]
         if points[1:]:
-            draw = partial(charts.series, points, percent=spec.statistic == "proportion")
+            draw = partial(charts.series, points, percent=spec.kind.shown_as == "share")
             drawn.append(Chart(f"{own.title} by round, with {edition.interval_name}s.", draw))
     return drawn
 
@@ -62,7 +62,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         labels = [now.title, None if whole else ", ".join(domain_values(spec, row["domain"]))]
         # With either round's figure, a change would give the other's.
         hidden = edition.public and (now.reason or then.reason)
-        moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, spec.statistic == "proportion")
+        moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, spec.kind.shown_as == "share")
         rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
     columns = [
         "Figure",

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from ...formats.arrow import pc
 from ...methods.designs.selection import DESIGNS
+from ...methods.estimation.statistics import STATISTICS
+from ...methods.variance.strategies import STRATEGIES
 from ...schemas.survey.design import Allocation, Frame, GivenSample, Selection
 from ...schemas.survey.estimation import Estimation, Weighting
 from ...schemas.survey.publication import Confidentiality
@@ -12,43 +14,8 @@ from ...stages.selection.coordination import first_stage
 from ..document import Part, Section
 from ..edition import Edition
 
-DESIGN_NAMES = {
-    "srs": "simple random sampling without replacement",
-    "sampford": "Sampford's method (Sampford 1967)",
-    "conditional_poisson": "conditional Poisson sampling (Chen, Dempster and Liu 1994)",
-    "poisson": "Poisson sampling",
-    "modified_poisson": "modified Poisson sampling (Afshin, Panahbehagh and Sanatpour)",
-    "correlated_poisson": "correlated Poisson sampling (Grafström 2010)",
-    "systematic": "systematic sampling",
-    "pareto": "Pareto sampling (Rosén 1997)",
-    "sequential_poisson": "sequential Poisson sampling (Ohlsson 1998)",
-}
-ALLOCATION_NAMES = {
-    "equal": "equally",
-    "proportional": "in proportion to their numbers of units",
-    "neyman": "by Neyman's rule",
-    "x_optimal": "by Neyman's rule on the measure of size",
-    "x_proportional": "in proportion to their total sizes",
-    "rao": "by Rao's rule",
-    "model": "for the least anticipated variance under a regression model "
-    "(Kim, Heeringa and Park 2024)",
-    "optimal": "for the least variance of a stand-in variable",
-    "precision": "at the least cost that meets the targets of precision",
-    "fixed": "in sizes that were fixed beforehand",
-}
-VARIANCE_NAMES = {
-    "sen_yates_grundy": "the Sen-Yates-Grundy formula with exact joint probabilities",
-    "horvitz_thompson": "the Horvitz-Thompson formula",
-    "asok_sukhatme": "the approximation of Asok and Sukhatme",
-    "hartley_rao": "the approximation of Hartley and Rao",
-    "knottnerus": "Knottnerus' approximation",
-    "knottnerus_rho": "Knottnerus' sampling autocorrelation",
-    "residual": "Särndal's weighted squared residuals",
-    "hajek": "Hájek's approximation",
-    "with_replacement": "the formula for sampling with replacement",
-    "with_replacement_fpc": "the formula for sampling with replacement, "
-    "with a finite population correction",
-    "known_clusters": "the formula of Hossaini and Rezaei Roknabady (2021)",
+_VARIANCES = {name: strategy.title for name, strategy in STRATEGIES.items()} | {
+    "known_clusters": "the formula of Hossaini and Rezaei Roknabady (2021)"
 }
 _CALIBRATIONS = {
     "linear": "linear regression",
@@ -82,16 +49,14 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
     if frame.bad_size == "exclude":
         yield "Rows without a positive size were excluded, and no estimate covers them."
     size = "A sample" if DESIGNS[design].fixed_size else "An expected sample"
-    shared = f"allocated to the strata {ALLOCATION_NAMES[allocation.method]}, and " * (
-        table.num_rows > 1
-    )
+    shared = f"allocated to the strata {allocation.rule.title}, and " * (table.num_rows > 1)
     chances = (
         f", with probabilities proportional to {_named([frame.size])}"
-        if frame.size and design != "srs"
+        if frame.size and not DESIGNS[design].equal_probabilities
         else ""
     )
     order = f", in the order of {_named(selection.order)}" if selection.order else ""
-    yield f"{size} of {n:,} was {shared}selected by {DESIGN_NAMES[design]}{chances}{order}."
+    yield f"{size} of {n:,} was {shared}selected by {DESIGNS[design].title}{chances}{order}."
     if certain:
         yield f"{certain:,} of them {'was' if certain == 1 else 'were'} certain to be selected."
     if not DESIGNS[design].fixed_size:
@@ -110,7 +75,7 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
         source = " from a listing" * (first_stage(sample) is not sample)
         yield (
             f"In each cluster up to {second['n']:,} units were selected{source} by "
-            f"{DESIGN_NAMES[second.get('method', 'srs')]}, {rows:,} in all."
+            f"{DESIGNS[second.get('method', 'srs')].title}, {rows:,} in all."
         )
     elif frame.cluster:
         yield f"All {rows:,} units of the selected clusters were surveyed."
@@ -190,11 +155,12 @@ def _weighting(edition: Edition) -> Iterator[str]:
 def _estimation(edition: Edition) -> Iterator[str]:
     table = edition.estimates.table("estimates")
     section = Estimation.model_validate(edition.estimates.settings["estimation"])
-    statistics = {spec.statistic for spec in edition.specs.values()}
+    asked = {spec.statistic for spec in edition.specs.values()}
+    statistics = [statistic for name, statistic in STATISTICS.items() if name in asked]
     yield (
         "Totals are sums under the final weights"
         + ", and means, shares and ratios are ratios of such sums"
-        * bool(statistics & {"mean", "proportion", "ratio"})
+        * any(statistic.form == "ratio" for statistic in statistics)
         + "."
     )
     for estimator, how in _ESTIMATORS.items():
@@ -212,7 +178,7 @@ def _estimation(edition: Edition) -> Iterator[str]:
     elif (edition.sample.table("sample")["weight"].to_numpy() == 1).all():
         yield "Every unit was selected, so a variance can come only from nonresponse."
     else:
-        yield f"Variances follow {_listed(VARIANCE_NAMES[name] for name in used)}."
+        yield f"Variances follow {_listed(_VARIANCES[name] for name in used)}."
     given = edition.sample.input("frame").settings.get("sample", {})
     if "second_stage" in edition.sample.settings or given.get("population_size", [])[1:]:
         yield "They include the variance of the second stage, as under simple random sampling."
@@ -242,9 +208,8 @@ def _estimation(edition: Edition) -> Iterator[str]:
     partial = table.filter(pc.match_substring(table["flag"], "answered_only"))["name"]
     if names := pc.unique(partial).to_pylist():
         yield f"The figures for {_named(names)} leave out the units that gave no value."
-    scale = ", on the logit scale for shares" * ("proportion" in statistics)
-    quantiles = "; those of quantiles follow Woodruff (1952)" * ("quantile" in statistics)
-    yield f"The {edition.interval_name}s use Student's t{scale}{quantiles}."
+    intervals = "".join(statistic.intervals for statistic in statistics)
+    yield f"The {edition.interval_name}s use Student's t{intervals}."
     yield "They cover sampling error, and not errors of the frame or of the answers."
     yield (
         "Each figure is rounded to the second digit of its standard error, so parts may not "

@@ -45,16 +45,7 @@ def leading(edition: Edition) -> list[Figure]:
 
 
 def described(spec: Estimate) -> str:
-    quantile = "Median" if spec.q == 0.5 else f"{100 * (spec.q or 0):g}% quantile"
-    what = {
-        "total": f"Total of {spec.variable}",
-        "count": f"Number by {spec.variable}" if spec.variable else "Number of units",
-        "mean": f"Mean of {spec.variable}",
-        "proportion": f"Share by {spec.variable}",
-        "ratio": f"Ratio of {spec.variable} to {spec.denominator}",
-        "quantile": f"{quantile} of {spec.variable}",
-    }[spec.statistic]
-    return what + (f", where {spec.where}" if spec.where else "")
+    return spec.kind.title(spec) + (f", where {spec.where}" if spec.where else "")
 
 
 def point(figure: Figure, label: str) -> charts.Point:
@@ -112,7 +103,7 @@ def domains(edition: Edition) -> Section:
 def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iterator[Chart]:
     """One for each of the first categories, or without domains one of all categories."""
     categories = list(dict.fromkeys(figure.category for figure in figures))
-    if spec.statistic == "proportion" and len(categories) == 2:
+    if spec.kind.shown_as == "share" and len(categories) == 2:
         categories = categories[1:]  # The other share is the rest.
     for category in categories[:_MOST_CATEGORIES] if spec.by else [None]:
         own = [f for f in figures if not spec.by or (f.category == category and f.domain != "all")]
@@ -124,7 +115,7 @@ def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iter
         if len(points) < 2:
             continue
         whole = edition.figures[spec.name, "all", category].estimate if spec.by else None
-        reference = whole.value if whole and spec.statistic not in ("total", "count") else None
+        reference = whole.value if whole and spec.kind.form != "sum" else None
         shown = {"": points}
         if len(points) > charts.MOST_NAMED:
             highest = sorted(points, key=lambda p: -p.value)[: charts.EXTREMES]
@@ -138,9 +129,7 @@ def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iter
                 * (len(some) <= charts.MOST_NAMED and any(p.weak for p in some)),
                 f"Not drawn: {left_out:,} with no figure to show." * (left_out > 0),
             ]
-            draw = partial(
-                charts.intervals, some, reference, percent=spec.statistic == "proportion"
-            )
+            draw = partial(charts.intervals, some, reference, percent=spec.kind.shown_as == "share")
             yield Chart(" ".join(filter(None, caption)), draw)
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...methods.allocation.rules import ALLOCATIONS, FORMULAS
+from ...methods.allocation.rules import ALLOCATIONS, FORMULAS, Rule
 from ...methods.designs.second_stage import METHODS
 from ...methods.designs.selection import DESIGNS
 from .fields import Codes, Columns, Count, OneOf, OrNumber, OrOne, Positive, Section, Share, Text
@@ -92,36 +92,42 @@ class Allocation(Section):
     response_rate: Rate | dict[str, Rate] | None = None
     """The share of units expected to respond: one number, or one for each stratum."""
 
+    @property
+    def rule(self) -> Rule:
+        return ALLOCATIONS[self.method]
+
     @model_validator(mode="after")
     def _size_is_limited_once(self) -> Self:
-        if self.method == "fixed":
+        if self.rule.sized_by == "sizes":
             if self.sizes is None:
-                raise ValueError("method 'fixed' needs sizes, such as { north = 20, south = 30 }.")
+                raise ValueError(
+                    f"method {self.method!r} needs sizes, such as {{ north = 20, south = 30 }}."
+                )
             if self.n not in (None, sum(self.sizes.values())):
                 raise ValueError(f"sizes add up to {sum(self.sizes.values())}, but n is {self.n}.")
-        elif self.method == "precision":
+        elif self.rule.sized_by == "targets":
             if self.n or self.budget or not self.targets:
                 raise ValueError(
-                    "method 'precision' needs targets, and finds n and the cost itself."
+                    f"method {self.method!r} needs targets, and finds n and the cost itself."
                 )
         elif (self.n is None) == (self.budget is None):
             raise ValueError("give either n, the sample size, or budget.")
-        if self.budget and (self.cost is None or self.method == "fixed"):
+        if self.budget and (self.cost is None or self.rule.sized_by == "sizes"):
             raise ValueError("budget needs cost, and a method that chooses the sizes.")
         return self
 
     @model_validator(mode="after")
     def _method_has_its_inputs(self) -> Self:
-        if ALLOCATIONS[self.method].needs_variable and self.variable is None:
+        if self.rule.needs_variable and self.variable is None:
             raise ValueError(f"method {self.method!r} needs variable, a column of the frame.")
         given = self.alpha is not None and self.beta is not None and not self.from_round
-        if self.method == "model" and self.variable is None and not given:
-            raise ValueError("method 'model' needs variable to fit to, or else alpha and beta.")
-        if self.from_round and self.method not in ("model", "precision"):
+        if self.rule.needs_model and self.variable is None and not given:
+            raise ValueError(
+                f"method {self.method!r} needs variable to fit to, or else alpha and beta."
+            )
+        if self.from_round and not self.rule.takes_earlier_round:
             raise ValueError("from_round goes with the methods model and precision.")
-        if self.formulas != "exact" and (
-            self.response_rate or self.method not in ("model", "optimal")
-        ):
+        if self.formulas != "exact" and (self.response_rate or not self.rule.minimises):
             raise ValueError(
                 "the paper's formulas are for model and optimal, without response_rate."
             )
@@ -150,7 +156,7 @@ class Selection(Section):
     def _method_takes_its_options(self) -> Self:
         if (self.rotation or self.avoid) and not self.coordinate:
             raise ValueError("rotation and avoid need coordinate = true.")
-        if self.minimum and self.method != "modified_poisson":
+        if self.minimum and not (self.method and DESIGNS[self.method].takes_minimum):
             raise ValueError("minimum goes with method 'modified_poisson'.")
         if self.order and not (self.method and DESIGNS[self.method].takes_order):
             raise ValueError("order goes with the methods systematic and correlated_poisson.")

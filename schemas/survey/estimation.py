@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...methods.estimation.statistics import STATISTICS
+from ...methods.estimation.statistics import PARAMETERS, STATISTICS, Statistic
 from ...methods.variance.design_variance import REMEDIES
 from ...methods.variance.strategies import STRATEGIES
 from ...methods.weighting.calibration import DISTANCES
@@ -98,33 +98,45 @@ class Estimate(Section):
     domain_size: Positive | None = None
     """For a mean: how many members the subpopulation has, if that is known."""
 
+    @property
+    def kind(self) -> Statistic:
+        """The declaration of its statistic."""
+        return STATISTICS[self.statistic]
+
+    @property
+    def variables(self) -> list[str]:
+        return [name for name in (self.variable, self.denominator) if name]
+
     def is_defined_as(self, other: "Estimate | None") -> bool:
         """Whether the two estimate the same thing, by whatever method."""
-        defining = ("statistic", "variable", "denominator", "q", "where")
+        defining = ("statistic", "variable", "where", *PARAMETERS)
         return other is not None and all(getattr(self, k) == getattr(other, k) for k in defining)
 
     @model_validator(mode="after")
     def _estimator_has_its_inputs(self) -> Self:
-        if self.rho is not None and self.variance != "knottnerus_rho":
-            raise ValueError("rho goes with variance 'knottnerus_rho'.")
-        if self.domain_size and (self.statistic != "mean" or self.by):
+        taking_rho = [name for name, strategy in STRATEGIES.items() if strategy.given_rho]
+        if self.rho is not None and self.variance not in taking_rho:
+            raise ValueError(f"rho goes with variance {' or '.join(map(repr, taking_rho))}.")
+        if self.domain_size and (not self.kind.over_known_size or self.by):
             raise ValueError("domain_size goes with a mean, and with where instead of by.")
         if self.estimator != "known_clusters":
             if self.domain_clusters is not None:
                 raise ValueError("domain_clusters goes with estimator 'known_clusters'.")
-        elif self.by or self.variance != "auto" or self.statistic == "quantile":
-            raise ValueError("known_clusters takes where, but neither by, variance nor quantile.")
-        elif self.domain_clusters is None and (
-            self.statistic in ("total", "count") or self.domain_size
-        ):
+        elif self.by or self.variance != "auto" or self.kind.form == "other":
+            others = " nor ".join(name for name, own in STATISTICS.items() if own.form == "other")
+            raise ValueError(f"known_clusters takes where, but neither by, variance nor {others}.")
+        elif self.domain_clusters is None and (self.kind.form == "sum" or self.domain_size):
             raise ValueError("known_clusters needs domain_clusters. Without them, use ht.")
         return self
 
     @model_validator(mode="after")
     def _statistic_has_its_inputs(self) -> Self:
-        if self.variable is None and self.statistic != "count":
+        if self.variable is None and self.kind.needs_variable:
             raise ValueError(f"statistic {self.statistic!r} needs variable.")
-        for key, statistic in (("denominator", "ratio"), ("q", "quantile")):
-            if (getattr(self, key) is None) == (self.statistic == statistic):
-                raise ValueError(f"{key} goes with statistic {statistic!r}, and only with it.")
+        for key in PARAMETERS:
+            if (getattr(self, key) is None) == (key in self.kind.parameters):
+                taking = [repr(name) for name, own in STATISTICS.items() if key in own.parameters]
+                raise ValueError(
+                    f"{key} goes with statistic {' or '.join(taking)}, and only with it."
+                )
         return self

@@ -6,9 +6,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ...methods.allocation.rules import ALLOCATIONS
+from ...methods.designs.sampford import Sampford
 from ...methods.designs.selection import DESIGNS
-from ...methods.estimation.statistics import STATISTICS
 from ...methods.variance.strategies import resolve
 from ..conditions import Condition
 from .design import Allocation, Frame, GivenSample, SecondStage, Selection
@@ -82,14 +81,12 @@ class Survey(Head):
         return [v.impute.on for v in self.variables.values() if v.impute and v.impute.on]
 
     def _amounts(self) -> set[str]:
-        summed = [e for e in self.estimates if STATISTICS[e.statistic].variable == "number"]
+        summed = [e for e in self.estimates if e.kind.variable == "number"]
         names = [*self._ratio_bases(), *(n for e in summed for n in (e.variable, e.denominator))]
         return {name_key(name) for name in names if name}
 
     def _codes(self) -> set[str]:
-        counted = [
-            e.variable for e in self.estimates if STATISTICS[e.statistic].variable == "category"
-        ]
+        counted = [e.variable for e in self.estimates if e.kind.variable == "category"]
         quoted = [name for condition in self.conditions() for name, _, _ in condition.literals]
         return {
             name_key(name)
@@ -118,13 +115,13 @@ class Survey(Head):
         if not (self.frame and self.allocation):
             return self
         if self.frame.size is None:
-            if ALLOCATIONS[self.allocation.method].needs_size:
+            if self.allocation.rule.needs_size:
                 raise ValueError(f"Allocation {self.allocation.method!r} needs frame.size.")
             if DESIGNS[self.design].needs_size:
                 raise ValueError(f"Selection by {self.design!r} needs frame.size.")
             if self.allocation.from_round:
                 raise ValueError("allocation.from_round fits a model, which needs frame.size.")
-        if self.allocation.formulas != "exact" and self.design != "sampford":
+        if self.allocation.formulas != "exact" and DESIGNS[self.design].kind is not Sampford:
             raise ValueError(f"allocation.formulas = {self.allocation.formulas!r} is for sampford.")
         for estimate in self.estimates:
             resolve(estimate.variance, DESIGNS[self.design].variances)
@@ -158,7 +155,7 @@ class Survey(Head):
             raise ValueError("The estimator greg needs a linear weighting.calibrate.")
         if "size_adjusted" in used and (self.sample or DESIGNS[self.design].fixed_size):
             raise ValueError("The estimator size_adjusted is for poisson and modified_poisson.")
-        if "known_clusters" in used and self.frame and self.design != "srs":
+        if "known_clusters" in used and self.frame and not DESIGNS[self.design].equal_probabilities:
             raise ValueError("The estimator known_clusters needs selection by srs.")
         return self
 

@@ -8,7 +8,7 @@ from ...errors import first_few
 from ...methods.allocation.limit import Limit
 from ...methods.allocation.model import USUAL_G
 from ...methods.allocation.precision import Targets
-from ...methods.allocation.rules import ALLOCATIONS, Problem
+from ...methods.allocation.rules import Problem
 from ...methods.arrays import Ints
 from ..core.stage import Json, Result, Stage
 from ..frame.stored_frame import StoredFrame
@@ -74,17 +74,17 @@ def solve(assumptions: Assumptions, *, batched: bool = True) -> Ints:
         sizes=section.sizes,
         formulas=section.formulas,
     )
-    rule = ALLOCATIONS[section.method]
+    rule = section.rule
     if rule.needs_variable and section.variable:
         problem = replace(problem, y=assumptions.unit_values(section.variable))
-    if section.method == "model":
+    if rule.needs_model:
         problem = replace(problem, models=assumptions.models(section.variable))
-    if section.method in ("model", "optimal"):
+    if rule.minimises:
         anticipated, _ = assumptions.anticipated_variance(
-            [(section.variable, [])], modelled=section.method == "model"
+            [(section.variable, [])], modelled=rule.needs_model
         )
         problem = replace(problem, anticipated=replace(anticipated, batched=batched))
-    if section.method == "precision":
+    if rule.sized_by == "targets":
         wanted = [(target.variable, target.by) for target in section.targets]
         anticipated, columns = assumptions.anticipated_variance(
             wanted, modelled=section.from_round is not None

@@ -99,7 +99,7 @@ class Plan:
         for size in sorted({round(n * factor) for factor in _FACTORS} - {0, n}):
             tell(f"Working out a sample of {size:,}")
             chosen = section.chosen("budget", "targets") | {"n": size}
-            if section.method in ("fixed", "precision"):
+            if section.rule.sized_by != "limit":
                 # These rules set n themselves, so their sizes are scaled.
                 scaled = np.clip(
                     np.round(own.sizes * size / n), np.minimum(section.min, population), population
@@ -125,10 +125,14 @@ class Plan:
     def _stand_in(self, section: Allocation, given: str | None) -> tuple[str | None, bool]:
         """The variable to judge by, and whether it is known only through the model."""
         named = section.variable or next((target.variable for target in section.targets), None)
-        if given is None and (section.from_round or (section.method == "model" and not named)):
+        if given is None and (section.from_round or (section.rule.needs_model and not named)):
             return named, True
         text, size = self._listing.text, getattr(self._listing.section, "size", None)
-        estimated = [e.variable for e in self._survey.estimates if e.statistic in ("total", "mean")]
+        estimated = [
+            e.variable
+            for e in self._survey.estimates
+            if e.kind.variable == "number" and (e.kind.form == "sum" or e.kind.is_average)
+        ]
         variable = (
             given
             or named
@@ -156,14 +160,11 @@ class Plan:
             lacking = (rule.needs_size and not getattr(self._listing.section, "size", None)) or (
                 rule.needs_variable and self._modelled
             )
-            if method in (section.method, "fixed", "precision") or lacking:
+            if method == section.method or rule.sized_by != "limit" or lacking:
                 continue
-            chosen = section.chosen(
-                "formulas",
-                "targets",
-                "sizes",
-                *["from_round"] * (method != "model" or not self._modelled),
-            )
+            chosen = section.chosen("formulas", "targets", "sizes")
+            if not (rule.needs_model and self._modelled):
+                chosen.pop("from_round", None)
             chosen |= limit | {"method": method, "variable": self.variable}
             earlier = self._earlier if "from_round" in chosen else None
             try:

@@ -48,7 +48,7 @@ def quality(fieldwork: Fieldwork, wanted: Sequence[Estimate], imputations: pa.Ta
     ]
     filled = Counter(imputations["variable"].to_pylist())
     answers = fieldwork.answers
-    for name in dict.fromkeys(n for spec in wanted for n in (spec.variable, spec.denominator) if n):
+    for name in dict.fromkeys(n for spec in wanted for n in spec.variables):
         missing = pc.sum(pc.equal(answers.column(name), "")).as_py() or 0
         for indicator, count in (("item_nonresponse", missing), ("imputation", filled[name])):
             rows.append((indicator, "all", name, count / len(answers) if len(answers) else None))

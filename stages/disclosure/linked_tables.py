@@ -12,8 +12,6 @@ import numpy as np
 
 from ...methods.arrays import Floats, Ints, Mask, compact
 from ...methods.disclosure.tables import Table
-from ...methods.estimation.statistics import STATISTICS
-from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.fields import name_key
 from ..core.groups import group
 from ..estimation.estimates import EstimationContext
@@ -76,9 +74,7 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
             )
         return by_key[key]
 
-    counted = [
-        layout for layout in found if STATISTICS[layout.spec.statistic].variable == "category"
-    ]
+    counted = [layout for layout in found if layout.spec.kind.variable == "category"]
     for layout in counted:
         answered = everyone if layout.category is None else layout.category >= 0
         _tie(
@@ -86,30 +82,26 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
             measure(None),
             layout,
             answered,
-            layout.spec.statistic == "count" and layout.category is not None,
+            layout.spec.kind.form == "sum" and layout.category is not None,
         )
         if layout.category is not None:
             _tie_categories(context, measure(None), layout)
-    amounts = [layout for layout in found if STATISTICS[layout.spec.statistic].variable == "number"]
+    amounts = [layout for layout in found if layout.spec.kind.variable == "number"]
     summed = {
         name_key(name)
         for layout in amounts
-        if layout.spec.statistic != "quantile"
-        for name in _variables(layout.spec)
+        if not layout.spec.kind.order_statistic
+        for name in layout.spec.variables
     }
     for layout in amounts:
-        names = _variables(layout.spec)
+        names = layout.spec.variables
         answered = ~np.isnan(np.sum([items.item(name).values for name in names], axis=0))
         for name in names:
             if name_key(name) in summed:
                 _tie(context, measure(name), layout, answered)
-        if layout.spec.statistic == "mean" and counted:
+        if layout.spec.kind.is_average and counted:
             _tie(context, measure(None), layout, everyone)
     return list(by_key.values())
-
-
-def _variables(spec: Estimate) -> list[str]:
-    return [name for name in (spec.variable, spec.denominator) if name]
 
 
 def _tie(

@@ -13,6 +13,7 @@ from ...methods.disclosure.sensitivity import Records, Rules
 from ...methods.disclosure.suppression import Suppression
 from ...methods.disclosure.tables import Linked
 from ...methods.estimation.domains import Domains
+from ...methods.estimation.statistics import STATISTICS
 from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.publication import Confidentiality
 from ..core.groups import encode
@@ -43,7 +44,7 @@ def publish(
     contributors = np.full(shown_before.size, len(who))
 
     for layout, release in found:
-        if layout.spec.statistic == "quantile" and release is None:
+        if layout.spec.kind.order_statistic and release is None:
             rows = layout.rows.ravel()
             contributors[rows] = _beyond_the_interval(context, layout, who, table.take(rows))
             few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
@@ -193,7 +194,8 @@ def _withheld_by_key(publication: Stage) -> dict[Key, bool]:
 
 
 def _unanimous(published: pa.Table) -> list[str]:
-    shares = published.filter(pc.equal(published["statistic"], "proportion"))
+    names = [name for name, statistic in STATISTICS.items() if statistic.shown_as == "share"]
+    shares = published.filter(pc.is_in(published["statistic"], texts(names)))
     if count := int(
         np.count_nonzero(np.isclose(to_numpy(shares["estimate"]), 1, rtol=1e-12, atol=0))
     ):

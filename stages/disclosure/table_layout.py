@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 
 from ...methods.arrays import Ints, Mask
-from ...methods.estimation.statistics import STATISTICS
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate
 from ..estimation.estimates import EstimationContext, Key
@@ -37,10 +36,10 @@ def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
     groups, inside = context.groups(spec), np.ones(len(context.items), dtype=bool)
     if spec.where:
         inside = Condition(spec.where).test(context.items).holds
-    for name in filter(None, (spec.variable, spec.denominator)):
+    for name in spec.variables:
         context.items.column(name)
     category, names = None, []
-    if spec.variable and STATISTICS[spec.statistic].variable == "category":
+    if spec.variable and spec.kind.variable == "category":
         names = context.categories(spec.variable)
         place = {name: at for at, name in enumerate(names)}
         category = np.array([place.get(t, -1) for t in context.items.texts(spec.variable)], np.intp)

@@ -162,7 +162,7 @@ def _correlations(
             {c: rest for c, *rest in side.context.results(spec)}
             for side, spec in zip((base, now), specs, strict=True)
         )
-        rescaled = any(spec.statistic == "quantile" or spec.domain_size for spec in specs)
+        rescaled = any(spec.kind.form == "other" or spec.domain_size for spec in specs)
         for category in earlier.keys() & later.keys():
             for domain, covariance, most in _covariances(
                 shared, earlier[category], later[category]

@@ -11,7 +11,7 @@ from ...formats.arrow import texts, to_numpy
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.linearisation import Item
-from ...methods.estimation.statistics import STATISTICS, Estimand
+from ...methods.estimation.statistics import Estimand
 from ...methods.variance.strategies import STRATEGIES, resolve
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate, Estimation
@@ -109,7 +109,7 @@ class EstimationContext:
     def warnings(self, wanted: list[Estimate], table: pa.Table) -> list[str]:
         answers = self.fieldwork.answers
         warnings = [*answers.warnings, *self.items.warnings]
-        names = {name for spec in wanted for name in (spec.variable, spec.denominator) if name}
+        names = {name for spec in wanted for name in spec.variables}
         conditions = [Condition(spec.where) for spec in wanted if spec.where]
         names |= {name for condition in conditions for name in condition.columns}
         for name, text, ordered in dict.fromkeys(found for c in conditions for found in c.literals):
@@ -157,7 +157,7 @@ class EstimationContext:
 
         if spec.variable is None:
             yield None, Estimand(*domains, Item(1.0 * everyone))
-        elif STATISTICS[spec.statistic].variable == "category":
+        elif spec.kind.variable == "category":
             remedy = "count with by instead, which shows the missing as a domain"
             for category, indicator in self._indicators(spec.variable):
                 yield category, Estimand(*domains, indicator, remedy=remedy)
@@ -175,7 +175,7 @@ class EstimationContext:
                 "each member of a unit.",
                 hint="With responses.member, a frame column serves only in by and where.",
             )
-        return self.items.observed(name) if spec.statistic == "quantile" else self.items.item(name)
+        return self.items.observed(name) if spec.kind.order_statistic else self.items.item(name)
 
     def categories(self, name: str) -> list[str]:
         declared = self.fieldwork.variables.get(name, Variable()).codes
@@ -202,7 +202,7 @@ class EstimationContext:
             unplaced = np.array([False, *("" in key for key in groups.keys)])
             if estimand.domains.sizes()[unplaced].any():
                 result.flag(given & ~unplaced & (np.arange(given.size) > 0), "missing_domain")
-        for name in filter(None, (spec.variable, spec.denominator)):
+        for name in spec.variables:
             result.flag(
                 given & (estimand.domains.sums(self.items.zeroed(name)) > 0), "imputed_zero"
             )

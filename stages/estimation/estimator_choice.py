@@ -9,7 +9,7 @@ from ...methods.estimation.estimator import Estimator
 from ...methods.estimation.known_clusters import known_clusters
 from ...methods.estimation.statistics import STATISTICS, Estimand
 from ...methods.variance.design_variance import design_variance
-from ...methods.variance.strategies import STRATEGIES, given_rho
+from ...methods.variance.strategies import STRATEGIES
 from ...methods.weighting.weights import Weights
 from ...schemas.survey.estimation import Estimate, Estimation
 from ..allocation.assumptions import by_stratum
@@ -28,10 +28,10 @@ class Estimators:
         if (key := (method, adjusted, repr(spec.rho))) not in self._made:
             fieldwork, strategy = self._steps.fieldwork, STRATEGIES[method]
             sample, weights = fieldwork.sample, self._steps.weights
-            if spec.rho is not None:
+            if spec.rho is not None and strategy.given_rho:
                 strata = [stratum.name for stratum in sample.strata]
                 rho = by_stratum(spec.rho, strata, "rho").tolist()
-                strategy = given_rho(dict(zip(strata, rho, strict=True)))
+                strategy = strategy.with_rho(dict(zip(strata, rho, strict=True)))
             if adjusted:
                 strategy = needing_two_units(strategy)
                 weights = self._steps.adjust(
@@ -56,11 +56,13 @@ class Estimators:
 
 def evaluate(spec: Estimate, estimator: Estimator, estimand: Estimand) -> Estimates:
     """A mean over a known ``domain_size`` is a total divided by it."""
-    statistic = "total" if spec.domain_size else spec.statistic
+    statistic = spec.kind
+    if spec.domain_size and statistic.over_known_size:
+        statistic = STATISTICS[statistic.over_known_size]
     if spec.estimator == "known_clusters":
-        result = _with_known_clusters(spec, estimator, estimand, statistic in ("total", "count"))
+        result = _with_known_clusters(spec, estimator, estimand, statistic.form == "sum")
     else:
-        result = STATISTICS[statistic].estimate(estimator, estimand)
+        result = statistic.estimate(estimator, estimand)
     if spec.domain_size:
         if spec.domain_size < result.n[0]:
             raise InputError(

@@ -23,7 +23,8 @@ class Influential:
 def most_influential(context: EstimationContext, spec: Estimate, count: int) -> list[Influential]:
     """For a total, a mean or a ratio. The other units' weights stay as they are."""
     plain = spec.estimator in ("ht", "greg") and not spec.domain_size
-    if not (plain and spec.variable and spec.statistic in ("total", "mean", "ratio")):
+    of_amounts = spec.kind.variable == "number" and spec.kind.form != "other"
+    if not (plain and of_amounts and spec.variable):
         return []
     y = context.items.numbers(spec.variable)
     x = context.items.numbers(spec.denominator) if spec.denominator else np.ones(y.size)
@@ -36,10 +37,10 @@ def most_influential(context: EstimationContext, spec: Estimate, count: int) -> 
     value, base = (sum_by_group(row, own[kept], rows) for own in (y, x))
     top, bottom = weight * value, weight * base
     effect = -top
-    if spec.statistic != "total":
+    if spec.kind.form == "ratio":
         whole = quotient(top.sum(), bottom.sum(keepdims=True))
         effect = np.nan_to_num(quotient(top.sum() - top, bottom.sum() - bottom) - whole)
-        value = quotient(value, base, 0.0) if spec.statistic == "mean" else value
+        value = quotient(value, base, 0.0) if spec.kind.is_average else value
     first = np.argpartition(-np.abs(effect), min(count, rows) - 1)[:count]
     first = sorted(first[effect[first] != 0].tolist(), key=lambda at: (-abs(effect[at]), at))
     return [Influential(at, *(float(own[at]) for own in (value, weight, effect))) for at in first]

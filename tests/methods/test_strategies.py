@@ -9,7 +9,7 @@ from samplewright.methods import Sampford, inclusion_probabilities
 from samplewright.methods.estimation.known_clusters import mean_inverse
 from samplewright.methods.estimation.sample import Stratum
 from samplewright.methods.variance.quadratic import QuadraticForm
-from samplewright.methods.variance.strategies import STRATEGIES, given_rho
+from samplewright.methods.variance.strategies import STRATEGIES
 from samplewright.studies import variances
 
 FARMS = pd.read_csv(ROOT / "examples" / "orkney" / "farms.csv")
@@ -77,7 +77,7 @@ def test_hajeks_estimator(case):
 def test_the_estimator_with_replacement_and_knottnerus_with_a_given_rho(case):
     s2 = np.var(case.n * case.t, ddof=1)
     assert case.found(STRATEGIES["with_replacement"]) == pytest.approx(s2 / case.n)
-    assert case.found(given_rho({"A": -0.002})) == pytest.approx(
+    assert case.found(STRATEGIES["knottnerus_rho"].with_rho({"A": -0.002})) == pytest.approx(
         (1 - case.n * 0.002 / 1.002) * s2 / case.n
     )
 

@@ -13,7 +13,6 @@ from samplewright.methods.allocation.rules import ALLOCATIONS
 from samplewright.methods.designs.selection import DESIGNS
 from samplewright.methods.variance.strategies import STRATEGIES
 from samplewright.reports import charts
-from samplewright.reports.sections import methods
 
 HOSTILE = [
     "=1+1",
@@ -39,10 +38,9 @@ def test_a_figure_is_rounded_to_what_its_standard_error_supports(value, se, show
     assert round(value, supported_decimals(value, se)) == shown
 
 
-def test_every_method_has_words_for_the_report():
-    assert set(methods.DESIGN_NAMES) == set(DESIGNS)
-    assert set(methods.ALLOCATION_NAMES) == set(ALLOCATIONS)
-    assert set(methods.VARIANCE_NAMES) == {*STRATEGIES, "known_clusters"}
+def test_every_method_has_words_of_its_own_for_the_report():
+    for methods in (DESIGNS, ALLOCATIONS, STRATEGIES):
+        assert len({method.title for method in methods.values()} - {""}) == len(methods)
 
 
 def test_the_workbook_holds_rounded_numbers_with_formats_flags_and_notes(project):
