@@ -7,9 +7,10 @@ import tomllib
 import pandas as pd
 
 from ..examples import example_files
+from ..flows import steps
 from ..formats.reading import InputFile
 from ..schemas.survey.file import parse_survey
-from ..stages import preview
+from ..stages.core.run import Run
 
 _LAST_YEAR = ["school", "name", "type", "district", "county", "tested", "api99"]
 _SIMULATED_NONRESPONSE = {"E": 0.10, "M": 0.20, "H": 0.30}
@@ -20,10 +21,8 @@ def frame_and_returns(files: dict[str, bytes]) -> dict[str, bytes]:
     census = pd.read_csv(io.BytesIO(files["census.csv"]), dtype=str, keep_default_na=False)
     frame = census[_LAST_YEAR].to_csv(index=False, lineterminator="\n").encode()
     survey = parse_survey(tomllib.loads(files["survey.toml"].decode()), "survey.toml")
-    allocation = preview.allocation_of(
-        survey, preview.frame_of(survey, InputFile("frame.csv", frame))
-    )
-    sample = preview.sample_of(survey, allocation, "1", survey.selection.seed or 0)
+    given = {survey.units.file: InputFile("frame.csv", frame)}
+    sample = steps.draw(Run.in_memory(survey, files=given))
 
     lines = [["school", "result", *(name for name in census.columns if name not in _LAST_YEAR)]]
     schools = {row["school"]: row for row in census.to_dict("records")}

@@ -23,18 +23,17 @@ def check(
     """Validate the survey file, its frame and any returns, and summarise them. Writes nothing."""
     from ..formats.reading import InputFile
     from ..schemas.survey.file import SurveyFile
-    from ..stages import preview
-    from ..tasks.allocation import earlier_returns
+    from ..tasks.allocation import allocate
+    from ..tasks.frame import load_frame
     from ..tasks.rounds import choose_round
-    from ..warehouse.stage_store import WarehouseStore
+    from ..tasks.run import rehearsal
     from . import check_summary
 
     file = SurveyFile.load(survey)
     label, settings = choose_round(file, round), file.survey
-    path = frame or file.locate(settings.units.file, label)
-    listed = preview.frame_of(settings, InputFile.read(path, file.path.parent))
-    stages = WarehouseStore(file.warehouse, settings.name) if file.warehouse.exists() else None
-    allocation = preview.allocation_of(settings, listed, earlier_returns(stages, settings))
+    instead = {settings.units.file: InputFile.read(frame, file.path.parent)} if frame else {}
+    run = rehearsal(file, label, instead)
+    allocation = allocate(run, listed := load_frame(run))
     found = {"frame": check_summary.frame_summary(settings, allocation)}
     warnings = [
         *listed.warnings,
@@ -42,9 +41,8 @@ def check(
         *check_summary.unknown_columns(settings, listed),
     ]
     if responses:
-        stored = stages.current(label, "sample") if stages and frame is None else None
-        files = [InputFile.read(path, file.path.parent) for path in responses]
-        matched = preview.responses_of(settings, stored or preview.census_of(listed), files)
+        stored = None if frame else run.history.current(label, "sample")
+        matched = check_summary.matched(run, stored or check_summary.census(run, listed), responses)
         against = f"the sample of round {label}" if stored else "the frame"
         found["responses"] = check_summary.responses_summary(settings, matched) | {
             "matched_to": against

@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -10,21 +12,26 @@ from ..formats.arrow import pc, texts, to_numpy
 from ..formats.numbers import read_numbers
 from ..methods.arrays import Floats, sum_by_group
 from ..schemas.survey.model import Survey
-from ..stages.collection.fieldwork import Fieldwork
-from ..stages.core.stage import Json, Stage
+from ..stages.collection.batch import batch_settings
+from ..stages.collection.responses import RESPONSES, responses_settings
+from ..stages.core.run import Run
+from ..stages.core.stage import Json, Result, Stage
+from ..stages.frame.frame import needed_numbers
 from ..stages.frame.stored_frame import StoredFrame
-from ..stages.settings import frame_numbers
+from ..stages.selection.sample import SAMPLE, SampleSettings
+from ..stages.selection.sample_tables import sample_table
+from ..tasks.collection import store_batch
 
 
 def frame_summary(survey: Survey, allocation: Stage) -> Json:
-    listing = allocation.input("frame").cached(StoredFrame)
+    listing = allocation.input("frame").cached(StoredFrame.of)
     population, strata = listing.population, allocation.table("allocation").to_pylist()
     if size := survey.frame and survey.frame.size:
         totals = sum_by_group(population.stratum, population.size, len(strata))
         strata = [row | {"size": total} for row, total in zip(strata, totals.tolist(), strict=True)]
     given = [survey.sample.weight, survey.sample.probability] if survey.sample else []
     numbers = []
-    for name in dict.fromkeys([size, *given, *frame_numbers(survey), *_numeric(survey)]):
+    for name in dict.fromkeys([size, *given, *needed_numbers(survey), *_numeric(survey)]):
         if name and listing.text.find(name):
             x = read_numbers(listing.text, name)
             if name in survey.variables:
@@ -36,7 +43,7 @@ def frame_summary(survey: Survey, allocation: Stage) -> Json:
 
 def unknown_columns(survey: Survey, frame: Stage) -> list[str]:
     """Without [responses], a column that the frame lacks is more likely misspelt than awaited."""
-    text = frame.cached(StoredFrame).text
+    text = frame.cached(StoredFrame.of).text
     return [
         f"{name!r} is not in the frame, so must come with returns.{did_you_mean(name, text.names)}"
         for name in survey.used_columns()
@@ -44,22 +51,38 @@ def unknown_columns(survey: Survey, frame: Stage) -> list[str]:
     ]
 
 
+def census(run: Run, frame: Stage) -> Stage:
+    """Every row as sampled, so that returns can be checked before a sample exists."""
+    listing = frame.cached(StoredFrame.of)
+    rows = np.flatnonzero(listing.included)
+    table = sample_table(listing, rows, np.ones(rows.size), np.ones(rows.size))
+    return run.job(SAMPLE, SampleSettings()).stage(Result("", {"sample": table}))
+
+
+def matched(run: Run, sample: Stage, paths: Sequence[Path]) -> Stage:
+    """These files alone, as ``collect`` would take them."""
+    batches = [store_batch(run, sample, batch_settings(run), run.read(path)) for path in paths]
+    return run.execute(RESPONSES, responses_settings(run), [sample, *batches])
+
+
 def responses_summary(survey: Survey, responses: Stage) -> Json:
-    answers = responses.cached(Fieldwork).answers
+    records = responses.dataset.records
     outcomes = Counter(responses.table("responses")["outcome"].to_pylist())
     return {
         "summary": responses.summary,
         "batches": responses.table("batches").to_pylist(),
         "outcomes": [{"outcome": name, "rows": count} for name, count in sorted(outcomes.items())],
         "numbers": [
-            _totals(n, answers.numbers(n)) for n in _numeric(survey) if answers.is_returned(n)
+            _totals(n, records.numbers(n))
+            for n in _numeric(survey)
+            if records.sources.is_returned(n)
         ],
         "rejects": responses.table("rejects").select(["file", "row", "reason"]).to_pylist(),
     }
 
 
 def _numeric(survey: Survey) -> list[str]:
-    return [n for n, v in survey.typed_variables().items() if v.type in ("number", "integer")]
+    return [n for n, v in survey.typed_variables().items() if v.holds_numbers]
 
 
 def _totals(name: str, x: Floats) -> Json:

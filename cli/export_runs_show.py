@@ -10,16 +10,6 @@ from ..errors import InputError
 from .options import Json, Round, Survey, opened, warn_if_stale
 from .terminal import print_json, print_table, say, warn
 
-_FROM_RETURNS = (
-    "weights",
-    "estimates",
-    "imputations",
-    "quality",
-    "changes",
-    "suppression",
-    "microdata",
-)
-
 RunId = Annotated[
     int, typer.Argument(metavar="RUN", max=2**62, help="A run's id, as `runs` lists it.")
 ]
@@ -31,9 +21,7 @@ def export(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="frame, allocation, models, sample, responses, rejects, edits, batches, "
-            "response_rates, weights, estimates, imputations, quality, changes, "
-            "suppression, random_numbers or microdata.",
+            help="Such as sample, rejects, weights, estimates or microdata. A wrong name lists all.",
         ),
     ],
     round: Round = None,
@@ -59,6 +47,7 @@ def export(
 ) -> None:
     """Write a table at full precision: CSV on standard output, or to a file."""
     from ..formats.writing import write_csv, write_json, write_table
+    from ..stages.pipeline import EXPORTS
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table
     from ..warehouse.releases import run_of_revision
@@ -70,7 +59,7 @@ def export(
     if revision is not None:
         run = run_of_revision(file.warehouse, file.survey.name, label, revision)
     found = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
-    if run is None and table in _FROM_RETURNS:
+    if run is None and (table == "microdata" or EXPORTS[table][0].command == "estimate"):
         warn_if_stale(file, label)
     if output is not None:
         warn(write_table(found, file.unless_own(output)))

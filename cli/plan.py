@@ -30,29 +30,25 @@ def plan(
     json: Json = False,
 ) -> None:
     """Compare allocations and designs by their expected precision. Stores no sample."""
-    from ..formats.reading import InputFile
     from ..methods.chunks import one_by_one
     from ..reports.output import write
     from ..reports.plan import plan_report
     from ..schemas.survey.file import SurveyFile
-    from ..stages import preview
     from ..stages.allocation.planning import Plan
-    from ..tasks.allocation import earlier_returns
     from ..tasks.dask_pool import mapper
+    from ..tasks.frame import load_frame
     from ..tasks.rounds import choose_round
-    from ..warehouse.stage_store import WarehouseStore
+    from ..tasks.run import rehearsal
 
     def tell(doing: str) -> None:
         logging.getLogger(__name__).info(doing, extra={"passing": True})
 
     file = SurveyFile.load(survey)
     label = choose_round(file, round)
-    path = file.locate(file.survey.units.file, label)
-    stages = WarehouseStore(file.warehouse, file.survey.name) if file.warehouse.exists() else None
+    run = rehearsal(file, label, {})
     with progress():
-        tell("Reading the frame")
-        frame = preview.frame_of(file.survey, InputFile.read(path, file.path.parent))
-        planned = Plan(file.survey, frame, earlier_returns(stages, file.survey), variable, by)
+        frame = load_frame(run)
+        planned = Plan(run, frame, variable, by)
         with mapper(file.survey.compute) if simulate else nullcontext(one_by_one) as mapped:
             found = planned.compare(simulate or 0, mapped, tell)
     warn([*frame.warnings, *(f"Left out: {reason}" for reason in found["left_out"])])

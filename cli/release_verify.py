@@ -20,12 +20,12 @@ def release(
     """Mark the round's latest estimates as official, and print the head of the hash chain."""
     from ..tasks.release_checks import release_warnings
     from ..tasks.rounds import choose_round
-    from ..tasks.run import run_facts
+    from ..tasks.run import run_facts, unrecorded
     from ..warehouse import releases
 
     file = opened(survey)
     label = choose_round(file, round)
-    warn(release_warnings(file, label))
+    warn(release_warnings(unrecorded(file, label)))
     found = releases.release(file.warehouse, reason, **run_facts(file, label))
     if json:
         return print_json(found)

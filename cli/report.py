@@ -27,6 +27,7 @@ def report(
     """Write the round's report as HTML, and its tables as a workbook."""
     from ..reports.edition import Edition
     from ..reports.output import FORMATS, default_name, round_report, write
+    from ..stages.core.run import Run
     from ..tasks.release_checks import changed_publication
     from ..tasks.rounds import choose_round
     from ..warehouse.stage_store import WarehouseStore
@@ -35,7 +36,7 @@ def report(
     label, stages = choose_round(file, round), WarehouseStore(file.warehouse, file.survey.name)
     edition = Edition.of(stages, label, public=public, revision=revision)
     if revision is None:
-        warn(changed_publication(file, edition.publication))
+        warn(changed_publication(Run(file, label, stages, stages), edition.publication))
         warn_if_stale(file, label)
     if public and edition.release is None:
         warn(

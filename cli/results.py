@@ -45,7 +45,7 @@ def print_estimates(
                 ", ".join(_flags(row["flag"], shown)),
             ]
         )
-    level = estimates.settings["estimation"].get("confidence", 0.95)
+    level = estimates.settings.estimation.confidence
     census = [] if truth is None else [">census"]
     columns = [
         "name",

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from ..errors import SamplewrightError
 from ..schemas.survey.file import SurveyFile
+from ..stages.core.run import Run
 from ..tasks.prefect_task import discreetly, report
 from ..tasks.rounds import calendar, is_tick
-from ..tasks.run import Run, recorded
+from ..tasks.run import recorded
 from .result import FinishedRun
 
-Steps = Callable[[Run], None]
+Steps = Callable[[Run], object]
 
 
 def visit(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from ..tasks.run import Run
+from ..stages.core.run import Run
 from ..warehouse.lineage import export_table
 
 if TYPE_CHECKING:

@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InputError
-from ..schemas.survey.estimation import Estimate, Estimation
+from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
-from ..stages.core.stage import Json, Stage
-from ..stages.estimation.estimates import Key
-from ..warehouse.lineage import ancestry
+from ..stages.core.stage import Json, Stage, ancestry
+from ..stages.estimation.estimation_context import Key
 from ..warehouse.releases import numbered, releases_of
-from ..warehouse.run_records import find_run, rounds
+from ..warehouse.run_records import find_run
 from ..warehouse.stage_store import WarehouseStore
 from .figures import Figure, figures_of
 
@@ -84,11 +83,11 @@ class Edition:
 
     @property
     def weights(self) -> Stage:
-        return self.estimates.input("weights")
+        return self.estimates.upstream("weights")
 
     @property
     def responses(self) -> Stage:
-        return self.weights.input("responses")
+        return self.estimates.upstream("responses")
 
     @property
     def sample(self) -> Stage:
@@ -108,20 +107,16 @@ class Edition:
     @cached_property
     def own_stages(self) -> list[Stage]:
         """All of this round that the edition rests on."""
-        own = [
-            s for s in ancestry([self.estimates]) if self.stages.record(s)["round"] == self.round
-        ]
+        own = [s for s in ancestry([self.estimates]) if s.round == self.round]
         return [*own, *filter(None, [self.changes, self.publication])]
 
     @cached_property
     def settings(self) -> Report:
-        return Report.model_validate(
-            self.publication.settings["report"] if self.publication else {}
-        )
+        return self.publication.settings.report if self.publication else Report()
 
     @cached_property
     def specs(self) -> dict[str, Estimate]:
-        return {s["name"]: Estimate.model_validate(s) for s in self.estimates.settings["estimates"]}
+        return {spec.name: spec for spec in self.estimates.settings.estimates}
 
     @cached_property
     def distinct(self) -> dict[str, Estimate]:
@@ -134,7 +129,7 @@ class Edition:
 
     @cached_property
     def interval_name(self) -> str:
-        level = Estimation.model_validate(self.estimates.settings["estimation"]).confidence
+        level = self.estimates.settings.estimation.confidence
         return f"{100 * level:g}% interval"
 
     @cached_property
@@ -149,10 +144,8 @@ class Edition:
 
     def earlier_rounds(self, most: int) -> list["Edition"]:
         """Oldest first. A released edition shows them as they were when it was released."""
-        labels = rounds(self.stages.path, self.stages.survey)
-        run = find_run(
-            self.stages.path, self.stages.survey, self.stages.record(self.estimates)["run_id"]
-        )
+        labels = self.stages.rounds()
+        run = find_run(self.stages.path, self.stages.survey, self.estimates.run_id)
         labels = sorted(labels) if run["settings"].get("schedule") else labels
         found = (self.other_round(label) for label in labels[: labels.index(self.round)][-most:])
         return [edition for edition in found if edition]
@@ -168,11 +161,7 @@ class Edition:
         ]
         if own and (own[-1]["publication_id"] or not self.public):
             return self._released(self.stages, self.public, releases, own[-1])
-        made = [
-            s
-            for s in self.stages.all(label, "estimates")
-            if self.stages.record(s)["run_id"] < until
-        ]
+        made = [s for s in self.stages.all(label, "estimates") if s.run_id < until]
         if self.public or not (estimates or made):
             return None
         return Edition(self.stages, label, False, estimates or made[-1], None, None, None, releases)

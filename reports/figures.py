@@ -9,7 +9,7 @@ from ..methods.estimation.statistics import STATISTICS
 from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
 from ..stages.core.stage import Json, Stage
-from ..stages.estimation.estimates import Key
+from ..stages.estimation.estimation_context import Key
 from .document import Cell, Interval, Number, number, share
 
 WITHHELD = "withheld"

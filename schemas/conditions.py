@@ -7,7 +7,7 @@ evaluated as code. A comparison with a missing value is undecided, as in SQL.
 import ast
 import operator
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Protocol
 
@@ -48,7 +48,7 @@ class Values(Protocol):
     def __len__(self) -> int: ...
     def numbers(self, column: str) -> Floats: ...
     def texts(self, column: str) -> np.ndarray: ...
-    def is_text(self, column: str) -> bool: ...
+    def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -195,8 +195,7 @@ class Condition:
         names = [self._column(side) for side in sides if isinstance(side, ast.Name)]
         if len(names) < 2:
             return False
-        # While the columns are unknown, nothing says that two of them hold numbers.
-        return (equality and isinstance(values, _Probe)) or any(map(values.is_text, names))
+        return values.compare_as_text(names, ordered=not equality)
 
     def _text(self, node: ast.expr, values: Values) -> np.ndarray:
         match node:
@@ -246,8 +245,9 @@ class _Probe:
     def texts(self, column: str) -> np.ndarray:
         return np.empty(0, dtype=object)
 
-    def is_text(self, column: str) -> bool:
-        return False
+    def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> bool:
+        """While the columns are unknown, only an order says that two of them hold numbers."""
+        return not ordered
 
 
 def _parses(text: str) -> str:

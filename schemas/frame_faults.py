@@ -14,6 +14,7 @@ import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
 from .survey.design import Frame, GivenSample
+from .tables import checks_forced
 
 _SHOWN = 5
 _ROUNDED_ID = r"\d[.,]\d+[eE]\+\d+"
@@ -102,7 +103,8 @@ def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) 
         {name: pa.Column(checks=[*own], nullable=True) for name, own in checks.items()}
     )
     try:
-        schema.validate(table, lazy=True, inplace=True)
+        with checks_forced():
+            schema.validate(table, lazy=True, inplace=True)
     except SchemaErrors as error:
         failed = {int(e.check.name): e.check_output for e in error.schema_errors if e.check}
         return [_report(faults[n], np.asarray(failed[n]), table, rows) for n in sorted(failed)]

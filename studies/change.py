@@ -7,23 +7,27 @@ import numpy as np
 import pandas as pd
 
 from ..examples import example_files
+from ..flows import steps
 from ..formats.reading import InputFile
 from ..schemas.survey.file import parse_survey
-from ..stages import preview
-from ..stages.estimation.changes import compare
+from ..schemas.survey.model import Survey
+from ..stages.core.memory_store import MemoryStore
+from ..stages.core.run import Run
 from ..stages.selection.coordination import overlap
+from ..tasks.allocation import allocate
+from ..tasks.frame import load_frame
+from ..tasks.selection import select
 
 SURVEY = """
 name = "study"
 frame = {{ file = "-", id = "school", strata = ["type"], size = "tested" }}
 allocation = {{ method = "rao", n = 400 }}
-selection = {{ method = "{design}", coordinate = true, rotation = 0.25 }}
+selection = {{ method = "{design}", coordinate = true, rotation = 0.25, seed = {seed} }}
 estimates = [
     {{ name = "total", variable = "score" }},
     {{ name = "mean", statistic = "mean", variable = "score" }},
 ]
 """
-_BASE = {"base_round": "1999", "base_revision": None, "base_run": 0, "run": 0}
 
 
 def simulate(design: str, replicates: int) -> pd.DataFrame:
@@ -31,25 +35,21 @@ def simulate(design: str, replicates: int) -> pd.DataFrame:
     census = pd.read_csv(
         io.BytesIO(example_files("california")["census.csv"]), dtype={"school": str}
     )
-    survey, allocations = parse_survey(tomllib.loads(SURVEY.format(design=design)), "the study"), []
+    allocations = {}
     for year in ("api99", "api00"):
-        text = (
-            census.filter(["school", "type", "tested"])
-            .assign(score=census[year])
-            .to_csv(index=False)
-        )
-        allocations.append(
-            preview.allocation_of(survey, preview.frame_of(survey, InputFile(year, text.encode())))
-        )
+        frame = census.filter(["school", "type", "tested"]).assign(score=census[year])
+        file = InputFile(year, frame.to_csv(index=False).encode())
+        run = Run.in_memory(_survey(design, 0), files={"-": file})
+        allocations[year] = allocate(run, load_frame(run))
     found, shared = [], []
     for seed in range(replicates):
-        first = preview.sample_of(survey, allocations[0], "1999", seed)
-        second = preview.sample_of(survey, allocations[1], "2000", seed, first)
-        base, now = (
-            preview.estimates_of(survey, preview.responses_of(survey, s, []))
-            for s in (first, second)
-        )
-        found.append(compare(_BASE, now, base).tables["changes"].to_pandas())
+        survey, store = _survey(design, seed), MemoryStore("study", checked=False)
+        for year, allocation in allocations.items():
+            run = Run.in_memory(survey, year, store=store)
+            select(run, allocation)
+            steps.estimate(run, until="changes")
+        first, second = store.all(kind="sample")
+        found.append(store.all(kind="changes")[0].table("changes").to_pandas())
         shared.append(overlap(second.table("sample"), first))
 
     rise, rows = (census["api00"] - census["api99"]).to_numpy(), []
@@ -65,3 +65,7 @@ def simulate(design: str, replicates: int) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def _survey(design: str, seed: int) -> Survey:
+    return parse_survey(tomllib.loads(SURVEY.format(design=design, seed=seed)), "the study")

@@ -7,9 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ..examples import example_files
+from ..flows import steps
 from ..formats.reading import InputFile
+from ..schemas.survey.design import Selection
 from ..schemas.survey.file import parse_survey
-from ..stages import preview
+from ..stages.collection.batch import batch_settings
+from ..stages.core.memory_store import MemoryStore
+from ..stages.core.run import Run
+from ..tasks.allocation import allocate
+from ..tasks.collection import store_batch
+from ..tasks.frame import load_frame
+from ..tasks.selection import select
 
 # About 30% of the sample, and more in some cells than in others.
 NONRESPONSE = {"E": 0.25, "M": 0.33, "H": 0.42}
@@ -19,7 +27,6 @@ SURVEY = """
 name = "study"
 frame = { file = "-", id = "school", strata = ["type"], size = "tested" }
 allocation = { method = "rao", n = 400 }
-selection = { method = "sampford" }
 variables.enrolment.impute = { method = "ratio", on = "tested" }
 variables.api00.impute = { method = "ratio", on = "api99" }
 variables.english_learners.impute = { method = "mean" }
@@ -41,18 +48,20 @@ def simulate(rounds: int, seed: int = 1) -> pd.DataFrame:
     )
     census = census.dropna().set_index("school")
     survey = parse_survey(tomllib.loads(SURVEY), "the study")
+    survey = survey.model_copy(update={"selection": Selection(method="sampford", seed=seed)})
     frame = _file(census.filter(["type", "tested", "api99"]))
-    allocation = preview.allocation_of(survey, preview.frame_of(survey, frame))
+    planning = Run.in_memory(survey, files={"-": frame})
+    allocation = allocate(planning, load_frame(planning))
     rng, found = np.random.default_rng(seed), []
     for number in range(rounds):
-        sample = preview.sample_of(survey, allocation, str(number), seed)
+        run = Run.in_memory(survey, str(number), store=MemoryStore("study", checked=False))
+        sample = select(run, allocation)
         schools = census.loc[sample.table("sample")["id"].to_pylist()]
         schools = schools[rng.random(len(schools)) >= schools["type"].map(NONRESPONSE)]
         returns = schools[IMPUTED].mask(rng.random((len(schools), len(IMPUTED))) < MISSING_ITEMS)
-        responses = preview.responses_of(
-            survey, sample, [_file(returns.assign(meals=schools["meals"]))]
-        )
-        found.append(preview.estimates_of(survey, responses).table("estimates").to_pandas())
+        store_batch(run, sample, batch_settings(run), _file(returns.assign(meals=schools["meals"])))
+        steps.estimate(run, until="estimates")
+        found.append(run.used[-1].table("estimates").to_pandas())
 
     everything, rows = pd.concat(found), []
     for name, domain in zip(found[0]["name"], found[0]["domain"], strict=True):

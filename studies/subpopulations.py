@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..examples import example_files
+from ..flows import steps
 from ..formats.reading import InputFile
 from ..methods.estimation.domains import Domains
 from ..methods.estimation.estimator import Estimator
@@ -17,7 +18,7 @@ from ..methods.variance.design_variance import design_variance
 from ..methods.variance.strategies import STRATEGIES
 from ..methods.weighting.weights import Weights
 from ..schemas.survey.file import parse_survey
-from ..stages import preview
+from ..stages.core.run import Run
 
 # For n = 20, 40 and 70, from Tables 3 and 4: the variance of the total with the number of
 # clusters unknown over that with it known, and of the mean by known size over that by ratio.
@@ -31,11 +32,12 @@ PRINTED = {
 def khorasan() -> pd.DataFrame:
     files = example_files("khorasan")
     survey = parse_survey(tomllib.loads(files["survey.toml"].decode()), "the example")
-    frame = preview.frame_of(survey, InputFile("villages.csv", files["villages.csv"]))
-    sample = preview.sample_of(survey, preview.allocation_of(survey, frame), "1", 0)
-    found = preview.estimates_of(survey, preview.responses_of(survey, sample, [])).table(
-        "estimates"
+    run = Run.in_memory(
+        survey, files={"villages.csv": InputFile("villages.csv", files["villages.csv"])}
     )
+    steps.draw(run)
+    steps.estimate(run, until="estimates")
+    found = run.used[-1].table("estimates")
     return pd.DataFrame(
         {
             "Crop": found["name"].to_pylist(),

@@ -1,1 +1,1 @@
-"""The Prefect tasks, one file a stage: each loads, calls and stores."""
+"""The Prefect tasks. Drawing and collecting have rules of their own; one task serves the rest."""

@@ -5,55 +5,55 @@ from collections.abc import Sequence
 
 from ..formats.rounding import rounded
 from ..methods.estimation.statistics import STATISTICS
+from ..stages.core.run import Run
 from ..stages.core.stage import Json, Stage
 from .prefect_task import flow_run
-from .run import Run
 
 _FEWEST_RECORDS = 5
 _MOST_ROWS = 200
 
 
-def publish_allocation(run: Run, allocation: Stage) -> None:
-    if flow_run():
-        _publish(run, "allocation", allocation.table("allocation").to_pylist())
+def publish(run: Run, stage: Stage) -> None:
+    """Show a stage in Prefect, if it is of a kind that is shown there."""
+    shown = {"allocation": _allocation, "responses": _response, "estimates": _estimates}
+    if flow_run() and stage.kind in shown:
+        shown[stage.kind](run, stage)
 
 
-def publish_response(run: Run, responses: Stage) -> None:
-    if flow_run():
-        rates = ("rr1", "rr2", "rr2_weighted")
-        rows = [
-            {name: row[name] for name in ("domain", "sampled", "returned", "complete", "partial")}
-            | {name: "" if row[name] is None else f"{row[name]:.1%}" for name in rates}
-            for row in responses.table("response_rates").to_pylist()
-        ]
-        _publish(run, "response rates", rows, f"{responses.summary}.")
+def _allocation(run: Run, allocation: Stage) -> None:
+    _artifact(run, "allocation", allocation.table("allocation").to_pylist())
 
 
-def publish_estimates(run: Run, estimates: Stage) -> None:
-    if flow_run():
-        found = estimates.table("estimates").to_pylist()
-        rows = [
-            {
-                "name": row["name"] + (f": {row['category']}" if row["category"] else ""),
-                "domain": row["domain"],
-                "estimate (SE)": "{} ({})".format(
-                    *(rounded(row[k], row["se"]) for k in ("estimate", "se"))
-                ),
-                "interval": " to ".join(
-                    rounded(row[end], row["se"])
-                    for end in ("lower", "upper")
-                    if row[end] is not None
-                ),
-                "n": row["n"],
-                "flag": (row["flag"] or "").replace("_", " "),
-            }
-            for row in found
-            if _rests_on_several(row)
-        ]
-        hidden = (
-            f"{len(found) - len(rows):,} quantile(s) and figure(s) from few units are left out."
-        )
-        _publish(run, "estimates", rows, hidden if len(rows) < len(found) else "")
+def _response(run: Run, responses: Stage) -> None:
+    rates = ("rr1", "rr2", "rr2_weighted")
+    rows = [
+        {name: row[name] for name in ("domain", "sampled", "returned", "complete", "partial")}
+        | {name: "" if row[name] is None else f"{row[name]:.1%}" for name in rates}
+        for row in responses.table("response_rates").to_pylist()
+    ]
+    _artifact(run, "response rates", rows, f"{responses.summary}.")
+
+
+def _estimates(run: Run, estimates: Stage) -> None:
+    found = estimates.table("estimates").to_pylist()
+    rows = [
+        {
+            "name": row["name"] + (f": {row['category']}" if row["category"] else ""),
+            "domain": row["domain"],
+            "estimate (SE)": "{} ({})".format(
+                *(rounded(row[k], row["se"]) for k in ("estimate", "se"))
+            ),
+            "interval": " to ".join(
+                rounded(row[end], row["se"]) for end in ("lower", "upper") if row[end] is not None
+            ),
+            "n": row["n"],
+            "flag": (row["flag"] or "").replace("_", " "),
+        }
+        for row in found
+        if _rests_on_several(row)
+    ]
+    hidden = f"{len(found) - len(rows):,} quantile(s) and figure(s) from few units are left out."
+    _artifact(run, "estimates", rows, hidden if len(rows) < len(found) else "")
 
 
 def _rests_on_several(row: Json) -> bool:
@@ -69,7 +69,7 @@ def _rests_on_several(row: Json) -> bool:
     return row["n"] * share >= _FEWEST_RECORDS and row["df"] > 1
 
 
-def _publish(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
+def _artifact(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
     from prefect.artifacts import create_markdown_artifact
 
     def line(cells: Sequence[object]) -> str:

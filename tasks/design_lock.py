@@ -2,10 +2,9 @@
 
 from ..errors import InputError
 from ..stages.core.differences import changed_settings
+from ..stages.core.run import Run
 from ..stages.core.stage import Stage
-from ..stages.selection.sample import awaits_listing
-from ..stages.settings import allocation_settings, frame_settings, sample_settings
-from .run import Run
+from ..stages.selection.stored_sample import awaits_listing
 
 REDRAW = 'To replace the sample, give --redraw "the reason". For a new round, give --round.'
 
@@ -44,12 +43,13 @@ def drawn_sample(run: Run) -> Stage:
 
 
 def design_changes(run: Run, sample: Stage) -> list[str]:
-    stored = sample.input("frame").settings | sample.input("allocation").settings | sample.settings
-    survey = run.survey
-    wanted = (
-        frame_settings(survey) | allocation_settings(survey) | sample_settings(survey, run.round)
-    )
+    """How the survey file differs from the settings that a sample was drawn with."""
+    stored, wanted = {}, {}
+    for stage in (sample.input("frame"), sample.input("allocation"), sample):
+        settings = stage.declaration.settings_for(run)
+        assert settings is not None
+        stored, wanted = stored | stage.settings.stated(), wanted | settings.stated()
     if "seed" in wanted.get("selection", {}) and "selection" in stored:
         # Writing a seed that was made into the survey file changes nothing.
-        stored["selection"] = stored["selection"] | {"seed": sample.details["seed"]}
-    return changed_settings(stored | {"weighting": None}, wanted | {"weighting": None})
+        stored["selection"] = stored["selection"] | {"seed": sample.details.seed}
+    return changed_settings(stored, wanted)

@@ -55,29 +55,35 @@ def discreetly() -> Iterator[None]:
         ) from None
 
 
+def perform(name: str, doing: str, work: Callable[[], T], description: str | None = None) -> T:
+    """Do some work as the task ``name``. ``doing`` is shown meanwhile."""
+
+    def discreet_work() -> T:
+        _log.info(doing, extra={"passing": True})
+        with discreetly():
+            return work()
+
+    if flow_run():
+        return _prefect_task(name, description or doing)(discreet_work)
+    return discreet_work()
+
+
 def task(doing: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """``doing`` is shown while the task works."""
+    """Make a function a task of its own name."""
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
-        @functools.cache
-        def registered() -> Callable[[Callable[[], T]], T]:
-            return _prefect_task(function.__name__.replace("_", "-"), function.__doc__)
-
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> T:
-            def work() -> T:
-                _log.info(doing, extra={"passing": True})
-                with discreetly():
-                    return function(*args, **kwargs)
-
-            return registered()(work) if flow_run() else work()
+            name = function.__name__.replace("_", "-")
+            return perform(name, doing, lambda: function(*args, **kwargs), function.__doc__)
 
         return call
 
     return decorate
 
 
-def _prefect_task(name: str, description: str | None) -> Callable[[Callable[[], Any]], Any]:
+@functools.cache
+def _prefect_task(name: str, description: str) -> Callable[[Callable[[], Any]], Any]:
     """Prefect gets a closure, so that it never walks through the stages' tables."""
     import prefect
     from prefect.cache_policies import NO_CACHE
@@ -91,10 +97,10 @@ def _prefect_task(name: str, description: str | None) -> Callable[[Callable[[], 
         retry_delay_seconds=_RETRY_SECONDS,
         retry_condition_fn=_may_pass,
     )
-    def perform(work: Callable[[], Any]) -> Any:
+    def call(work: Callable[[], Any]) -> Any:
         return work()
 
-    return perform
+    return call
 
 
 def _may_pass(task: Any, task_run: Any, state: Any) -> bool:

@@ -3,48 +3,51 @@
 from collections.abc import Iterator
 
 from ..errors import InputError, first_few
-from ..schemas.survey.file import SurveyFile
-from ..stages import settings
 from ..stages.core.differences import changed_settings
-from ..stages.core.stage import Stage
-from ..warehouse.stage_store import WarehouseStore
-from .collection import uncollected
+from ..stages.core.run import Run
+from ..stages.core.stage import Stage, ancestry
+from ..stages.disclosure.publication import publication_settings
+from ..stages.estimation.estimates import ESTIMATES
+from ..stages.pipeline import PIPELINE
+from .new_files import missing_files
 
 
-def release_warnings(file: SurveyFile, round_label: str) -> Iterator[str]:
+def release_warnings(run: Run) -> Iterator[str]:
     """The survey file may have moved on to the next round, so only a withdrawal refuses."""
-    stages, survey = WarehouseStore(file.warehouse, file.survey.name), file.survey
-    if (estimates := stages.current(round_label, "estimates")) is None:
+    if (estimates := run.current("estimates")) is None:
         return
-    weights = estimates.input("weights")
-    responses = weights.input("responses")
-    stored = responses.settings | weights.settings | estimates.settings
-    wanted = settings.responses_settings(survey) | settings.weights_settings(survey)
-    derived = {"used": None, "classes": None}
-    if changes := changed_settings(
-        stored | derived, wanted | settings.estimates_settings(survey) | derived
-    ):
+    if changes := _changed_since(run, estimates):
         yield f"The survey file has changed since these estimates: {first_few(changes, 3, '; ')}."
-    yield from changed_publication(file, stages.current(round_label, "publication"))
-    withdrawn = tuple(survey.responses.withdrawn if survey.responses else ())
-    for batch in responses.inputs_of("batch"):
-        if batch.details["sha256"].startswith(withdrawn):
+    yield from changed_publication(run, run.current("publication"))
+    withdrawn = tuple(run.survey.responses.withdrawn if run.survey.responses else ())
+    for batch in estimates.upstream("responses").inputs_of("batch"):
+        if batch.details.sha256.startswith(withdrawn):
             raise InputError(
-                f"These estimates include {batch.details['file']}, which is withdrawn.",
+                f"These estimates include {batch.details.file}, which is withdrawn.",
                 hint="Run `samplewright estimate SURVEY` first.",
             )
-    if waiting := [path.name for path in uncollected(file, stages, round_label)]:
-        yield f"These estimates lack files that are not collected: {first_few(waiting)}."
+    yield from missing_files(run)
 
 
-def changed_publication(file: SurveyFile, publication: Stage | None) -> Iterator[str]:
+def changed_publication(run: Run, publication: Stage | None) -> Iterator[str]:
     """Reports follow the settings in the warehouse, which only ``estimate`` brings up to date."""
     if publication is None:
         yield "These estimates have no public version. `samplewright estimate SURVEY` makes one."
     elif changes := changed_settings(
-        publication.settings, settings.publication_settings(file.survey)
+        publication.settings.stated(), publication_settings(run).stated()
     ):
         yield (
             f"The stored settings apply until you run `samplewright estimate`: "
             f"{first_few(changes, 3, '; ')}."
         )
+
+
+def _changed_since(run: Run, estimates: Stage) -> list[str]:
+    """How the survey file differs from the settings of the stages from returns to estimates."""
+    made = {stage.kind: stage for stage in ancestry([estimates]) if stage.round == run.round}
+    stored, wanted = {}, {}
+    for kind in PIPELINE[: PIPELINE.index(ESTIMATES) + 1]:
+        if kind.command != "draw" and not kind.several:
+            stored |= made[kind.name].settings.stated() if kind.name in made else {}
+            wanted |= settings.stated() if (settings := kind.settings_for(run)) else {}
+    return changed_settings(stored, wanted)

@@ -1,12 +1,9 @@
-"""One run of a flow: its record in the warehouse, and the storing of its stages."""
+"""A run's record in the warehouse: its start, and its end however that comes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from datetime import UTC
-from pathlib import Path
 
-from .. import __version__
 from ..errors import (
     InputError,
     SamplewrightError,
@@ -17,76 +14,14 @@ from ..errors import (
 from ..formats.reading import InputFile
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile
-from ..schemas.survey.model import Survey
-from ..stages.core.hashing import hash_of, to_json
-from ..stages.core.stage import Json, Result, Stage
+from ..stages.core.hashing import to_json
+from ..stages.core.run import Run
+from ..stages.core.stage import Json
 from ..warehouse import runs
-from ..warehouse.connection import now, prepare
-from ..warehouse.stage_store import Draft, WarehouseStore
+from ..warehouse.connection import prepare
+from ..warehouse.stage_store import WarehouseStore
 from .prefect_task import discreetly, flow_run, report
-from .rounds import choose_round, moment
-
-
-@dataclass
-class Run:
-    """``reason`` allows a redraw. ``failures`` do not stop the run, but it ends as failed."""
-
-    id: int
-    file: SurveyFile
-    round: str
-    reason: str | None
-    stages: WarehouseStore
-    failures: list[InputError] = field(default_factory=list)
-    deferred: bool = False
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def survey(self) -> Survey:
-        return self.file.survey
-
-    def read(self, path: Path) -> InputFile:
-        return InputFile.read(path, self.file.path.parent)
-
-    def current(self, kind: str) -> Stage | None:
-        return self.stages.current(self.round, kind)
-
-    def execute(
-        self, kind: str, settings: Json, inputs: Sequence[Stage], compute: Callable[[], Result]
-    ) -> Stage:
-        """The stored stage if it was made from the same things by this version, else a new one."""
-        key = stage_key(kind, settings, inputs, __version__)
-        if (stored := self.current(kind)) and (stored.key, stored.inputs) == (key, tuple(inputs)):
-            return self.reuse(stored)
-        started = now()
-        return self.store(Draft(kind, key, settings, inputs, compute(), started))
-
-    def store(
-        self,
-        draft: Draft,
-        file: InputFile | None = None,
-        on_conflict: Callable[[], Stage | None] = lambda: None,
-    ) -> Stage:
-        stage = self.stages.append(self.id, self.round, draft, file, on_conflict)
-        return self._announce(stage)
-
-    def reuse(self, stage: Stage, file: InputFile | None = None) -> Stage:
-        return self._announce(self.stages.reuse(self.id, stage, file))
-
-    def note(self, message: str) -> None:
-        """Something to tell the user that belongs to no stage. It must not quote data."""
-        if message not in self.notes:
-            self.notes.append(message)
-            report(message)
-
-    def _announce(self, stage: Stage) -> Stage:
-        maker = self.stages.record(stage)["run_id"]
-        since = "" if maker == self.id else f" (unchanged since run {maker})"
-        report(f"{stage.kind}: {stage.summary}{since}")
-        return stage
-
-
-def stage_key(kind: str, settings: Json, inputs: Sequence[Stage], *more: object) -> str:
-    return hash_of(kind, settings, [stage.key for stage in inputs], *more)
+from .rounds import choose_round, is_tick, moment
 
 
 @contextmanager
@@ -112,10 +47,10 @@ def recorded(
             outcome, message = "interrupted" if passing else "failed", error.explain()
         # If the warehouse is what failed, the next run closes this one.
         with suppress(SamplewrightError):
-            runs.end_run(run.stages.path, run.id, outcome, message)
+            runs.end_run(file.warehouse, run.id, outcome, message)
         raise
     runs.end_run(
-        run.stages.path,
+        file.warehouse,
         run.id,
         "partial" if run.deferred else "completed",
         "\n".join(run.notes) or None,
@@ -134,7 +69,22 @@ def _start(command: str, file: SurveyFile, round_label: str | None, reason: str 
     )
     if file.survey.schedule:
         report(f"{command}, round {label}")
-    return Run(run_id, file, label, reason, WarehouseStore(file.warehouse, file.survey.name))
+    store = WarehouseStore(file.warehouse, file.survey.name)
+    return Run(
+        file, label, store, store, run_id, reason, writes_files=True, is_tick=is_tick(), tell=report
+    )
+
+
+def unrecorded(file: SurveyFile, round_label: str) -> Run:
+    """A run that only reads the warehouse, for the commands that store no stage."""
+    store = WarehouseStore(file.warehouse, file.survey.name)
+    return Run(file, round_label, store, store)
+
+
+def rehearsal(file: SurveyFile, round_label: str, files: Mapping[str, InputFile]) -> Run:
+    """A run in memory that looks up earlier rounds in the warehouse, if there is one."""
+    history = WarehouseStore(file.warehouse, file.survey.name) if file.warehouse.exists() else None
+    return Run.in_memory(file, round_label, files, history=history)
 
 
 def run_facts(file: SurveyFile, round_label: str) -> Json:

@@ -1,44 +1,48 @@
 """The task that selects units from a listing of the selected clusters."""
 
+from dataclasses import replace
+
 from ..errors import InputError
+from ..stages.core.run import Run
 from ..stages.core.stage import Stage
-from ..stages.frame.frame import read_frame
 from ..stages.selection.coordination import first_stage
-from ..stages.selection.second_stage import select_from_listing
-from ..stages.settings import listing_settings
-from ..warehouse.connection import now
-from ..warehouse.stage_store import Draft
+from ..stages.selection.listing import LISTING, listing_settings
+from ..stages.selection.sample import SAMPLE
 from .design_lock import REDRAW
 from .prefect_task import task
-from .run import Run, stage_key
 
 
-@task("Selecting within the clusters")
+@task(LISTING.doing)
 def select_within(run: Run, sample: Stage) -> Stage:
     """Store the listing and select from it, if it has come. A changed listing needs a redraw."""
-    started, section = now(), run.survey.second_stage
-    assert section is not None and section.listing is not None
-    first, current = first_stage(sample), next(iter(sample.inputs_of("listing")), None)
-    path = run.file.locate(section.listing, run.round)
-    if not path.exists():
+    section, settings = run.survey.second_stage, listing_settings(run)
+    assert section and section.listing and settings
+    first, current = first_stage(sample), sample.optional_input("listing")
+    if not run.exists(path := run.locate(section.listing)):
         if current is None:
             run.note(f"The second stage waits for the listing {path.name}.")
         return sample
-    settings, file = listing_settings(run.survey), run.read(path)
-    result = read_frame(settings, file, codes=section.order)
-    key = stage_key("listing", settings, (), result.hashes)
+    reading = run.job(LISTING, settings, source=run.read(path), survey=run.survey)
+    if current and not run.reason:
+        reading = replace(reading, algorithm=current.algorithm)
+    listing = reading.compute()
+    key = reading.key(listing.hashes)
     if current and current.key == key:
-        run.reuse(current, file)
+        run.reuse(current, reading.file)
         return sample
     if current and not run.reason:
         raise InputError(
-            f"Round {run.round!r} is already drawn, and {file.name} has changed since.", hint=REDRAW
+            f"Round {run.round!r} is already drawn, and {reading.file.name} has changed since.",
+            hint=REDRAW,
         )
 
-    drawn = select_from_listing(first, Stage.unstored("listing", settings, (), result))
-    drawn.details.update({"reason": run.reason, "replaces": sample.id} if current else {})
-    listed = run.store(Draft("listing", key, settings, (), result, started), file)
-    inputs = [first.input("frame"), first.input("allocation"), first, listed]
+    redraw = {"reason": run.reason, "replaces": sample.id} if current else {}
+    details = first.details.model_copy(update=redraw)
+    inputs = [first.input("frame"), first.input("allocation"), first]
+    # A listing that does not fit the clusters is refused before it is stored.
+    job = run.job(SAMPLE, first.settings, [*inputs, reading.stage(listing)], details=details)
+    drawn = job.compute()
+    job = replace(job, inputs=(*inputs, run.keep(reading, listing, key)))
 
     def on_conflict() -> None:
         if run.current("sample") is not sample:
@@ -46,7 +50,4 @@ def select_within(run: Run, sample: Stage) -> Stage:
                 f"Another run has just drawn round {run.round!r} otherwise.", hint=REDRAW
             )
 
-    key = stage_key("sample", first.settings, inputs)
-    return run.store(
-        Draft("sample", key, first.settings, inputs, drawn, started), on_conflict=on_conflict
-    )
+    return run.keep(job, drawn, job.key(), on_conflict)

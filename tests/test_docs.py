@@ -13,7 +13,7 @@ from project import ROOT, samplewright
 
 from samplewright.cli.app import app
 from samplewright.schemas.survey.file import parse_survey
-from samplewright.stages.core.exports import TABLES
+from samplewright.stages.pipeline import EXPORTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -31,7 +31,7 @@ def test_every_command_and_table_is_documented():
         re.search(rf"\| `{c.name or c.callback.__name__}[ `]", text("commands.md"))
         for c in app.registered_commands
     )
-    assert all(f"| `{name}` |" in text("tables.md") for name in TABLES)
+    assert all(f"| `{name}` |" in text("tables.md") for name in EXPORTS)
 
 
 def survey_files():

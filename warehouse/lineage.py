@@ -1,32 +1,17 @@
 """What a run used, and where a table of a round or a run is found."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from ..errors import InputError, did_you_mean, first_few
-from ..stages.core.exports import TABLES, exported
-from ..stages.core.stage import Stage
-from .run_records import find_run, rounds
+from ..stages.core.stage import Stage, ancestry
+from ..stages.pipeline import EXPORTS
+from .run_records import find_run
 from .stage_store import WarehouseStore
 
 REPLICATES = 500
-_MADE_BY = {"responses": "collect"} | dict.fromkeys(
-    ("weights", "estimates", "changes", "publication"), "estimate"
-)
-
-
-def ancestry(stages: Iterable[Stage]) -> list[Stage]:
-    """These stages and all that they rest on, oldest first."""
-    found: dict[int, Stage] = {}
-    waiting = list(stages)
-    while waiting:
-        if (stage := waiting.pop()).id not in found:
-            found[stage.id] = stage
-            waiting += stage.inputs
-    return [found[stage_id] for stage_id in sorted(found)]
 
 
 def stages_of_run(stages: WarehouseStore, run: dict[str, Any]) -> list[Stage]:
@@ -46,29 +31,30 @@ def export_table(
         from ..stages.estimation.microdata import microdata
 
         return microdata(_stage_with(path, survey, "estimates", round_label, run_id), replicates)
-    return exported(_stage_with(path, survey, name, round_label, run_id), name)
+    stage = _stage_with(path, survey, name, round_label, run_id)
+    return EXPORTS[name][1].export(stage)
 
 
 def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: int | None) -> Stage:
-    if name not in TABLES:
+    if name not in EXPORTS:
         raise InputError(
-            f"There is no table {name!r}.{did_you_mean(name, TABLES)}",
-            hint=f"The tables are {', '.join(TABLES)} and microdata.",
+            f"There is no table {name!r}.{did_you_mean(name, EXPORTS)}",
+            hint=f"The tables are {', '.join(EXPORTS)} and microdata.",
         )
-    stages, kind = WarehouseStore(path, survey), TABLES[name]
+    stages, kind = WarehouseStore(path, survey), EXPORTS[name][0]
     if run_id is not None:
         run = find_run(path, survey, run_id)
-        own = stages.all(run["round"], kind)
+        own = stages.all(run["round"], kind.name)
         if not (used := [stage for stage in stages_of_run(stages, run) if stage in own]):
             raise InputError(f"Run {run_id} ({run['command']}, {run['outcome']}) has no {name}.")
         return used[-1]
-    if (stage := stages.current(round_label, kind)) is None:
-        drawn = rounds(path, survey)
+    if (stage := stages.current(round_label, kind.name)) is None:
+        drawn = stages.rounds()
         raise InputError(
             f"Round {round_label!r} of {survey!r} has no {name} yet.",
             details=f"  The drawn rounds are {first_few(drawn[::-1], 12)}." if drawn else "",
-            hint=f"`samplewright {_MADE_BY.get(kind, 'draw')} SURVEY` makes it"
-            + (", also after the base round was revised." if kind == "changes" else "."),
+            hint=f"`samplewright {kind.command} SURVEY` makes it"
+            + (", also after the base round was revised." if kind.name == "changes" else "."),
         )
     return stage
 
@@ -91,7 +77,11 @@ def describe_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
         facts = ("stage_id", "kind", "round", "run_id", "inputs", "summary", "warnings")
         described.append(
             {key: record[key] for key in (*facts, "started_at", "ended_at", "is_current")}
-            | {"settings": stage.settings, "details": stage.details, "files": [*files.values()]}
+            | {
+                "settings": stage.stored_settings,
+                "details": stage.stored_details,
+                "files": [*files.values()],
+            }
             | {
                 "tables": {
                     name: {"rows": content["row_count"], "sha256": content["sha256"]}

@@ -12,7 +12,9 @@ from .progress import round_states
 from .runs import add_run
 
 _RELEASES = "FROM main.releases WHERE survey = ? AND round = ? ORDER BY revision"
-_COVERED = ("estimates", "changes", "publication")
+_COVERED = (
+    "SELECT stage_id FROM main.stages WHERE is_current AND ? IN (stage_id, inputs[1]) ORDER BY 1"
+)
 
 
 def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
@@ -50,9 +52,8 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
             "stage_id": state["estimates_id"],
         }
         insert(connection, "releases", **numbers)
-        covered = filter(None, (state[f"{kind}_id"] for kind in _COVERED))
-        for step, stage_id in enumerate(covered, 1):
-            insert(connection, "run_stages", run_id=run_id, step=step, stage_id=stage_id)
+        for step, covered in enumerate(rows(connection, _COVERED, state["estimates_id"]), 1):
+            insert(connection, "run_stages", run_id=run_id, step=step, **covered)
         chain.add_link(connection, run_id, "completed", f"Released revision {numbers['revision']}.")
         return rows(connection, _RELEASES, survey, label)[-1] | {"new": True}
 

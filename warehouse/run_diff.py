@@ -5,10 +5,9 @@ from typing import Any
 
 from ..stages.core.differences import changed_rows, changed_settings, moved_estimates
 from ..stages.core.stage import Json, Stage
+from ..stages.pipeline import PIPELINE
 from .lineage import describe_run
 from .stage_store import WarehouseStore
-
-_KINDS = ("frame", "allocation", "sample", "responses", "totals", "weights", "estimates")
 
 
 def compare_runs(path: Path, survey: str, first: int, second: int) -> dict[str, Any]:
@@ -22,7 +21,9 @@ def compare_runs(path: Path, survey: str, first: int, second: int) -> dict[str, 
         {stage["kind"]: stages.get(stage["stage_id"]) for stage in used} for used in own
     )
     old, new = ({f["sha256"]: f["file"] for stage in used for f in stage["files"]} for used in own)
-    both = [kind for kind in _KINDS if kind in before and kind in after]
+    # The files stand for the batches.
+    kinds = [kind.name for kind in PIPELINE if not kind.several]
+    both = [kind for kind in kinds if kind in before and kind in after]
     settings = [
         text
         for kind in both
@@ -43,7 +44,7 @@ def compare_runs(path: Path, survey: str, first: int, second: int) -> dict[str, 
         ],
         "stages": [
             _compare(stages, kind, before.get(kind), after.get(kind))
-            for kind in _KINDS
+            for kind in kinds
             if kind in before or kind in after
         ],
         "estimates": moved_estimates(
@@ -55,12 +56,11 @@ def compare_runs(path: Path, survey: str, first: int, second: int) -> dict[str, 
 
 
 def _settings(stage: Stage) -> Json:
-    made = (
-        {"selection": stage.settings["selection"] | {"seed": stage.details["seed"]}}
-        if "seed" in stage.details
-        else {}
-    )
-    return stage.settings | made | {"classes": None}
+    """A seed that was made counts as if it had been set."""
+    stated = stage.settings.stated()
+    if stage.kind == "sample" and stage.details.seed is not None:
+        stated["selection"] |= {"seed": stage.details.seed}
+    return stated
 
 
 def _compare(stages: WarehouseStore, kind: str, before: Stage | None, after: Stage | None) -> Json:
@@ -71,13 +71,10 @@ def _compare(stages: WarehouseStore, kind: str, before: Stage | None, after: Sta
         {name: c["sha256"] for name, c in stages.record(stage)["contents"].items()}
         for stage in (before, after)
     )
-    by_id = kind in ("frame", "sample", "weights") or (
-        kind == "responses"
-        and not any("member" in s.settings["responses"] for s in (before, after))
-    )
-    rows = (
-        changed_rows(before.table(kind), after.table(kind))
-        if by_id and old[kind] != new[kind]
-        else []
-    )
+    main, rows = before.declaration.tables[0], []
+    if main.by_id and old[main.name] != new[main.name]:
+        tables = before.table(main.name), after.table(main.name)
+        # A unit that returns a row for each member has no one row to compare.
+        if all(len(table["id"].unique()) == len(table) for table in tables):
+            rows = changed_rows(*tables)
     return found | {"same": old == new, "rows": rows}

@@ -1,37 +1,25 @@
 """Stages, appended to the warehouse and read back with their lineage."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from ..errors import DamagedError
+from ..errors import DamagedError, InputError
 from ..formats.reading import InputFile
 from ..stages.core.hashing import table_hash, to_json
-from ..stages.core.stage import Json, Result, Stage
-from .archive import is_archived, pack, store_file
+from ..stages.core.stage import Stage
+from ..stages.core.store import Draft, OnConflict, Release, Store
+from ..stages.pipeline import KINDS
+from .archive import is_archived, load_file, pack, store_file
 from .connection import insert, next_number, now, reading, rows, writing
 from .contents import load_content, store_content
+from .releases import releases_of
 
 
-@dataclass(frozen=True)
-class Draft:
-    """A stage that is ready to be stored."""
-
-    kind: str
-    key: str
-    settings: Json
-    inputs: Sequence[Stage]
-    result: Result
-    started_at: datetime
-
-
-class WarehouseStore:
+class WarehouseStore(Store):
     """The stages of one survey. A table is read once, since it can never change."""
 
     def __init__(self, path: Path, survey: str, *, checked: bool = True) -> None:
@@ -52,18 +40,7 @@ class WarehouseStore:
 
     def get(self, stage_id: int) -> Stage:
         if stage_id not in self._stages:
-            record = self._records[stage_id]
-            self._stages[stage_id] = Stage(
-                record["kind"],
-                json.loads(record["settings"]),
-                tuple(self.get(source) for source in record["inputs"]),
-                record["summary"],
-                json.loads(record["details"]),
-                record["warnings"],
-                lambda name: self._table(record["contents"][name]),
-                stage_id,
-                record["key"],
-            )
+            self._stages[stage_id] = self._stage(self._records[stage_id])
         return self._stages[stage_id]
 
     def all(self, round_label: str | None = None, kind: str | None = None) -> list[Stage]:
@@ -73,57 +50,73 @@ class WarehouseStore:
             if round_label in (None, record["round"]) and kind in (None, record["kind"])
         ]
 
-    def current(self, round_label: str, kind: str) -> Stage | None:
-        return next(iter(self._current(round_label, kind)), None)
+    def is_current(self, stage: Stage) -> bool:
+        return self.record(stage)["is_current"]
 
-    def batches(self, round_label: str) -> list[Stage]:
-        """The latest reading of each file, in the order in which the files first came."""
-        first: dict[str, int] = {}
-        for stage in self.all(round_label, "batch"):
-            first.setdefault(stage.details["sha256"], stage.id)
-        return sorted(self._current(round_label, "batch"), key=lambda s: first[s.details["sha256"]])
-
-    def append(
-        self,
-        run_id: int,
-        round_label: str,
-        draft: Draft,
-        file: InputFile | None = None,
-        on_conflict: Callable[[], Stage | None] = lambda: None,
-    ) -> Stage:
-        """Store a stage in one transaction, unless another run has just stored the same.
-
-        ``on_conflict`` sees the warehouse as it is inside that transaction. It may refuse, or
-        name a stage that is to stand instead.
-        """
-        hashes, packed = draft.result.hashes, file and pack(file)
+    def append(self, draft: Draft, on_conflict: OnConflict) -> Stage:
+        """All is stored in one transaction, inside which ``on_conflict`` is called."""
+        draft.job.declaration.check(draft.result.tables)
+        hashes, file = draft.result.hashes, draft.job.source
+        packed = file and pack(file)
         with writing(self.path) as connection:
             self._read_records(connection)
-            same = [
-                stage
-                for stage in self._current(round_label, draft.kind)
-                if (stage.key, stage.inputs) == (draft.key, tuple(draft.inputs))
-            ]
-            if current := next(iter(same), None) or on_conflict():
-                stage_id = current.id
-            else:
-                stage_id = self._insert(connection, run_id, round_label, draft, hashes)
-            _add_step(connection, run_id, stage_id, file, packed)
+            current = self._in_place_of(draft, on_conflict)
+            stage_id = current.id if current else self._insert(connection, draft)
+            _add_step(connection, draft.run_id, stage_id, file, packed)
             self._read_records(connection)
         for name, content in self._records[stage_id]["contents"].items():
             if content["sha256"] == hashes[name]:
                 self._tables[content["content_id"]] = draft.result.tables[name]
         return current or self.get(stage_id).with_cached(draft.result)
 
-    def reuse(self, run_id: int, stage: Stage, file: InputFile | None = None) -> Stage:
-        """Record that a run found this stage already made."""
+    def reuse(self, run_id: int, stage: Stage, file: InputFile | None) -> None:
         packed = pack(file) if file and not is_archived(self.path, file) else None
         with writing(self.path) as connection:
             _add_step(connection, run_id, stage.id, file, packed)
-        return stage
 
-    def _current(self, round_label: str, kind: str) -> list[Stage]:
-        return [stage for stage in self.all(round_label, kind) if self.record(stage)["is_current"]]
+    def file_of(self, stage: Stage) -> InputFile:
+        query = "FROM store.run_stages WHERE stage_id = ? AND run_id = ? ORDER BY step"
+        with reading(self.path) as connection:
+            step = rows(connection, query, stage.id, stage.run_id)[0]
+        return load_file(self.path, step["sha256"], step["file"])
+
+    def releases(self, round_label: str) -> list[Release]:
+        found = releases_of(self.path, self.survey, round_label)
+        self.refresh()
+        return [
+            Release(
+                row["revision"],
+                self.get(row["stage_id"]),
+                row["publication_id"] and self.get(row["publication_id"]),
+                row["changes_id"] and self.get(row["changes_id"]),
+            )
+            for row in found
+        ]
+
+    def of_survey(self, name: str) -> Store:
+        return WarehouseStore(self.path, name)
+
+    def _stage(self, record: dict[str, Any]) -> Stage:
+        kind, details = KINDS.get(record["kind"]), json.loads(record["details"])
+        if kind is None or details.get("algorithm", 1) not in kind.compute:
+            raise InputError(
+                f"Stage {record['stage_id']} ({record['kind']}) of {self.path} was made by a "
+                "later samplewright, with an algorithm that this one lacks.",
+                hint="Upgrade samplewright.",
+            )
+        return Stage(
+            kind,
+            json.loads(record["settings"]),
+            details,
+            tuple(self.get(source) for source in record["inputs"]),
+            record["summary"],
+            record["warnings"],
+            lambda name: self._table(record["contents"][name]),
+            record["stage_id"],
+            record["key"],
+            record["round"],
+            record["run_id"],
+        )
 
     def _table(self, content: dict[str, Any]) -> pa.Table:
         if (content_id := content["content_id"]) not in self._tables:
@@ -150,33 +143,27 @@ class WarehouseStore:
                 record["contents"][content["name"]] = content
         self._records = records
 
-    def _insert(
-        self,
-        connection: DuckDBPyConnection,
-        run_id: int,
-        round_label: str,
-        draft: Draft,
-        hashes: dict[str, str],
-    ) -> int:
+    def _insert(self, connection: DuckDBPyConnection, draft: Draft) -> int:
+        stage, result = draft.job.stage(draft.result), draft.result
         stage_id = next_number(connection, "stages", "stage_id")
-        ids = {"run_id": run_id, "stage_id": stage_id}
-        for name, table in draft.result.tables.items():
-            content_id = store_content(connection, run_id, name, table, hashes[name])
+        ids = {"run_id": draft.run_id, "stage_id": stage_id}
+        for name, table in result.tables.items():
+            content_id = store_content(connection, draft.run_id, name, table, result.hashes[name])
             insert(connection, "stage_tables", **ids, name=name, content_id=content_id)
         insert(
             connection,
             "stages",
             **ids,
             survey=self.survey,
-            round=round_label,
-            kind=draft.kind,
+            round=draft.round,
+            kind=stage.kind,
             key=draft.key,
-            inputs=[stage.id for stage in draft.inputs],
-            settings=to_json(draft.settings),
-            summary=draft.result.summary,
-            details=to_json(draft.result.details),
-            warnings=list(draft.result.warnings),
-            started_at=draft.started_at,
+            inputs=[source.id for source in stage.inputs],
+            settings=to_json(stage.stored_settings),
+            summary=stage.summary,
+            details=to_json(stage.stored_details),
+            warnings=list(stage.warnings),
+            started_at=draft.job.started_at.replace(tzinfo=None),
             ended_at=now(),
         )
         return stage_id

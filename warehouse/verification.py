@@ -6,11 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError, SamplewrightError
-from ..formats.reading import InputFile
 from ..stages.core.replay import differences, replay
 from ..stages.core.stage import Stage
 from . import chain, liveness
-from .archive import load_file
 from .connection import reading, rows
 from .integrity import altered_contents, archive_faults
 from .stage_store import WarehouseStore
@@ -118,14 +116,8 @@ def _named(stages: WarehouseStore, stage: Stage) -> str:
 
 
 def _replay(stages: WarehouseStore, stage: Stage) -> Iterator[str]:
-    def original() -> InputFile:
-        query = "FROM store.run_stages WHERE stage_id = ? AND run_id = ? ORDER BY step"
-        with reading(stages.path) as connection:
-            step = rows(connection, query, stage.id, stages.record(stage)["run_id"])[0]
-        return load_file(stages.path, step["sha256"], step["file"])
-
     try:
-        result = replay(stage, original)
+        result = replay(stage, stages)
     except (SamplewrightError, OSError) as error:
         yield f"It cannot be worked out again: {error}"
         return

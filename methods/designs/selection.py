@@ -19,10 +19,6 @@ from .probabilities import inclusion_probabilities
 from .sampford import Sampford
 from .simple_random import SimpleRandom
 
-# Stored with each sample. Whatever changes which units a seed selects needs a new number,
-# and must keep the old path for the samples that carry the old one.
-ALGORITHM_VERSION = 1
-
 _ANY_FIXED_SIZE = ("hajek", "hartley_rao", "knottnerus", "knottnerus_rho", "with_replacement")
 _HIGH_ENTROPY = (*_ANY_FIXED_SIZE, "asok_sukhatme")
 _EXACT = ("sen_yates_grundy", "horvitz_thompson", *_HIGH_ENTROPY)

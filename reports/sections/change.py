@@ -21,7 +21,7 @@ _METHODS = {
 def change(edition: Edition) -> Section:
     parts = [Part(charts=drawn)] if (drawn := _over_rounds(edition)) else []
     if stage := edition.changes:
-        label = stage.settings["base_round"]
+        label = stage.settings.base_round
         if base := edition.other_round(label, stage.inputs[1]):
             parts.append(_against(edition, base, stage.table("changes").to_pylist()))
         else:

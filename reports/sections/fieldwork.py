@@ -8,13 +8,11 @@ import numpy as np
 from ...formats.arrow import to_numpy
 from ...methods.designs.selection import DESIGNS
 from ...methods.weighting.response_rates import response_rates
-from ...schemas.survey.publication import Confidentiality
 from ...schemas.survey.responses import RESPONDED
 from ...stages.collection.fieldwork import OUTCOMES
 from ...stages.core.stage import Json
-from ...stages.frame.stored_frame import section_of
 from ...stages.selection.coordination import places
-from ...stages.weighting.weights import STEPS
+from ...stages.weighting.weighting_steps import STEPS
 from .. import charts
 from ..document import Cell, Chart, Part, Section, Table, number, share
 from ..edition import Edition
@@ -48,7 +46,7 @@ def allocation(edition: Edition) -> Section:
         f"These are numbers of {'clusters' if clustered else 'units'}. The take-all ones "
         "were certain to be selected."
     ]
-    if not DESIGNS[stage.settings.get("selection", {}).get("method", "srs")].fixed_size:
+    if (selection := stage.settings.selection) and not DESIGNS[selection.method].fixed_size:
         notes.append("The sample's size is random, and this is the size that was aimed at.")
     notes += [_NO_STRATA] * bool(strata[1:] and hides_counts(edition))
     notes += [_POOLED] * (rows[-1]["stratum"] == "Other strata" and edition.public)
@@ -87,7 +85,7 @@ def response(edition: Edition) -> Section:
             ],
         )
     whole, *strata = edition.responses.table("response_rates").to_pylist()
-    if len(columns := section_of(edition.sample.input("frame").settings).strata) == 1:
+    if len(columns := edition.sample.input("frame").settings.section.strata) == 1:
         strata = [row | {"domain": row["domain"].removeprefix(f"{columns[0]}=")} for row in strata]
     small = _are_small(edition, [row["complete"] + row["partial"] for row in strata])
     pooled = [row for row, is_small in zip(strata, small, strict=True) if is_small]
@@ -201,9 +199,7 @@ def _are_small(edition: Edition, respondents: Sequence[int]) -> np.ndarray:
     count = np.array(respondents)
     if not (edition.public and edition.publication):
         return np.zeros(count.size, dtype=bool)
-    least = Confidentiality.model_validate(
-        edition.publication.settings["confidentiality"]
-    ).min_contributors
+    least = edition.publication.settings.confidentiality.min_contributors
     small = count < least
     if small.any() and not small.all() and count[small].sum() < least:
         small[np.argmin(np.where(small, np.inf, count))] = True

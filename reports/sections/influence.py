@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...formats.rounding import supported_decimals
-from ...stages.estimation.estimates import EstimationContext
+from ...stages.estimation.estimation_context import EstimationContext
 from ...stages.estimation.influence import most_influential
 from ..document import Cell, Part, Section, Table, number
 from ..edition import Edition
@@ -55,7 +55,7 @@ def influential_units(edition: Edition) -> Section:
 def _silent_take_all(context: EstimationContext, sample: pa.Table) -> Table:
     fieldwork, size = context.fieldwork, getattr(context.fieldwork.listing.section, "size", None)
     at = np.flatnonzero(fieldwork.silent_take_all)
-    sizes = fieldwork.frame_answers(at).numbers(size) if size and at.size else np.zeros(at.size)
+    sizes = fieldwork.level(at).numbers(size) if size and at.size else np.zeros(at.size)
     rows: list[list[Cell]] = [
         [
             sample["id"][row].as_py(),

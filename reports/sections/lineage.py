@@ -8,13 +8,11 @@ from ...warehouse.run_records import find_run, list_runs
 from ..document import Cell, Part, Section, Table
 from ..edition import Edition
 
-_MAIN_TABLE = {"listing": "frame", "batch": "returns", "publication": "suppression"}
-
 
 def lineage(edition: Edition) -> Section:
     stages, path, survey = edition.stages, edition.stages.path, edition.stages.survey
     own = edition.own_stages
-    packages = find_run(path, survey, stages.record(edition.estimates)["run_id"])["packages"]
+    packages = find_run(path, survey, edition.estimates.run_id)["packages"]
     text = [
         f"The estimates were made by samplewright {packages['samplewright']}. Its command "
         "verify works out every stage again from the warehouse alone."
@@ -26,7 +24,7 @@ def lineage(edition: Edition) -> Section:
     rows: list[list[Cell]] = []
     for stage in own:
         record = stages.record(stage)
-        content = record["contents"][_MAIN_TABLE.get(stage.kind, stage.kind)]
+        content = record["contents"][stage.declaration.tables[0].name]
         rows.append(
             [
                 stage.kind.capitalize(),
@@ -48,7 +46,7 @@ def _links(edition: Edition, own: list[Stage]) -> Table:
     """Given a table's own hash, its few withheld counts could be found by trying them all."""
     stages, made = edition.stages, {}
     for stage in own:
-        made.setdefault(stages.record(stage)["run_id"], {})[stage.kind] = None
+        made.setdefault(stage.run_id, {})[stage.kind] = None
     rows = [
         [_made(run["run_id"], run["started_at"]), ", ".join(made[run["run_id"]]), run["chain"]]
         for run in list_runs(stages.path, stages.survey, edition.round)

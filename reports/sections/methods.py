@@ -6,10 +6,7 @@ from ...formats.arrow import pc
 from ...methods.designs.selection import DESIGNS
 from ...methods.estimation.statistics import STATISTICS
 from ...methods.variance.strategies import STRATEGIES
-from ...schemas.survey.design import Allocation, Frame, GivenSample, Selection
-from ...schemas.survey.estimation import Estimation, Weighting
-from ...schemas.survey.publication import Confidentiality
-from ...stages.frame.stored_frame import section_of
+from ...schemas.survey.design import Frame, GivenSample
 from ...stages.selection.coordination import first_stage
 from ..document import Part, Section
 from ..edition import Edition
@@ -31,9 +28,18 @@ _ESTIMATORS = {
 
 
 def methods(edition: Edition) -> Section:
-    section = section_of(edition.sample.input("frame").settings)
+    section = edition.sample.input("frame").settings.section
     design = _drawn(edition, section) if isinstance(section, Frame) else _given(edition, section)
-    paragraphs = [design, _weighting(edition), _estimation(edition), _confidentiality(edition)]
+    described = [
+        tell(stage) for stage in edition.own_stages if (tell := stage.declaration.describe)
+    ]
+    paragraphs = [
+        design,
+        _weighting(edition),
+        described,
+        _estimation(edition),
+        _confidentiality(edition),
+    ]
     return Section("Methods", [Part(text=[text for own in paragraphs if (text := " ".join(own))])])
 
 
@@ -41,9 +47,9 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
     sample, stage = edition.sample, edition.sample.input("allocation")
     table = stage.table("allocation")
     population, n, certain = (pc.sum(table[key]).as_py() for key in ("population", "n", "take_all"))
-    allocation = Allocation.model_validate(stage.settings["allocation"])
-    selection = Selection.model_validate(sample.settings["selection"])
-    design, second = selection.method or "srs", sample.settings.get("second_stage")
+    allocation = stage.settings.allocation
+    selection = sample.settings.selection
+    design, second = selection.method, sample.settings.second_stage
     units = "clusters" if frame.cluster or second else "units"
     yield f"The frame has {population:,} {units}{_strata(table.num_rows, frame.strata)}."
     if frame.bad_size == "exclude":
@@ -74,8 +80,8 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
     if second:
         source = " from a listing" * (first_stage(sample) is not sample)
         yield (
-            f"In each cluster up to {second['n']:,} units were selected{source} by "
-            f"{DESIGNS[second.get('method', 'srs')].title}, {rows:,} in all."
+            f"In each cluster up to {second.n:,} units were selected{source} by "
+            f"{DESIGNS[second.method].title}, {rows:,} in all."
         )
     elif frame.cluster:
         yield f"All {rows:,} units of the selected clusters were surveyed."
@@ -96,10 +102,7 @@ def _given(edition: Edition, section: GivenSample) -> Iterator[str]:
 
 
 def _weighting(edition: Edition) -> Iterator[str]:
-    section, table = (
-        Weighting.model_validate(edition.weights.settings["weighting"]),
-        edition.weights.table("weights"),
-    )
+    section, table = edition.weights.settings.weighting, edition.weights.table("weights")
     whole = edition.outcomes
     if edition.is_collected:
         yield (f"Of {whole['sampled']:,} sampled units, {whole['responded']:,} responded.")
@@ -130,7 +133,7 @@ def _weighting(edition: Edition) -> Iterator[str]:
             if calibrate.bounds
             else ""
         )
-        count = len(edition.weights.details["margins"])
+        count = len(edition.weights.details.margins)
         yield (
             f"The weights were calibrated by {_CALIBRATIONS[calibrate.method]} to {count:,} "
             f"total{'s' * (count > 1)} {source}: {_listed(margins)}{bounds}."
@@ -143,18 +146,19 @@ def _weighting(edition: Edition) -> Iterator[str]:
         .aggregate([])
     )
     for row in filled.to_pylist():
-        on = edition.responses.settings["variables"][row["variable"]]["impute"].get("on")
+        rule = edition.responses.settings.variables[row["variable"]].impute
+        assert rule is not None
         how = {
             "zero": "taken as 0",
             "mean": "imputed by their cell's mean",
-            "ratio": f"imputed by their cell's ratio to {_named([on])}",
+            "ratio": f"imputed by their cell's ratio to {_named([rule.on or ''])}",
         }
         yield f"Missing values of {_named([row['variable']])} were {how[row['method']]}."
 
 
 def _estimation(edition: Edition) -> Iterator[str]:
     table = edition.estimates.table("estimates")
-    section = Estimation.model_validate(edition.estimates.settings["estimation"])
+    section = edition.estimates.settings.estimation
     asked = {spec.statistic for spec in edition.specs.values()}
     statistics = [statistic for name, statistic in STATISTICS.items() if name in asked]
     yield (
@@ -179,12 +183,12 @@ def _estimation(edition: Edition) -> Iterator[str]:
         yield "Every unit was selected, so a variance can come only from nonresponse."
     else:
         yield f"Variances follow {_listed(_VARIANCES[name] for name in used)}."
-    given = edition.sample.input("frame").settings.get("sample", {})
-    if "second_stage" in edition.sample.settings or given.get("population_size", [])[1:]:
+    given = edition.sample.input("frame").settings.sample
+    if edition.sample.settings.second_stage or (given and given.population_size[1:]):
         yield "They include the variance of the second stage, as under simple random sampling."
     steps = {
         "nonresponse": "nonresponse" in flags,
-        "calibration": "margins" in edition.weights.details,
+        "calibration": edition.weights.details.margins is not None,
         "imputation": "imputed" in flags,
     }
     if any(steps.values()):
@@ -221,7 +225,7 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
     """The public is not told the rules' parameters, which would help to narrow withheld cells."""
     if edition.publication is None:
         return
-    rules = Confidentiality.model_validate(edition.publication.settings["confidentiality"])
+    rules = edition.publication.settings.confidentiality
     least, p = (
         ("too few", "")
         if edition.public

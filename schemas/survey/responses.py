@@ -109,6 +109,10 @@ class Variable(Section):
     """How a missing value is filled."""
 
     @property
+    def holds_numbers(self) -> bool:
+        return self.type in ("number", "integer")
+
+    @property
     def needs_numbers(self) -> bool:
         return self.min is not None or self.max is not None or self.impute is not None
 

@@ -1,41 +1,100 @@
-"""The allocation stage."""
+"""The allocation stage: how many units each stratum gets."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from ...errors import first_few
+from ...errors import InputError, first_few
+from ...formats.arrow import to_numpy
 from ...methods.allocation.limit import Limit
 from ...methods.allocation.model import USUAL_G
 from ...methods.allocation.precision import Targets
 from ...methods.allocation.rules import Problem
-from ...methods.arrays import Ints
-from ..core.stage import Json, Result, Stage
+from ...schemas.survey.design import Allocation, SecondStage, Selection
+from ...schemas.survey.fields import Section
+from ..core.job import Job
+from ..core.kind import Input, StageKind, Table
+from ..core.run import Run
+from ..core.stage import Details, Result, Settings, Stage
 from ..frame.stored_frame import StoredFrame
-from ..selection.sample import designs
-from ..selection.sample_tables import allocation_table
+from ..selection.stored_sample import designs
+from ..selection.supplied_sample import describe_strata
+from .allocation_tables import AllocationTable, ModelsTable, allocation_table
 from .assumptions import Assumptions
 from .previous_round import observations
 
 
-def allocate(
-    settings: Json, frame: Stage, earlier: Stage | None = None, *, batched: bool = True
-) -> Result:
-    """``take_all`` counts the declared take-all units and those that the design adds.
+class _ExpectedWeighting(Section):
+    response_rate: Literal["weighted", "unweighted"]
 
-    Rounding can decide a tie, so an allocation that was not ``batched`` is replayed unbatched.
-    """
-    assumptions = Assumptions(
-        settings, frame.cached(StoredFrame), earlier and observations(earlier)
+
+class AllocationSettings(Settings):
+    """A sample that was drawn elsewhere has none of these."""
+
+    implied = ("weighting",)
+
+    allocation: Allocation | None = None
+    selection: Selection | None = None
+    second_stage: SecondStage | None = None
+    weighting: _ExpectedWeighting | None = None
+
+
+class AllocationDetails(Details):
+    """Rounding can decide a tie, so variances that were not ``batched`` are replayed unbatched."""
+
+    batched: bool = False
+
+
+def allocation_settings(run: Run) -> AllocationSettings:
+    survey = run.survey
+    if survey.allocation is None:
+        return AllocationSettings()
+    selection = survey.selection.chosen("seed", "coordinate", "rotation", "avoid")
+    second, expected = survey.second_stage, survey.allocation.response_rate
+    return AllocationSettings(
+        allocation=survey.allocation,
+        selection=Selection.model_validate(selection | {"method": survey.design}),
+        second_stage=SecondStage(n=second.n) if second and not second.listing else None,
+        weighting=_ExpectedWeighting(response_rate=survey.weighting.response_rate)
+        if expected
+        else None,
     )
+
+
+def earlier_returns(run: Run, settings: AllocationSettings) -> Stage | None:
+    """The responses that ``allocation.from_round`` names."""
+    if settings.allocation is None or (label := settings.allocation.from_round) is None:
+        return None
+    if (responses := run.history.current(label, "responses")) is None:
+        raise InputError(
+            f"allocation.from_round names the round {label!r}, which has no collected returns.",
+            hint="For a first round, fit the model to a frame column, or give its parameters.",
+        )
+    return responses
+
+
+def _allocate(job: Job[AllocationSettings, AllocationDetails]) -> Result:
+    """``take_all`` counts the declared take-all units and those that the design adds."""
+    frame, earlier = job.input("frame").cached(StoredFrame.of), job.optional_input("responses")
+    if job.settings.allocation is None:
+        return describe_strata(frame)
+    assumptions = Assumptions(job.settings, frame, earlier and observations(earlier))
     section, scheme = assumptions.section, assumptions.scheme
     population = scheme.population
-    n = solve(assumptions, batched=batched)
+    batched = job.details.batched if job.details else True
+    problem = problem_of(assumptions, batched=batched)
+    if job.stored and section.rule.audit:
+        n = to_numpy(job.stored.table("allocation")["n"]).astype(np.intp)
+        if not section.rule.audit(problem, n):
+            raise InputError("The stored sizes do not meet the allocation's bounds and targets.")
+    else:
+        n = section.rule.solve(problem)
     made = [scheme.design(h, int(size)) for h, size in enumerate(n)]
     pi = [design.inclusion for design in made]
     certain = np.array([np.count_nonzero(own == 1) for own in pi])
 
-    warnings = []
+    warnings = problem.warnings
     lonely = [repr(population.strata[h]) for h in np.flatnonzero(n - certain == 1)]
     if lonely and scheme.method.fixed_size:
         warnings.append(
@@ -54,10 +113,24 @@ def allocate(
         "allocation": allocation_table(population.strata, population.count(), n, certain),
         "models": assumptions.fits(),
     }
-    return Result(summary, tables, {"batched": batched}, warnings, {designs: made})
+    return Result(summary, tables, AllocationDetails(batched=batched), warnings, {designs: made})
 
 
-def solve(assumptions: Assumptions, *, batched: bool = True) -> Ints:
+ALLOCATION = StageKind(
+    name="allocation",
+    command="draw",
+    doing="Allocating the sample",
+    settings=AllocationSettings,
+    details=AllocationDetails,
+    inputs=[Input("frame"), Input("responses", optional=True, find=earlier_returns)],
+    tables=[Table("allocation", AllocationTable), Table("models", ModelsTable)],
+    settings_for=allocation_settings,
+    compute={1: _allocate},
+)
+
+
+def problem_of(assumptions: Assumptions, *, batched: bool = True) -> Problem:
+    """What the survey's rule needs to allocate."""
     section, cost = assumptions.section, assumptions.cost
     limit = (
         Limit(cost, section.budget, False)
@@ -92,4 +165,4 @@ def solve(assumptions: Assumptions, *, batched: bool = True) -> Ints:
         names = [f"{section.targets[k].variable} in {domain}" for k, domain in columns]
         cv = np.array([section.targets[k].cv for k, _ in columns])
         problem = replace(problem, anticipated=anticipated, targets=Targets(names, cv))
-    return rule.solve(problem)
+    return problem

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +13,12 @@ from ...methods.allocation.anticipated_variance import AnticipatedVariance
 from ...methods.allocation.model import USUAL_G, Model, fit_model
 from ...methods.arrays import Floats, Matrix, diagonal, positions_by_group, quotient
 from ...methods.designs.selection import Scheme
-from ...schemas.survey.design import Allocation, Selection
-from ..core.stage import Json
+from ...schemas.tables import arrow_schema
 from ..frame.stored_frame import StoredFrame
-from ..selection.sample_tables import MODELS
+from .allocation_tables import ModelsTable
+
+if TYPE_CHECKING:
+    from .allocation import AllocationSettings
 
 # From a variable's name to the sizes, the values and the strata's names of some units.
 Observations = Callable[[str], tuple[Floats, Floats, np.ndarray]]
@@ -24,11 +27,11 @@ Observations = Callable[[str], tuple[Floats, Floats, np.ndarray]]
 _FEWEST = 20
 
 
-def scheme_of(settings: Json, listing: StoredFrame) -> Scheme:
-    selection = Selection.model_validate(settings["selection"])
-    minimum = selection.minimum or Allocation.model_validate(settings["allocation"]).min
+def scheme_of(settings: "AllocationSettings", listing: StoredFrame) -> Scheme:
+    selection, allocation = settings.selection, settings.allocation
+    assert selection and selection.method and allocation
     rank = listing.ranks(selection.order) if selection.order else None
-    return Scheme(listing.population, settings["selection"]["method"], minimum, rank)
+    return Scheme(listing.population, selection.method, selection.minimum or allocation.min, rank)
 
 
 def by_stratum(given: float | Mapping[str, float], strata: Sequence[str], key: str) -> Floats:
@@ -44,16 +47,19 @@ def by_stratum(given: float | Mapping[str, float], strata: Sequence[str], key: s
 class Assumptions:
     """Made from the settings of the allocation stage."""
 
-    def __init__(self, settings: Json, listing: StoredFrame, earlier: Observations | None) -> None:
-        self.section = Allocation.model_validate(settings["allocation"])
+    def __init__(
+        self, settings: "AllocationSettings", listing: StoredFrame, earlier: Observations | None
+    ) -> None:
+        assert settings.allocation is not None
+        self.section = settings.allocation
         self.scheme = scheme_of(settings, listing)
         strata = listing.population.strata
         self.cost = by_stratum(self.section.cost or 1, strata, "allocation.cost")
         self.response = by_stratum(
             self.section.response_rate or 1, strata, "allocation.response_rate"
         )
-        self._weighted = settings.get("weighting", {}).get("response_rate") != "unweighted"
-        self._subsample = settings.get("second_stage", {}).get("n")
+        self._weighted = not settings.weighting or settings.weighting.response_rate == "weighted"
+        self._subsample = settings.second_stage.n if settings.second_stage else None
         self._listing, self._earlier = listing, earlier
         self._fits: dict[str | None, list[tuple[Model, str, int | None]]] = {}
 
@@ -73,7 +79,7 @@ class Assumptions:
             for variable, fits in self._fits.items()
             for name, (model, how, units) in zip(self.scheme.population.strata, fits, strict=True)
         ]
-        return pa.Table.from_pylist(rows, schema=MODELS)
+        return pa.Table.from_pylist(rows, schema=arrow_schema(ModelsTable))
 
     def anticipated_variance(
         self, wanted: Sequence[tuple[str | None, Sequence[str]]], *, modelled: bool

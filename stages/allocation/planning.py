@@ -15,11 +15,10 @@ from ...methods.chunks import Mapper, in_chunks
 from ...methods.designs.selection import DESIGNS
 from ...methods.simulation import Trial, replicate, summarise
 from ...schemas.survey.design import Allocation
-from ...schemas.survey.model import Survey
+from ..core.run import Run
 from ..core.stage import Json, Stage
 from ..frame.stored_frame import StoredFrame
-from ..settings import allocation_settings
-from .allocation import solve
+from .allocation import allocation_settings, earlier_returns, problem_of
 from .assumptions import Assumptions
 from .previous_round import observations
 
@@ -37,19 +36,16 @@ class Plan:
     """Every allocation under the survey's design, and every design under the survey's sizes."""
 
     def __init__(
-        self,
-        survey: Survey,
-        frame: Stage,
-        earlier: Stage | None,
-        variable: str | None,
-        by: Sequence[str] | None,
+        self, run: Run, frame: Stage, variable: str | None, by: Sequence[str] | None
     ) -> None:
+        self._survey, self._settings = (survey := run.survey), allocation_settings(run)
         if survey.allocation is None or survey.frame is None:
             raise InputError("A sample that was drawn elsewhere leaves nothing to plan.")
-        self._survey, self._settings = survey, allocation_settings(survey)
-        self._listing, self._earlier = frame.cached(StoredFrame), earlier and observations(earlier)
+        earlier = earlier_returns(run, self._settings)
+        self._listing = frame.cached(StoredFrame.of)
+        self._earlier = earlier and observations(earlier)
         self._own = Assumptions(self._settings, self._listing, self._earlier)
-        self._sizes = solve(self._own)
+        self._sizes = survey.allocation.rule.solve(problem_of(self._own))
         self.variable, self._modelled = self._stand_in(survey.allocation, variable)
         self.by = self._domain_columns() if by is None else list(by)
         self._anticipated, columns = self._own.anticipated_variance(
@@ -107,10 +103,7 @@ class Plan:
                 sizes = dict(zip(known["n_by_stratum"], scaled.astype(int).tolist(), strict=True))
                 chosen = {"method": "fixed", "sizes": sizes, "min": section.min}
             with suppress(InputError):
-                earlier = self._earlier if "from_round" in chosen else None
-                sizes = solve(
-                    Assumptions(self._settings | {"allocation": chosen}, self._listing, earlier)
-                )
+                sizes = self._solve(chosen)
                 rows.setdefault(int(sizes.sum()), self._anticipate(replace(own, sizes=sizes)))
         return [
             {key: row[key] for key in ("n", "take_all", "cost", "cv")}
@@ -121,6 +114,13 @@ class Plan:
             }
             for _, row in sorted(rows.items())
         ]
+
+    def _solve(self, chosen: Json) -> Ints:
+        """The sizes under another [allocation]."""
+        section = Allocation.model_validate(chosen)
+        settings = self._settings.model_copy(update={"allocation": section})
+        earlier = self._earlier if section.from_round else None
+        return section.rule.solve(problem_of(Assumptions(settings, self._listing, earlier)))
 
     def _stand_in(self, section: Allocation, given: str | None) -> tuple[str | None, bool]:
         """The variable to judge by, and whether it is known only through the model."""
@@ -166,11 +166,8 @@ class Plan:
             if not (rule.needs_model and self._modelled):
                 chosen.pop("from_round", None)
             chosen |= limit | {"method": method, "variable": self.variable}
-            earlier = self._earlier if "from_round" in chosen else None
             try:
-                sizes = solve(
-                    Assumptions(self._settings | {"allocation": chosen}, self._listing, earlier)
-                )
+                sizes = self._solve(chosen)
             except InputError as error:
                 self.left_out.append(f"{method}: {error}")
             else:

@@ -21,7 +21,8 @@ def observations(responses: Stage) -> Observations:
             raise InputError("allocation.from_round needs a round of whole clusters.")
         population = fieldwork.listing.population
         unit, count = population.unit_of_row[fieldwork.frame_rows], population.size.size
-        y = sum_by_group(unit[fieldwork.row_of_record], fieldwork.answers.numbers(variable), count)
+        values = responses.dataset.records.numbers(variable)
+        y = sum_by_group(unit[fieldwork.row_of_record], values, count)
         silent = ~fieldwork.responded & ~fieldwork.has_outcome("ineligible")
         answered = sum_by_group(unit, fieldwork.responded, count) > 0
         whole = answered & (sum_by_group(unit, silent, count) == 0) & ~np.isnan(y)

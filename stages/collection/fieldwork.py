@@ -11,13 +11,14 @@ from ...formats.table import TextTable
 from ...methods.arrays import Ints, Mask
 from ...methods.estimation.sample import Sample
 from ...schemas.survey.design import GivenSample
-from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED, Responses, Variable
+from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED
 from ..core.groups import Groups
 from ..core.stage import Stage
 from ..core.user_columns import user_columns_of
-from ..dataset.columns import Answers
-from ..selection.sample import drawn_sample, frame_rows
+from ..dataset.dataset import Dataset, Level
+from ..dataset.sources import Sources, Variables
 from ..selection.second_stage import rows_of
+from ..selection.stored_sample import drawn_sample, frame_rows
 from ..selection.supplied_sample import given_sample
 
 # A unit with members has the first of these that any of its rows has.
@@ -37,13 +38,9 @@ class Fieldwork:
         self.frame_rows = self._sample.cached(frame_rows)
         self.ids = self._sample.table("sample")["id"].combine_chunks()
         self.design_weight = to_numpy(self._sample.table("sample")["weight"])
-        self.variables = {
-            name: Variable.model_validate(v) for name, v in responses.settings["variables"].items()
-        }
-        self.has_members = (
-            Responses.model_validate(responses.settings["responses"]).member is not None
-        )
-        self.has_batches = bool(responses.inputs_of("batch"))
+        self.variables = Variables(responses.settings.variables, responses.algorithm)
+        self.has_members = responses.settings.responses.member is not None
+        self.used: list[str] = responses.settings.used
 
         self._table = responses.table("responses")
         self._row = to_numpy(pc.index_in(self._table["id"], self.ids)).astype(np.intp)
@@ -99,19 +96,22 @@ class Fieldwork:
     def members(self) -> pa.ChunkedArray:
         return self._table["member"].take(self._records)
 
-    @cached_property
-    def answers(self) -> Answers:
+    def dataset(self) -> Dataset:
+        """The answers as they were accepted, under the design weights."""
         silent = self._rank[self._records] >= len(RESPONDED)
-        columns = user_columns_of(self._table.take(self._records), self._stage.details["columns"])
+        columns = user_columns_of(self._table.take(self._records), self._stage.details.columns)
         if silent.any():
             columns = {name: pc.if_else(silent, "", column) for name, column in columns.items()}
         returns = TextTable("The returns", pa.table(columns), self._records)
-        return Answers(returns, self.listing, self.frame_rows[self.row_of_record], self.variables)
+        records = self.level(self.row_of_record, returns)
+        levels = {"units": records}
+        if self.has_members:
+            levels = {"units": self.level(np.flatnonzero(self.responded)), "members": records}
+        return Dataset(self, levels, self.design_weight)
 
-    def frame_answers(self, rows: Ints) -> Answers:
-        """The frame's columns alone, for some rows of the sample."""
-        nothing = TextTable("The returns", pa.table({}), rows)
-        return Answers(nothing, self.listing, self.frame_rows[rows], self.variables)
+    def level(self, rows: Ints, returns: TextTable | None = None) -> Level:
+        """Some rows of the sample, with the frame's columns and any of the returns."""
+        return Level(rows, Sources(self.listing, self.frame_rows[rows], self.variables, returns))
 
     @cached_property
     def _records(self) -> Ints:

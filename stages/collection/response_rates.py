@@ -1,15 +1,11 @@
-"""Response rates and the other quality indicators."""
-
-from collections import Counter
-from collections.abc import Sequence
+"""The outcomes and response rates of a sample."""
 
 import numpy as np
 import pyarrow as pa
 
-from ...formats.arrow import pc, texts
+from ...formats.arrow import texts
 from ...methods.arrays import Floats, quotient, sum_by_group
 from ...methods.weighting.response_rates import response_rates
-from ...schemas.survey.estimation import Estimate
 from .fieldwork import OUTCOMES, Fieldwork
 
 
@@ -36,28 +32,3 @@ def response_table(fieldwork: Fieldwork) -> pa.Table:
         rates["over_coverage"] = quotient(sums["ineligible"], tally(weight) - sums["unknown"])
         columns |= {name + suffix: pa.array(rate, from_pandas=True) for name, rate in rates.items()}
     return pa.table(columns)
-
-
-def quality(fieldwork: Fieldwork, wanted: Sequence[Estimate], imputations: pa.Table) -> pa.Table:
-    """One row an indicator: the figures of ``response_table``, then those of each variable."""
-    wide = response_table(fieldwork)
-    rows: list[tuple[str, str, str | None, float | None]] = [
-        (indicator, row["domain"], None, row[indicator])
-        for row in wide.to_pylist()
-        for indicator in wide.column_names[1:]
-    ]
-    filled = Counter(imputations["variable"].to_pylist())
-    answers = fieldwork.answers
-    for name in dict.fromkeys(n for spec in wanted for n in spec.variables):
-        missing = pc.sum(pc.equal(answers.column(name), "")).as_py() or 0
-        for indicator, count in (("item_nonresponse", missing), ("imputation", filled[name])):
-            rows.append((indicator, "all", name, count / len(answers) if len(answers) else None))
-    indicator, domain, variable, value = zip(*rows, strict=True)
-    return pa.table(
-        {
-            "indicator": texts(indicator),
-            "domain": texts(domain),
-            "variable": texts(variable),
-            "value": pa.array(value, pa.float64()),
-        }
-    )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +15,16 @@ from ...formats.systems import SYSTEMS, turned_down
 from ...formats.table import TextTable
 from ...methods.arrays import Ints, Mask
 from ...schemas.conditions import Condition
-from ...schemas.survey.responses import RESPONDED, Responses, Rule, Variable
-from ..core.stage import Json, Stage
-from ..dataset.columns import Answers
-from ..editing.edit_rules import apply_rules, edit_variables, without_float_endings
-from ..selection.sample import frame_rows
+from ...schemas.survey.responses import RESPONDED
+from ..core.job import Job
+from ..dataset.dataset import Level
+from ..dataset.sources import Sources, Variables
+from ..editing.edit_rules import Breach, apply_rules, edit_variables, without_float_endings
 from ..selection.second_stage import rows_of
+from ..selection.stored_sample import frame_rows
+
+if TYPE_CHECKING:
+    from .responses import ResponsesSettings
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,13 @@ class Screened:
 class Screen:
     """The collecting rules of a survey, for one sample."""
 
-    def __init__(self, settings: Json, sample: Stage) -> None:
-        self.section = Responses.model_validate(settings["responses"])
-        self._variables = {k: Variable.model_validate(v) for k, v in settings["variables"].items()}
-        self.rules = [Rule.model_validate(rule) for rule in settings["rules"]]
-        self.used: list[str] = settings["used"]
+    def __init__(self, job: Job["ResponsesSettings", Any]) -> None:
+        settings, sample = job.settings, job.input("sample")
+        self.section, self.rules, self.used = settings.responses, settings.rules, settings.used
+        self._variables = Variables(settings.variables, job.algorithm)
+        # Release 0.1.0 tried a row's variables in the survey file's order, which it did not store.
+        old = job.stored.table("rejects").to_pylist() if job.stored and job.algorithm == 1 else []
+        self._stored_reasons = {(row["file"], row["row"], row["reason"]) for row in old}
         self._listing = sample.cached(rows_of)
         self._rows = sample.cached(frame_rows)
         self._ids = sample.table("sample")["id"].combine_chunks()
@@ -91,13 +98,17 @@ class Screen:
         answered = np.isin(outcome, RESPONDED) & (kind == "")
         keys = {table.find(name) for name in (section.id, section.member) if name}
         literal = {
-            table.find(n) for n, v in self._variables.items() if any("." in c for c in v.codes)
+            table.find(n)
+            for n, v in self._variables.declared.items()
+            if any("." in c for c in v.codes)
         }
         plain = without_float_endings(
             table, [name for name in table.names if name not in keys | literal]
         )
         # An id is never retyped, even where a condition compares it with a number.
-        variables = {name: v for name, v in self._variables.items() if table.find(name) not in keys}
+        variables = {
+            name: v for name, v in self._variables.declared.items() if table.find(name) not in keys
+        }
         edited = edit_variables(plain, variables, section)
         member = column(section.member)
         if section.member:
@@ -112,13 +123,16 @@ class Screen:
             )
         absent = [name for name in sorted(returned or ()) if table.find(name) is None]
 
-        def values(seen: TextTable) -> Answers:
+        def values(seen: TextTable) -> Level:
             for name in absent:
                 seen = replace(seen, cells=seen.cells.append_column(name, pa.repeat("", count)))
-            return Answers(seen, self._listing, self._rows[np.maximum(unit, 0)], self._variables)
+            rows = np.maximum(unit, 0)
+            return Level(rows, Sources(self._listing, self._rows[rows], self._variables, seen))
 
         if returned is not None and answered.any():
             edited = apply_rules(edited, self.rules, values, answered)
+        for breach in edited.breaches if self._stored_reasons else ():
+            reject(self._stored_for(breach, table) & answered, breach.kind, breach.explain)
         edits = []
         for breach in edited.breaches:
             if breach.action == "reject":
@@ -134,6 +148,13 @@ class Screen:
     @cached_property
     def rule_columns(self) -> set[str]:
         return {name for rule in self.rules for name in Condition(rule.check).columns}
+
+    def _stored_for(self, breach: Breach, table: TextTable) -> Mask:
+        """The rows that have this breach, and whose stored rejection names it."""
+        rows = np.zeros(len(table), dtype=bool)
+        for at in np.flatnonzero(breach.rows).tolist() if breach.action == "reject" else ():
+            rows[at] = (table.source, table.rows[at], breach.explain(at)) in self._stored_reasons
+        return rows
 
     def _stranger(self, ids: np.ndarray, strange: Mask) -> Callable[[int], str]:
         """Why an id is not in the sample, with the likely cause."""

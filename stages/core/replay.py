@@ -1,76 +1,27 @@
 """A stored stage worked out again from what it was made of."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pyarrow as pa
 
 from ...errors import first_few
 from ...formats.arrow import pc, to_numpy
-from ...formats.reading import InputFile
 from ...methods.arrays import Mask
-from ..allocation.allocation import allocate
-from ..collection.batch import read_batch
-from ..collection.responses import match
-from ..disclosure.publication import is_withheld, publish
-from ..estimation.changes import compare
-from ..estimation.estimates import estimate
-from ..frame.frame import read_frame
-from ..selection import supplied_sample
-from ..selection.sample import select
-from ..selection.second_stage import select_from_listing
-from ..weighting.calibration_margins import read_totals
-from ..weighting.weights import weigh
+from .job import Job
 from .stage import USER_PREFIX, Result, Stage
+from .store import Store
 
 # Another machine or library may round differently, and calibration stops at 1e-11.
 TOLERANCE = 1e-8
 _NAMING = ("id", "member", "stratum", "name", "domain", "category", "variable", "file", "row")
 
 
-def replay(stage: Stage, original: Callable[[], InputFile]) -> Result:
-    """``original`` gives the file of a stage that read one."""
-    settings = stage.settings
-
-    def optional(kind: str) -> Stage | None:
-        return next(iter(stage.inputs_of(kind)), None)
-
-    match stage.kind:
-        case "frame" | "listing":
-            return read_frame(settings, original())
-        case "allocation" if settings:
-            batched = stage.details.get("batched", False)
-            return allocate(settings, stage.input("frame"), optional("responses"), batched=batched)
-        case "allocation":
-            return supplied_sample.describe_strata(stage.input("frame"))
-        case "sample" if listed := optional("listing"):
-            return select_from_listing(stage.input("sample"), listed)
-        case "sample" if settings:
-            origin, previous = stage.details.get("numbers"), optional("sample")
-            return select(
-                settings,
-                stage.input("allocation"),
-                stage.details["seed"],
-                origin=origin,
-                previous=previous,
-            )
-        case "sample":
-            return supplied_sample.adopt_sample(stage.input("frame"))
-        case "batch":
-            return read_batch(settings, original())
-        case "responses":
-            return match(settings, stage.input("sample"), stage.inputs_of("batch"))
-        case "totals":
-            return read_totals(settings, original())
-        case "changes":
-            return compare(settings, *stage.inputs)
-        case "publication":
-            return publish(
-                settings, stage.input("estimates"), optional("publication"), is_withheld(stage)
-            )
-        case "weights":
-            return weigh(settings, stage.input("responses"), optional("totals"))
-    return estimate(settings, stage.input("weights"))
+def replay(stage: Stage, store: Store) -> Result:
+    """The stage's own algorithm, run on its stored settings, inputs and file."""
+    kind = stage.declaration
+    file = store.file_of(stage) if kind.reads_file else None
+    return Job(
+        kind, stage.algorithm, stage.settings, stage.inputs, file, stage.details, stage
+    ).compute()
 
 
 def differences(name: str, stored: pa.Table, again: pa.Table) -> list[str]:

@@ -1,6 +1,6 @@
 """A user's columns inside a stage's table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -23,3 +23,15 @@ def stored_text(source: str, columns: dict[str, Column], **detected: object) -> 
     """Stored columns as a table to read from. Its rows are numbered as in an export."""
     cells = pa.table(columns)
     return TextTable(source, cells, 2 + np.arange(cells.num_rows), detected)
+
+
+def beside(own: pa.Table, columns: Iterable[tuple[str, Column]], prefix: str) -> pa.Table:
+    """Our columns, then a user's. One whose name is taken gets a prefix, unless it is the same."""
+    result = dict(zip(own.column_names, own.columns, strict=True))
+    taken = set(result)
+    for name, column in columns:
+        if name not in result or not result[name].equals(column):
+            while name.casefold() in taken or name in result:
+                name = f"{prefix}_{name}"
+            result[name] = column
+    return pa.table(result)

@@ -14,7 +14,8 @@ from ...methods.arrays import Floats, Ints, Mask, compact
 from ...methods.disclosure.tables import Table
 from ...schemas.survey.fields import name_key
 from ..core.groups import group
-from ..estimation.estimates import EstimationContext
+from ..dataset.typed_column import Status, TypedColumn
+from ..estimation.estimation_context import EstimationContext
 from .table_layout import Layout
 
 # Beyond this many dimensions, only the margins that drop or keep a single one are assumed known.
@@ -62,13 +63,13 @@ class Measure:
 
 
 def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measure]:
-    items, by_key = context.items, {}
-    everyone = np.ones(len(items), dtype=bool)
+    records, by_key = context.records, {}
+    everyone = np.ones(len(records), dtype=bool)
 
     def measure(name: str | None) -> Measure:
         if (key := name and name_key(name)) not in by_key:
             by_key[key] = (
-                Measure(name, items.item(name).values, items.reported(name), ~everyone)
+                Measure(name, records.numbers(name), _reported(records[name]), ~everyone)
                 if name
                 else Measure(None, 1.0 * everyone, everyone, ~everyone)
             )
@@ -95,13 +96,18 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
     }
     for layout in amounts:
         names = layout.spec.variables
-        answered = ~np.isnan(np.sum([items.item(name).values for name in names], axis=0))
+        answered = ~np.isnan(np.sum([records.numbers(name) for name in names], axis=0))
         for name in names:
             if name_key(name) in summed:
                 _tie(context, measure(name), layout, answered)
         if layout.spec.kind.is_average and counted:
             _tie(context, measure(None), layout, everyone)
     return list(by_key.values())
+
+
+def _reported(column: TypedColumn) -> Mask:
+    """The values that a respondent gave, and so knows."""
+    return ~np.isnan(column.numbers) & ~column.has_status(Status.IMPUTED)
 
 
 def _tie(
@@ -138,7 +144,9 @@ def _tie_categories(context: EstimationContext, measure: Measure, layout: Layout
 
 def _dimensions(context: EstimationContext, layout: Layout) -> list[Ints]:
     names = layout.spec.by if layout.spec.by[1:] else []
-    return [group({name: context.items.column(name)}, len(context.items)).code for name in names]
+    return [
+        group({name: context.records[name].written}, len(context.records)).code for name in names
+    ]
 
 
 def _add_margins(

@@ -1,7 +1,6 @@
 """The publication stage: how figures are presented, and which the public does not get."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +13,14 @@ from ...methods.disclosure.suppression import Suppression
 from ...methods.disclosure.tables import Linked
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.statistics import STATISTICS
-from ...schemas.survey.estimation import Estimate
-from ...schemas.survey.publication import Confidentiality
+from ...schemas.survey.publication import Confidentiality, Report
+from ...schemas.tables import Field, TableModel, nullable
 from ..core.groups import encode
-from ..core.stage import Json, Result, Stage
-from ..estimation.estimates import EstimationContext, Key, figure_keys
+from ..core.job import Job
+from ..core.kind import Input, StageKind, Table
+from ..core.run import Run
+from ..core.stage import Details, Result, Settings, Stage
+from ..estimation.estimation_context import EstimationContext, Key, figure_keys
 from .linked_tables import Measure, measures
 from .table_layout import Layout, layout_of
 
@@ -26,15 +28,38 @@ from .table_layout import Layout, layout_of
 REASONS = ("few_contributors", "dominant_contributor", "earlier_release", "secondary")
 
 
-def publish(
-    settings: Json, estimates: Stage, released: Stage | None, stored_choice: Mask | None = None
-) -> Result:
-    """What a ``released`` publication of the round withheld stays withheld.
+class PublicationSettings(Settings):
+    report: Report
+    confidentiality: Confidentiality
 
-    Another version of HiGHS may choose other cells as good as these. So a replay gives the
-    ``stored_choice``, which is audited but not made again.
+
+class SuppressionTable(TableModel):
+    """A row for each row of the estimates. One with a ``reason`` is withheld."""
+
+    name: str
+    domain: str
+    category: str = nullable()
+    contributors: int = Field(ge=0)
+    reason: str = nullable(isin=REASONS)
+
+
+def publication_settings(run: Run) -> PublicationSettings:
+    return PublicationSettings(report=run.survey.report, confidentiality=run.survey.confidentiality)
+
+
+def _last_released(run: Run, _: PublicationSettings) -> Stage | None:
+    released = (release.publication for release in reversed(run.store.releases(run.round)))
+    return next(filter(None, released), None)
+
+
+def _publish(job: Job[PublicationSettings, Details]) -> Result:
+    """What a released publication of the round withheld stays withheld.
+
+    Another version of HiGHS may choose other cells as good as these. So a replay audits the
+    stored choice, and does not make it again.
     """
-    section = Confidentiality.model_validate(settings["confidentiality"])
+    estimates, released = job.input("estimates"), job.optional_input("publication")
+    section, stored_choice = job.settings.confidentiality, job.stored and is_withheld(job.stored)
     rules = Rules(section.min_contributors, section.p_percent / 100, section.margin)
     context, table = estimates.cached(EstimationContext.of), estimates.table("estimates")
     found, count = _layouts(context, estimates, released), table.num_rows
@@ -49,7 +74,7 @@ def publish(
             contributors[rows] = _beyond_the_interval(context, layout, who, table.take(rows))
             few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
     families = [
-        _Family(measure, context.weight, who, rules)
+        _Family(measure, context.dataset.record_weight, who, rules)
         for measure in measures(context, [layout for layout, _ in found])
     ]
     for family in families:
@@ -101,6 +126,22 @@ def publish(
     )
 
 
+PUBLICATION = StageKind(
+    name="publication",
+    command="estimate",
+    doing="Choosing the figures to withhold",
+    settings=PublicationSettings,
+    details=Details,
+    inputs=[
+        Input("estimates"),
+        Input("publication", optional=True, find=_last_released, renews=False),
+    ],
+    tables=[Table("suppression", SuppressionTable)],
+    settings_for=publication_settings,
+    compute={1: _publish},
+)
+
+
 def is_withheld(publication: Stage) -> Mask:
     """For each row of the estimates."""
     return to_numpy(publication.table("suppression")["reason"].is_valid())
@@ -145,7 +186,7 @@ def _contributors(context: EstimationContext, column: str | None) -> Ints:
     row = context.fieldwork.row_of_record
     if column is None:
         return row
-    names, code = encode(values := context.items.column(column))
+    names, code = encode(values := context.records[column].written)
     return np.where(to_numpy(pc.equal(values, "")), len(names) + row, code)
 
 
@@ -159,16 +200,19 @@ def _layouts(
     releases: list[Stage | None] = [None]
     while released:
         releases.append(released)
-        released = next(iter(released.inputs_of("publication")), None)
+        released = released.optional_input("publication")
     found, start = [], 0
     for release in releases:
-        for spec in (release.input("estimates") if release else estimates).settings["estimates"]:
-            # An earlier table whose columns are gone has nothing to be set beside.
-            with suppress(*[InputError] * bool(release)):
-                found.append(
-                    (layout := layout_of(context, Estimate.model_validate(spec), start), release)
-                )
-                start += layout.rows.size
+        for spec in (release.input("estimates") if release else estimates).settings.estimates:
+            try:
+                layout = layout_of(context, spec, start)
+            except InputError:
+                if release is None:
+                    raise
+                # An earlier table whose columns are gone has nothing to be set beside.
+                continue
+            found.append((layout, release))
+            start += layout.rows.size
     return found
 
 
@@ -211,7 +255,7 @@ def _beyond_the_interval(
 ) -> Ints:
     """A quantile and its bounds are respondents' values. How many lie at or beyond either bound."""
     assert layout.spec.variable is not None
-    y, width = context.items.observed(layout.spec.variable).values, int(who.max(initial=0)) + 1
+    y, width = context.records[layout.spec.variable].observed.values, int(who.max(initial=0)) + 1
     domains = Domains.of(layout.inside, layout.domain if layout.domains else None, layout.domains)
     counts = []
     for end, sign in (("lower", -1), ("upper", 1)):

@@ -8,7 +8,7 @@ import numpy as np
 from ...methods.arrays import Ints, Mask
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate
-from ..estimation.estimates import EstimationContext, Key
+from ..estimation.estimation_context import EstimationContext, Key
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,19 @@ class Layout:
 
 def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
     """The figures are numbered from ``start``, in the order of the table of estimates."""
-    groups, inside = context.groups(spec), np.ones(len(context.items), dtype=bool)
+    groups, inside = context.groups(spec), np.ones(len(context.records), dtype=bool)
     if spec.where:
-        inside = Condition(spec.where).test(context.items).holds
+        inside = Condition(spec.where).test(context.records).holds
+    # A column that is gone is refused here.
     for name in spec.variables:
-        context.items.column(name)
+        context.records.texts(name)
     category, names = None, []
     if spec.variable and spec.kind.variable == "category":
         names = context.categories(spec.variable)
         place = {name: at for at, name in enumerate(names)}
-        category = np.array([place.get(t, -1) for t in context.items.texts(spec.variable)], np.intp)
+        category = np.array(
+            [place.get(t, -1) for t in context.records.texts(spec.variable)], np.intp
+        )
     labels = ["all", *(groups.labels if groups else [])]
     keys: list[Key] = list(product([spec.name], labels, names or [None]))
     rows = start + np.arange(len(keys)).reshape(len(labels), -1)

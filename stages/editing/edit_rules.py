@@ -117,7 +117,7 @@ def _edit(
             lambda at: f"{name} is {written[at].as_py()!r:.60}; expected {expected}",
         )
 
-    if variable.type in ("number", "integer"):
+    if variable.holds_numbers:
         x = read_numbers(table, name, reading.decimal)
         x = np.where(np.isin(x, list(_as_numbers(variable.missing))), np.nan, x)
         plain = pc.if_else(np.isfinite(x), pa.array(x + 0.0).cast(pa.string()), "")

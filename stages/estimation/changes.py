@@ -3,63 +3,82 @@
 import numpy as np
 import pyarrow as pa
 
-from ...formats.arrow import Column, pc, texts, to_numpy
-from ...methods.arrays import Floats, Ints, Mask, quotient
-from ...methods.designs.coordination import in_both
-from ...methods.estimation.change import Centring, Overlap, change
-from ...methods.estimation.estimates import Estimates, critical_t
-from ...methods.variance.forms import DENSE_ENTRIES
-from ...schemas.survey.estimation import Estimate, Estimation
-from ..core.stage import Json, Result, Stage
-from ..selection.coordination import first_stage, overlap, places
-from .estimates import EstimationContext, Key
-
-Columns = dict[str, Floats]
-
-
-class _Round:
-    def __init__(self, estimates: Stage) -> None:
-        self.stage = estimates
-        self.sample = estimates.input("weights").input("responses").input("sample")
-        self.first = first_stage(self.sample)
-        self.specs = {
-            s["name"]: Estimate.model_validate(s) for s in estimates.settings["estimates"]
-        }
-        self.rows = {
-            (r["name"], r["domain"], r["category"]): r
-            for r in estimates.table("estimates").to_pylist()
-        }
-
-    @property
-    def context(self) -> EstimationContext:
-        return self.stage.cached(EstimationContext.of)
-
-    def columns(self, keys: list[Key], names: set[str]) -> Columns:
-        """NaN for a figure that the round lacks, or that is not of these estimates."""
-        rows = [self.rows.get(key, {}) if key[0] in names else {} for key in keys]
-        return {
-            name: np.array([row.get(name) for row in rows], dtype=float)
-            for name in ("estimate", "variance", "df")
-        }
-
-    def units(self) -> tuple[Column, Ints]:
-        """The names of the sampled units that have rows, and their numbers in the sample."""
-        table = self.sample.table("sample")
-        units, first = np.unique(self.context.fieldwork.sample.unit_of_row, return_index=True)
-        return pc.coalesce(table["cluster"], table["id"]).take(first), units
-
-    def numbers(self, names: Column) -> tuple[Floats, Floats]:
-        """Some units' random numbers and probabilities, which are 0 outside this round's frame."""
-        table = self.first.table("random_numbers")
-        at = places(names, table["id"])
-        return to_numpy(table["number"])[at], np.where(
-            at >= 0, to_numpy(table["probability"])[at], 0
-        )
+from ...errors import InputError
+from ...formats.arrow import texts
+from ...methods.arrays import Floats, Mask
+from ...methods.estimation.change import change
+from ...methods.estimation.estimates import critical_t
+from ...schemas.tables import Field, TableModel, nullable
+from ..core.job import Job
+from ..core.kind import Input, StageKind, Table
+from ..core.run import Run
+from ..core.stage import Details, Result, Settings, Stage
+from ..selection.coordination import overlap
+from .overlap_covariance import Columns, EstimatedRound, correlations
 
 
-def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
-    now, base = _Round(estimates), _Round(base_estimates)
-    seeds = [side.first.details.get("numbers", {}).get("seed") for side in (now, base)]
+class ChangesSettings(Settings):
+    """The base round with its revision, and the runs that made the two sets of estimates."""
+
+    implied = ("base_run", "run")
+
+    base_round: str
+    base_revision: int | None
+    base_run: int
+    run: int
+
+
+class ChangesTable(TableModel):
+    name: str
+    domain: str
+    category: str = nullable()
+    base_round: str
+    base_revision: int = nullable()
+    base_run: int
+    run: int
+    base_estimate: float = nullable()
+    estimate: float = nullable()
+    difference: float = nullable()
+    se: float = nullable(ge=0)
+    lower: float = nullable()
+    upper: float = nullable()
+    growth: float = nullable()
+    growth_se: float = nullable(ge=0)
+    growth_lower: float = nullable()
+    growth_upper: float = nullable()
+    correlation: float = nullable(ge=-1, le=1)
+    method: str = Field(isin=["coordinated", "independent"])
+    flag: str = nullable()
+
+
+def _settings(run: Run) -> ChangesSettings | None:
+    """The base is that round's latest release, or else its estimates."""
+    named, estimates = run.survey.estimation.base_round, run.last_used("estimates")
+    label = named or next(iter(run.earlier_rounds()), None)
+    if label is None or label == run.round or estimates is None:
+        return None
+    released = next(reversed(run.store.releases(label)), None)
+    base = released.estimates if released else run.store.current(label, "estimates")
+    if base is None and named:
+        raise InputError(f"estimation.base_round names {label!r}, which has no estimates.")
+    if base is None:
+        return run.note(f"Round {label!r} has no estimates, so there are no changes.")
+    return ChangesSettings(
+        base_round=label,
+        base_revision=released.revision if released else None,
+        base_run=base.run_id,
+        run=estimates.run_id,
+    )
+
+
+def _base(run: Run, settings: ChangesSettings) -> Stage:
+    made = run.store.all(settings.base_round, "estimates")
+    return next(stage for stage in made if stage.run_id == settings.base_run)
+
+
+def _compare(job: Job[ChangesSettings, Details]) -> Result:
+    settings, (now, base) = job.settings, map(EstimatedRound, job.inputs)
+    seeds = [(origin := side.first.details.numbers) and origin.seed for side in (now, base)]
     coordinated = seeds[0] is not None and seeds[0] == seeds[1]
     alike = {name for name, spec in now.specs.items() if spec.is_defined_as(base.specs.get(name))}
     keys = list(dict.fromkeys([*now.rows, *(key for key in base.rows if key[0] in alike)]))
@@ -68,12 +87,12 @@ def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
     correlation = np.zeros(len(keys))
     if coordinated:
         bound = np.sqrt(before["variance"] * after["variance"])
-        found = _correlations(now, base, alike, dict(zip(keys, bound, strict=True)))
+        found = correlations(now, base, alike, dict(zip(keys, bound, strict=True)))
         correlation = np.array([found.get(key, np.nan) for key in keys])
-    confidence = Estimation.model_validate(estimates.settings["estimation"]).confidence
+    confidence = now.stage.settings.estimation.confidence
     figures = _figures(before, after, correlation, confidence)
     panel = (
-        "seed" not in now.first.details and overlap(now.sample.table("sample"), base.sample) > 0.1
+        now.first.details.seed is None and overlap(now.sample.table("sample"), base.sample) > 0.1
     )
     redefined = np.array([key[0] in base.specs and key[0] not in alike for key in keys])
     method = "coordinated" if coordinated else "independent"
@@ -82,17 +101,28 @@ def compare(settings: Json, estimates: Stage, base_estimates: Stage) -> Result:
         name: texts([key[at] for key in keys])
         for at, name in enumerate(("name", "domain", "category"))
     }
-    columns["base_round"] = texts([settings["base_round"]] * len(keys))
+    columns["base_round"] = texts([settings.base_round] * len(keys))
     for name in ("base_revision", "base_run", "run"):
-        columns[name] = pa.array([settings[name]] * len(keys), pa.int64())
+        columns[name] = pa.array([getattr(settings, name)] * len(keys), pa.int64())
     columns |= {name: pa.array(values, from_pandas=True) for name, values in figures.items()}
     columns["method"] = texts([method] * len(keys))
     columns["flag"] = _flags(figures, redefined, np.isnan(correlation) | panel)
-    revision = (
-        f"revision {settings['base_revision']}" if settings["base_revision"] else "not released"
-    )
-    summary = f"against round {settings['base_round']} ({revision}), as {method} samples"
+    revision = f"revision {settings.base_revision}" if settings.base_revision else "not released"
+    summary = f"against round {settings.base_round} ({revision}), as {method} samples"
     return Result(summary, {"changes": pa.table(columns)})
+
+
+CHANGES = StageKind(
+    name="changes",
+    command="estimate",
+    doing="Comparing with the base round",
+    settings=ChangesSettings,
+    details=Details,
+    inputs=[Input("estimates"), Input("estimates", find=_base)],
+    tables=[Table("changes", ChangesTable)],
+    settings_for=_settings,
+    compute={1: _compare},
+)
 
 
 def _figures(a: Columns, b: Columns, correlation: Floats, confidence: float) -> Columns:
@@ -132,60 +162,3 @@ def _flags(figures: Columns, redefined: Mask, overlapping: Mask) -> pa.Array:
     return texts(
         ["; ".join(f for f, at in marks.items() if at[k]) or None for k in range(redefined.size)]
     )
-
-
-def _overlap(now: _Round, base: _Round) -> Overlap:
-    (old_names, old_units), (names, units) = base.units(), now.units()
-    before, after = (Centring.of(side.context.fieldwork.sample) for side in (base, now))
-    earlier_unit, (earlier_pi, chance) = (
-        np.full(after.sample.units, -1),
-        np.zeros((2, after.sample.units)),
-    )
-    at, then = places(names, old_names), base.numbers(names)
-    earlier_unit[units] = np.where(at >= 0, old_units[at], -1)
-    earlier_pi[units], chance[units] = then[1], in_both(*then, *now.numbers(names))
-    return Overlap(before, after, earlier_unit, earlier_pi, chance)
-
-
-def _correlations(
-    now: _Round, base: _Round, names: set[str], bounds: dict[Key, float]
-) -> dict[Key, float]:
-    """The covariance of the linearised estimates, over the product of their standard errors.
-
-    Where a standard error is not that of its linearised values, as a quantile's is not, those
-    values' own correlation is used.
-    """
-    shared, found = _overlap(now, base), {}
-    for name in names:
-        specs = base.specs[name], now.specs[name]
-        earlier, later = (
-            {c: rest for c, *rest in side.context.results(spec)}
-            for side, spec in zip((base, now), specs, strict=True)
-        )
-        rescaled = any(spec.kind.form == "other" or spec.domain_size for spec in specs)
-        for category in earlier.keys() & later.keys():
-            for domain, covariance, most in _covariances(
-                shared, earlier[category], later[category]
-            ):
-                key = (name, domain, category)
-                scale = most if rescaled else np.fmax(most, bounds[key])
-                found[key] = float(
-                    np.clip(quotient(np.array([covariance]), np.array([scale]), 0.0)[0], -1, 1)
-                )
-    return found
-
-
-def _covariances(shared: Overlap, earlier: list, later: list) -> list[tuple[str, float, float]]:
-    (old_labels, old), (new_labels, new) = earlier, later
-    assert isinstance(old, Estimates) and isinstance(new, Estimates)
-    if old.influence is None or new.influence is None:
-        return []
-    old_place = {label: k for k, label in enumerate(old_labels)}
-    pairs = np.array(
-        [(old_place[label], k) for k, label in enumerate(new_labels) if label in old_place]
-    )
-    found, step = [], max(DENSE_ENTRIES // shared.after.sample.weight.size, 1)
-    for part in np.split(pairs, range(step, len(pairs), step)):
-        covariance, most = shared.covariance(old.influence(part[:, 0]), new.influence(part[:, 1]))
-        found += zip([new_labels[k] for k in part[:, 1]], covariance, most, strict=True)
-    return found

@@ -1,44 +1,61 @@
-"""The estimates stage."""
+"""The estimates stage: every figure with its variance."""
 
-from collections import Counter
-from collections.abc import Iterator
-
-import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError, did_you_mean, first_few
-from ...formats.arrow import texts, to_numpy
-from ...methods.estimation.domains import Domains
-from ...methods.estimation.estimates import Estimates
-from ...methods.estimation.linearisation import Item
-from ...methods.estimation.statistics import Estimand
-from ...methods.variance.strategies import STRATEGIES, resolve
-from ...schemas.conditions import Condition
+from ...errors import InputError
 from ...schemas.survey.estimation import Estimate, Estimation
-from ...schemas.survey.responses import Variable
-from ..collection.fieldwork import Fieldwork
-from ..collection.response_rates import quality
-from ..core.groups import Groups, group, natural
-from ..core.stage import Json, Result, Stage
-from ..imputation.imputation import Items
-from ..weighting.weights import WeightingSteps
-from .estimator_choice import Estimators, evaluate
-
-Key = tuple[str, str, str | None]
-
-_MOST_CATEGORIES = 1000
-_ALONE = "single_unit_margin: the variance lacks a unit that is alone in its margin, so merge that"
+from ...schemas.tables import Field, TableModel, nullable
+from ..core.job import Job
+from ..core.kind import DATASET, Input, StageKind, Table
+from ..core.run import Run
+from ..core.stage import Details, Result, Settings
+from ..imputation.imputation import ImputationsTable, imputations
+from .estimation_context import EstimationContext
+from .quality import QualityTable, quality
 
 
-def estimate(settings: Json, weights: Stage) -> Result:
-    context = EstimationContext(Estimation.model_validate(settings["estimation"]), weights)
-    wanted = [Estimate.model_validate(spec) for spec in settings["estimates"]]
+class EstimatesSettings(Settings):
+    estimation: Estimation
+    estimates: list[Estimate]
+
+
+class EstimatesTable(TableModel):
+    """What cannot be computed is empty, and ``flag`` says why."""
+
+    name: str
+    domain: str
+    category: str = nullable()
+    estimate: float = nullable()
+    variance: float = nullable()
+    se: float = nullable(ge=0)
+    cv: float = nullable(ge=0)
+    lower: float = nullable()
+    upper: float = nullable()
+    df: int = nullable()
+    n: int = Field(ge=0)
+    deff: float = nullable()
+    statistic: str
+    estimator: str
+    variance_method: str
+    flag: str = nullable()
+
+
+def _settings(run: Run) -> EstimatesSettings:
+    section = run.survey.estimation.model_copy(update={"base_round": None})
+    return EstimatesSettings(estimation=section, estimates=run.survey.estimates)
+
+
+def _estimate(job: Job[EstimatesSettings, Details]) -> Result:
+    if not (wanted := job.settings.estimates):
+        raise InputError(
+            "The survey file asks for no estimates.", hint="Add an [[estimates]] table."
+        )
+    context = EstimationContext(job.settings.estimation, job.dataset)
     table = pa.concat_tables([context.rows(spec) for spec in wanted]).combine_chunks()
-    imputations = context.items.imputations()
     tables = {
         "estimates": table,
-        "imputations": imputations,
-        "quality": quality(context.fieldwork, wanted, imputations),
+        "imputations": imputations(context.dataset),
+        "quality": quality(context.dataset, wanted),
     }
     empty = table["estimate"].null_count
     summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
@@ -51,209 +68,18 @@ def estimate(settings: Json, weights: Stage) -> Result:
     )
 
 
-def figure_keys(table: pa.Table) -> list[Key]:
-    """What tells apart the rows of a table of figures."""
-    return list(
-        zip(*(table[name].to_pylist() for name in ("name", "domain", "category")), strict=True)
-    )
-
-
-class EstimationContext:
-    """What the estimates of one round share."""
-
-    def __init__(self, section: Estimation, weights: Stage) -> None:
-        self._steps = weights.cached(WeightingSteps.of)
-        self.fieldwork = self._steps.fieldwork
-        self._weights = self._steps.weights
-        stored = to_numpy(weights.table("weights")["weight"])
-        if not np.allclose(self._weights.final, stored, rtol=1e-7, atol=1e-9):
-            raise InputError("The stored weights do not follow from the stored returns.")
-        self.weight = stored[self.fieldwork.row_of_record]
-        self.items = Items(self._steps, self.weight)
-        self._estimators = Estimators(self._steps, section)
-        self._fitted_alone = self._steps.alone_in_a_margin()[self.fieldwork.row_of_record]
-        factor = self._weights.factor("eligibility") * self._weights.factor("nonresponse")
-        self._reweighted = factor[self.fieldwork.row_of_record] > 1
-        _refuse_misspelt_variables(self.fieldwork, weights.input("responses").settings["used"])
-        self._by: dict[tuple[str, ...], Groups] = {}
-
-    @staticmethod
-    def of(estimates: Stage) -> "EstimationContext":
-        section = Estimation.model_validate(estimates.settings["estimation"])
-        return EstimationContext(section, estimates.input("weights"))
-
-    def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
-        """For each category, or just once: the domains' labels and their estimates."""
-        method = resolve(spec.variance, self.fieldwork.sample.variances)
-        estimator, groups = self._estimators.get(spec, method), self.groups(spec)
-        labels = ["all", *(groups.labels if groups else [])]
-        # A sample from elsewhere without population sizes is taken at its word.
-        approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
-        for category, estimand in self._estimands(spec, groups):
-            result = evaluate(spec, estimator, estimand)
-            self._flag(result, spec, estimand, groups)
-            result.flag(~np.isnan(result.variance) & approximate, "approximate_variance")
-            yield category, labels, result
-
-    def rows(self, spec: Estimate) -> pa.Table:
-        """The overall row and a row for each domain, for each category if there are any."""
-        names = self._estimators.names(
-            spec, resolve(spec.variance, self.fieldwork.sample.variances)
-        )
-        parts = [
-            _table(spec, labels, c, result, *names) for c, labels, result in self.results(spec)
-        ]
-        by_domain = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
-        return pa.concat_tables(parts).take(by_domain)
-
-    def warnings(self, wanted: list[Estimate], table: pa.Table) -> list[str]:
-        answers = self.fieldwork.answers
-        warnings = [*answers.warnings, *self.items.warnings]
-        names = {name for spec in wanted for name in spec.variables}
-        conditions = [Condition(spec.where) for spec in wanted if spec.where]
-        names |= {name for condition in conditions for name in condition.columns}
-        for name, text, ordered in dict.fromkeys(found for c in conditions for found in c.literals):
-            seen = {*self.items.texts(name), *self.fieldwork.variables.get(name, Variable()).codes}
-            if not ordered and not any(
-                value.split("T")[0] == text or value == text for value in seen
-            ):
-                warnings.append(f"No respondent has {name} = {text!r}.{did_you_mean(text, seen)}")
-        if borrowed := [repr(name) for name in sorted(names) if not answers.is_returned(name)]:
-            warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")
-        flags = Counter(f for text in table["flag"].to_pylist() if text for f in text.split("; "))
-        warnings += [
-            f"{count:,} figure(s): {flag}." for flag, count in flags.most_common(50) if ": " in flag
-        ][:8]
-        return warnings
-
-    def groups(self, spec: Estimate) -> Groups | None:
-        """The frame's domains all get a row, also those without a respondent."""
-        if not spec.by:
-            return None
-        if (key := tuple(spec.by)) not in self._by:
-            groups = group({name: self.items.column(name) for name in spec.by}, len(self.items))
-            listing = self.fieldwork.listing
-            variables = [self.fieldwork.variables.get(name, Variable()) for name in spec.by]
-            as_written = all(
-                v.type in (None, "category", "text") and not v.missing for v in variables
-            )
-            if as_written and all(map(listing.text.find, spec.by)):
-                groups = groups.including(listing.groups(spec.by).among(listing.included).keys)
-            elif len(variables) == 1:
-                groups = groups.including([(code,) for code in variables[0].codes])
-            self._by[key] = groups
-        return self._by[key]
-
-    def _estimands(
-        self, spec: Estimate, groups: Groups | None
-    ) -> Iterator[tuple[str | None, Estimand]]:
-        everyone = np.ones(len(self.items), dtype=bool)
-        inside, undecided = everyone, ~everyone
-        if spec.where:
-            truth = Condition(spec.where).test(self.items)
-            inside, undecided = truth.holds, ~truth.holds & ~truth.fails
-        code, count = (groups.code, groups.count) if groups else (None, 0)
-        domains = Domains.of(inside, code, count), Domains.of(undecided, code, count)
-
-        if spec.variable is None:
-            yield None, Estimand(*domains, Item(1.0 * everyone))
-        elif spec.kind.variable == "category":
-            remedy = "count with by instead, which shows the missing as a domain"
-            for category, indicator in self._indicators(spec.variable):
-                yield category, Estimand(*domains, indicator, remedy=remedy)
-        else:
-            y = self._item(spec, spec.variable)
-            x = self._item(spec, spec.denominator) if spec.denominator else None
-            remedy = f"set variables.{spec.variable}.impute"
-            yield None, Estimand(*domains, y, x, spec.q or 0.5, remedy)
-
-    def _item(self, spec: Estimate, name: str) -> Item:
-        self.items.column(name)
-        if self.fieldwork.has_members and not self.fieldwork.answers.is_returned(name):
-            raise InputError(
-                f"Estimate {spec.name!r}: {name!r} is a frame column, which would count once for "
-                "each member of a unit.",
-                hint="With responses.member, a frame column serves only in by and where.",
-            )
-        return self.items.observed(name) if spec.kind.order_statistic else self.items.item(name)
-
-    def categories(self, name: str) -> list[str]:
-        declared = self.fieldwork.variables.get(name, Variable()).codes
-        return sorted({*self.items.texts(name), *declared} - {""}, key=natural)
-
-    def _indicators(self, name: str) -> Iterator[tuple[str | None, Item]]:
-        values, categories = self.items.texts(name), self.categories(name)
-        if len(categories) > _MOST_CATEGORIES:
-            raise InputError(
-                f"{name!r} has {len(categories):,} categories; the limit is {_MOST_CATEGORIES:,}.",
-                hint="For the share that meets a condition, use a count with where.",
-            )
-        for category in categories or [None]:
-            yield category, Item(np.where(values == "", np.nan, 1.0 * (values == category)))
-
-    def _flag(
-        self, result: Estimates, spec: Estimate, estimand: Estimand, groups: Groups | None
-    ) -> None:
-        """What the statistic cannot know about its own figures."""
-        given = ~np.isnan(result.estimate)
-        reweighted = estimand.domains.sums(self._reweighted) > 0
-        result.flag(given & reweighted, "nonresponse")
-        if groups:
-            unplaced = np.array([False, *("" in key for key in groups.keys)])
-            if estimand.domains.sizes()[unplaced].any():
-                result.flag(given & ~unplaced & (np.arange(given.size) > 0), "missing_domain")
-        for name in spec.variables:
-            result.flag(
-                given & (estimand.domains.sums(self.items.zeroed(name)) > 0), "imputed_zero"
-            )
-        result.flag(
-            ~np.isnan(result.variance) & (estimand.domains.sums(self._fitted_alone) > 0), _ALONE
-        )
-        if spec.estimator == "size_adjusted" and "empty_stratum" in self.fieldwork.sample.flags:
-            result.withhold_variance(given, "stratum_left_out: use ht, or modified_poisson")
-        deciding = [*spec.by, *(Condition(spec.where).columns if spec.where else [])]
-        if any(map(self.items.is_imputed, deciding)):
-            result.flag(given, "imputed_domain")
-        for flag in self.fieldwork.sample.flags:
-            result.flag(given, flag)
-
-
-def _refuse_misspelt_variables(fieldwork: Fieldwork, used: list[str]) -> None:
-    """Its missing codes would be added up as values."""
-    for name in fieldwork.variables:
-        exists = (
-            name in used or fieldwork.answers.is_returned(name) or fieldwork.listing.text.find(name)
-        )
-        if not exists and (near := did_you_mean(name, used)):
-            raise InputError(f"variables.{name} names no column.{near}")
-
-
-def _table(
-    spec: Estimate,
-    labels: list[str],
-    category: str | None,
-    result: Estimates,
-    estimator: str,
-    method: str,
-) -> pa.Table:
-    def same(text: str | None) -> pa.Array:
-        return pa.repeat(pa.scalar(text, pa.string()), len(labels))
-
-    def figures(*names: str) -> dict[str, pa.Array]:
-        return {name: pa.array(getattr(result, name) + 0.0, from_pandas=True) for name in names}
-
-    return pa.table(
-        {
-            "name": same(spec.name),
-            "domain": texts(labels),
-            "category": same(category),
-            **figures("estimate", "variance", "se", "cv", "lower", "upper"),
-            "df": pa.array(result.df.astype(np.int64), mask=np.isnan(result.variance)),
-            "n": pa.array(result.n, pa.int64()),
-            **figures("deff"),
-            "statistic": same(spec.statistic),
-            "estimator": same(estimator),
-            "variance_method": same(method),
-            "flag": texts(["; ".join(flags) or None for flags in result.flags]),
-        }
-    )
+ESTIMATES = StageKind(
+    name="estimates",
+    command="estimate",
+    doing="Estimating",
+    settings=EstimatesSettings,
+    details=Details,
+    inputs=[Input(DATASET)],
+    tables=[
+        Table("estimates", EstimatesTable),
+        Table("imputations", ImputationsTable),
+        Table("quality", QualityTable),
+    ],
+    settings_for=_settings,
+    compute={1: _estimate},
+)

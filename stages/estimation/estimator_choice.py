@@ -13,7 +13,7 @@ from ...methods.variance.strategies import STRATEGIES
 from ...methods.weighting.weights import Weights
 from ...schemas.survey.estimation import Estimate, Estimation
 from ..allocation.assumptions import by_stratum
-from ..weighting.weights import WeightingSteps
+from ..weighting.weighting_steps import WeightingSteps
 
 
 class Estimators:

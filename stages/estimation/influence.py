@@ -7,7 +7,7 @@ import numpy as np
 from ...methods.arrays import quotient, sum_by_group
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate
-from .estimates import EstimationContext
+from .estimation_context import EstimationContext
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,14 @@ def most_influential(context: EstimationContext, spec: Estimate, count: int) -> 
     of_amounts = spec.kind.variable == "number" and spec.kind.form != "other"
     if not (plain and of_amounts and spec.variable):
         return []
-    y = context.items.numbers(spec.variable)
-    x = context.items.numbers(spec.denominator) if spec.denominator else np.ones(y.size)
+    y = context.records.numbers(spec.variable)
+    x = context.records.numbers(spec.denominator) if spec.denominator else np.ones(y.size)
     kept = ~np.isnan(y + x)
     if spec.where:
-        kept &= Condition(spec.where).test(context.items).holds
+        kept &= Condition(spec.where).test(context.records).holds
     row, rows = context.fieldwork.row_of_record[kept], len(context.fieldwork.ids)
     weight = np.zeros(rows)
-    weight[row] = context.weight[kept]
+    weight[row] = context.dataset.record_weight[kept]
     value, base = (sum_by_group(row, own[kept], rows) for own in (y, x))
     top, bottom = weight * value, weight * base
     effect = -top

@@ -9,19 +9,21 @@ from ...methods.arrays import Floats, quotient, sum_by_group
 from ...methods.designs.selection import stratum_stream
 from ...methods.variance.bootstrap import Bootstrap, jitter
 from ...methods.weighting.weights import Weights
-from ..core.exports import beside
 from ..core.stage import Stage
-from ..weighting.weights import WeightingSteps
-from .estimates import EstimationContext
+from ..core.user_columns import beside
+from ..dataset.typed_column import Status
+from ..weighting.weighting_steps import WeightingSteps
+from .estimation_context import EstimationContext
 
 
 def microdata(estimates: Stage, replicates: int) -> pa.Table:
     """It has the columns of the returns, and those of the frame that the survey uses."""
-    context, responses = (
-        estimates.cached(EstimationContext.of),
-        estimates.input("weights").input("responses"),
+    dataset, responses = (
+        estimates.cached(EstimationContext.of).dataset,
+        estimates.upstream("responses"),
     )
-    fieldwork, steps = context.fieldwork, estimates.input("weights").cached(WeightingSteps.of)
+    fieldwork, records, steps = dataset.fieldwork, dataset.records, dataset.weighting
+    assert steps is not None
     rows, sample = fieldwork.row_of_record, responses.input("sample").table("sample")
     own: dict[str, Column] = {"id": sample["id"].take(rows)}
     own |= {"member": fieldwork.members} if fieldwork.has_members else {}
@@ -38,18 +40,15 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
     last = {f"rep_{k + 1}": pa.array(weights[rows]) for k, weights in enumerate(drawn)}
 
     columns: list[tuple[str, Column]] = []
-    for name in dict.fromkeys(
-        [
-            *responses.details["columns"],
-            *(n for n in responses.settings["used"] if not fieldwork.answers.is_returned(n)),
-        ]
-    ):
-        if context.items.is_text(name):
-            columns.append((name, context.items.column(name)))
+    from_frame = [name for name in fieldwork.used if not records.sources.is_returned(name)]
+    for name in dict.fromkeys([*responses.details.columns, *from_frame]):
+        column = records[name]
+        # A column that the survey does not use as numbers may hold codes, and stays as written.
+        if not column.variable.holds_numbers:
+            columns.append((name, column.written))
             continue
-        values, given = context.items.numbers(name), fieldwork.answers.numbers(name)
-        columns.append((name, pa.array(values, from_pandas=True)))
-        if (filled := np.isnan(given) & ~np.isnan(values)).any():
+        columns.append((name, pa.array(column.numbers, from_pandas=True)))
+        if (filled := column.has_status(Status.IMPUTED)).any():
             columns.append((f"{name}_imputed", pa.array(filled.astype(np.int8))))
     table = beside(pa.table(own | last), columns, "returned")
     return table.select([*(name for name in table.column_names if name not in last), *last])

@@ -1,172 +1,95 @@
-"""The first stage: a frame, or a sample drawn elsewhere, validated and sorted by id."""
+"""The frame stage: the list of all units, or a sample that was drawn elsewhere."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-
-import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError, first_few
-from ...formats.arrow import pc, texts, to_numpy
-from ...formats.numbers import read_numbers
-from ...formats.ordering import sort_order
-from ...formats.reading import InputFile, read_table
-from ...formats.table import TextTable
-from ...methods.arrays import Ints
 from ...schemas.survey.design import Frame, GivenSample
-from ...schemas.survey.fields import as_list, name_key
-from ..core.groups import encode, group
-from ..core.stage import Json, Result, Stage
-from ..core.user_columns import with_user_columns
-from ..editing.edit_rules import spellings
-from .stored_frame import StoredFrame, section_of
+from ...schemas.survey.fields import Text, name_key
+from ...schemas.survey.model import Survey
+from ...schemas.tables import TableModel
+from ..core.job import Job
+from ..core.kind import StageKind, Table
+from ..core.run import Run
+from ..core.stage import Result, Settings, Stage
+from ..core.user_columns import beside
+from .stored_frame import FrameDetails, StoredFrame
+from .validation import read_frame
 
 
-def read_frame(
-    settings: Json,
-    file: InputFile,
-    numbers: Sequence[str] = (),
-    codes: Sequence[str] = (),
-    missing: Mapping[str, Sequence[str]] | None = None,
-) -> Result:
-    """``numbers`` and ``codes`` are further columns that later stages cannot do without.
+class _StoredFrameSection(Frame):
+    """A file may move, so its path is no part of the stored settings."""
 
-    ``missing`` has the codes for no value that the survey declares, by column.
-    """
-    section = section_of(settings)
-    named = [*_named_columns(section), *numbers, *codes]
-    table = read_table(file, section, named)
-    table.require(named)
-    subject = f"The {'frame' if isinstance(section, Frame) else 'sample'} {table.source}"
-    if len(table) == 0 and not table.broken:
-        raise InputError(f"{subject} has no rows.")
-    table = _sorted(table, [section.id] if section.id else sorted(table.names))
-    _validate(table, section, numbers, codes, missing or {}, subject)
+    file: Text = "stored"
 
-    id_column = table.find(section.id) if section.id else None
-    width = len(str(len(table)))
-    ids = (
-        table.cells[id_column]
-        if id_column
-        else texts([f"{number + 1:0{width}}" for number in range(len(table))])
+
+class _StoredSampleSection(GivenSample):
+    file: Text = "stored"
+
+
+class FrameSettings(Settings):
+    frame: _StoredFrameSection | None = None
+    sample: _StoredSampleSection | None = None
+
+    @property
+    def section(self) -> Frame | GivenSample:
+        section = self.frame or self.sample
+        assert section is not None
+        return section
+
+
+class FrameTable(TableModel):
+    id: str
+
+
+def frame_settings(run: Run) -> FrameSettings:
+    key = "frame" if run.survey.frame else "sample"
+    return FrameSettings.model_validate({key: run.survey.units.chosen("file")})
+
+
+def needed_numbers(survey: Survey) -> list[str]:
+    """The frame's columns that must be complete numbers, besides the size."""
+    allocation = survey.allocation
+    if allocation is None or allocation.from_round:
+        return []
+    if allocation.rule.sized_by == "targets":
+        return [target.variable for target in allocation.targets]
+    reads = allocation.rule.needs_variable or allocation.rule.needs_model
+    return [allocation.variable] if reads and allocation.variable else []
+
+
+def _needed_codes(survey: Survey) -> list[str]:
+    """The frame's columns that weighting needs. A drawn frame cannot get them afterwards."""
+    if survey.second_stage and survey.second_stage.listing:
+        return []
+    calibrate = survey.weighting.calibrate
+    margins = calibrate.to if calibrate and survey.frame and not calibrate.totals else []
+    return [*(survey.weighting.nonresponse_cells or []), *(c for term in margins for c in term)]
+
+
+def _read(job: Job[FrameSettings, FrameDetails]) -> Result:
+    if (survey := job.survey) is None:
+        return read_frame(job.settings.section, job.file)
+    missing = {name_key(name): v.missing for name, v in survey.variables.items() if v.missing}
+    return read_frame(
+        job.settings.section, job.file, needed_numbers(survey), _needed_codes(survey), missing
     )
-    stored = with_user_columns(
-        {"id": ids}, table.cells.drop_columns([id_column] if id_column else [])
-    )
-    details = {
-        "id": id_column,
-        "sha256": file.sha256,
-        "columns": table.names,
-        "detected": table.detected,
-    }
-    listing = StoredFrame(
-        Stage.unstored("frame", settings, (), Result("", {"frame": stored}, details))
-    )
-    strata, units = listing.population.strata, listing.population.stratum.size
-    clusters = f"{units:,} clusters and " if section.psu else ""
-    summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
-    return Result(
-        summary,
-        {"frame": stored},
-        details,
-        [*table.warnings, *_warnings(listing)],
-        {StoredFrame: listing},
-    )
 
 
-def _strata(count: int) -> str:
-    return "stratum" if count == 1 else "strata"
+def _as_in_its_file(frame: Stage) -> pa.Table:
+    stored = frame.cached(StoredFrame.of)
+    cells = stored.text.cells
+    if frame.details.id:
+        return cells
+    columns = zip(cells.column_names, cells.columns, strict=True)
+    return beside(pa.table({"id": stored.ids}), columns, "frame")
 
 
-def _named_columns(section: Frame | GivenSample) -> list[str]:
-    names = [section.id, *section.strata, *as_list(section.cluster), *_number_columns(section)]
-    return [name for name in names if name]
-
-
-def _number_columns(section: Frame | GivenSample) -> list[str]:
-    if isinstance(section, Frame):
-        return [section.size] if section.size else []
-    names = (section.weight, section.probability, *section.population_size)
-    return [name for name in names if isinstance(name, str)]
-
-
-def _sorted(table: TextTable, names: Sequence[str]) -> TextTable:
-    first = table.column(names[0])
-    if pc.all(pc.less(first[:-1], first[1:])).as_py():
-        return table
-    if len(names) == 1:
-        return table.take(sort_order(first))
-    keys = [(table.find(name), "ascending") for name in names]
-    return table.take(to_numpy(pc.sort_indices(table.cells, sort_keys=keys)))
-
-
-def _validate(
-    table: TextTable,
-    section: Frame | GivenSample,
-    numbers: Sequence[str],
-    codes: Sequence[str],
-    missing: Mapping[str, Sequence[str]],
-    subject: str,
-) -> None:
-    # pandera takes a second to import, and only this stage needs it.
-    from ...schemas import frame_faults
-
-    names = [*_named_columns(section), *numbers, *codes]
-    columns: dict[str, object] = {name: table.column(name) for name in names}
-    for name in [*_number_columns(section), *numbers]:
-        columns[frame_faults.parsed(name)] = read_numbers(table, name)
-
-    def stratum() -> Ints:
-        return group({name: table.column(name) for name in section.strata}, len(table)).code
-
-    if isinstance(section, Frame):
-        faults = frame_faults.frame_faults(section, numbers, codes)
-        if section.psu and section.strata:
-            cluster = encode(table.column(section.psu))[1]
-            columns[frame_faults.variety(section.psu)] = _variety(cluster, stratum())
-    else:
-        faults = frame_faults.sample_faults(section)
-        for stage, size in enumerate(section.population_size):
-            if isinstance(size, str):
-                names = [*section.strata, *section.cluster[:stage]]
-                code = group({name: table.column(name) for name in names}, len(table)).code
-                values = np.unique(read_numbers(table, size), return_inverse=True)[1]
-                columns[frame_faults.variety(size)] = _variety(code, values)
-
-    for name in dict.fromkeys([*_number_columns(section), *numbers]):
-        if coded := missing.get(name_key(name)):
-            faults.append(frame_faults.without_codes(name, spellings(coded)))
-    reports = []
-    if table.broken:
-        shown = first_few([f"row {row.row} {row.reason}" for row in table.broken], 3, "; ")
-        reports.append(
-            f"  The cells do not fit the header in {len(table.broken):,} row(s): {shown}"
-        )
-    if len(table):
-        reports += frame_faults.find_faults(pa.table(columns).to_pandas(), faults, table.rows)
-    if reports:
-        raise InputError(
-            f"{subject} has {len(reports)} kind(s) of fault.", details="\n".join(reports)
-        )
-
-
-def _variety(group_code: Ints, value: Ints) -> Ints:
-    """For each row, how many different values its group has."""
-    width = int(value.max(initial=0)) + 1
-    return np.bincount(np.unique(group_code * width + value) // width)[group_code]
-
-
-def _warnings(listing: StoredFrame) -> list[str]:
-    warnings = []
-    section = listing.section
-    if isinstance(section, Frame) and (count := int(np.count_nonzero(listing.bad_size))):
-        fate = (
-            "are excluded, and no estimate covers them"
-            if section.bad_size == "exclude"
-            else "get the smallest positive size of their stratum"
-        )
-        warnings.append(f"{count:,} row(s) with a zero, negative or missing size {fate}.")
-    spelt = Counter(name.casefold() for name in listing.population.strata)
-    if alike := [repr(name) for name in listing.population.strata if spelt[name.casefold()] > 1]:
-        warnings.append(f"Strata that differ only in case are kept apart: {first_few(alike)}.")
-    return warnings
+FRAME = StageKind(
+    name="frame",
+    command="draw",
+    doing="Reading and validating the frame",
+    settings=FrameSettings,
+    details=FrameDetails,
+    tables=[Table("frame", FrameTable, for_export=_as_in_its_file, by_id=True)],
+    settings_for=frame_settings,
+    compute={1: _read},
+)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc, to_numpy
@@ -13,14 +14,17 @@ from ...methods.arrays import Floats, Ints, Mask, sum_by_group
 from ...methods.population import Population
 from ...schemas.survey.design import Frame, GivenSample
 from ..core.groups import Groups, encode, group
-from ..core.stage import USER_PREFIX, Json, Stage
+from ..core.stage import USER_PREFIX, Details, Json, Stage
 from ..core.user_columns import stored_text
 
 
-def section_of(settings: Json) -> Frame | GivenSample:
-    """The stored settings leave out the file's path, which is no part of the design."""
-    kind, key = (Frame, "frame") if "frame" in settings else (GivenSample, "sample")
-    return kind.model_validate(settings[key] | {"file": "stored"})
+class FrameDetails(Details):
+    """``id`` is the file's name for that column, and ``detected`` how the file was read."""
+
+    id: str | None
+    sha256: str
+    columns: list[str]
+    detected: Json
 
 
 class StoredFrame:
@@ -29,17 +33,26 @@ class StoredFrame:
     A list that is not ``whole`` covers only the selected clusters.
     """
 
-    def __init__(self, stage: Stage, *, whole: bool = True) -> None:
-        self.whole = whole
-        self.section = section_of(stage.settings)
-        stored, details = stage.table("frame"), stage.details
+    def __init__(
+        self,
+        section: Frame | GivenSample,
+        stored: pa.Table,
+        details: FrameDetails,
+        *,
+        whole: bool = True,
+    ) -> None:
+        self.section, self.whole = section, whole
         self.ids: Column = stored["id"]
         columns = {
-            name: self.ids if name == details["id"] else stored[USER_PREFIX + name]
-            for name in details["columns"]
+            name: self.ids if name == details.id else stored[USER_PREFIX + name]
+            for name in details.columns
         }
-        self.text: TextTable = stored_text("The stored frame", columns, **details["detected"])
+        self.text: TextTable = stored_text("The stored frame", columns, **details.detected)
         self._groups: dict[tuple[str, ...], Groups] = {}
+
+    @staticmethod
+    def of(stage: Stage) -> "StoredFrame":
+        return StoredFrame(stage.settings.section, stage.table("frame"), stage.details)
 
     def groups(self, columns: Sequence[str]) -> Groups:
         if (key := tuple(columns)) not in self._groups:

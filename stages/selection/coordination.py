@@ -6,7 +6,14 @@ import pyarrow as pa
 from ...formats.arrow import Column, pc, to_numpy
 from ...methods.arrays import Floats, Ints
 from ...methods.designs.coordination import permanent_numbers, shifted
-from ..core.stage import Json, Stage
+from ..core.stage import Details, Stage
+
+
+class Origin(Details):
+    """The seed of the permanent numbers, and where among them a survey starts."""
+
+    seed: int
+    start: float
 
 
 def first_stage(sample: Stage) -> Stage:
@@ -15,15 +22,15 @@ def first_stage(sample: Stage) -> Stage:
 
 
 def round_numbers(
-    origin: Json, rotation: float, names: Column, previous: Stage | None
+    origin: Origin, rotation: float, names: Column, previous: Stage | None
 ) -> tuple[Floats, Floats]:
     """Each unit's permanent number, and the one that it is selected by in this round.
 
     That is the number it had in the previous round, less ``rotation`` times its probability then.
     A unit that is new starts from its permanent number and the survey's start.
     """
-    permanent = permanent_numbers(origin["seed"], names.to_pylist())
-    numbers = shifted(permanent, origin["start"])
+    permanent = permanent_numbers(origin.seed, names.to_pylist())
+    numbers = shifted(permanent, origin.start)
     if previous is not None:
         table = previous.table("random_numbers")
         at = places(names, table["id"])

@@ -1,76 +1,110 @@
-"""The sample stage, and the way back from a stored sample to its designs."""
+"""The sample stage: the selected units, or those of a sample that was drawn elsewhere."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, first_few
-from ...formats.arrow import pc, to_numpy
 from ...methods.arrays import Ints
-from ...methods.chunks import Mapper, in_chunks, one_by_one
+from ...methods.chunks import in_chunks
 from ...methods.designs.design import Design
-from ...methods.designs.selection import ALGORITHM_VERSION, Scheme, draw_strata
-from ...methods.estimation.drawn import sample_of
-from ...methods.estimation.sample import Sample
-from ..allocation.assumptions import scheme_of
-from ..core.exports import beside, exported
-from ..core.stage import Json, Result, Stage
+from ...methods.designs.selection import draw_strata
+from ...schemas.survey.design import SecondStage, Selection
+from ..core.job import Job
+from ..core.kind import Input, StageKind, Table
+from ..core.run import Run
+from ..core.stage import Details, Result, Settings, Stage
+from ..core.user_columns import beside
 from ..frame.stored_frame import StoredFrame
-from .coordination import first_stage, overlap, places, round_numbers
-from .sample_tables import sample_table
-from .second_stage import rows_of, with_second_stage, within_clusters
+from .coordination import Origin, first_stage, overlap, round_numbers
+from .sample_tables import RandomNumbersTable, SampleTable, sample_table
+from .second_stage import rows_of, select_from_listing, within_clusters
+from .stored_sample import designs, frame_rows
+from .supplied_sample import adopt_sample
 
 
-def select(
-    settings: Json,
-    allocation: Stage,
-    seed: int,
-    mapper: Mapper = one_by_one,
-    origin: Json | None = None,
-    previous: Stage | None = None,
-) -> Result:
-    """A coordinated sample has the ``origin`` of its numbers, and may follow a ``previous`` one."""
-    listing = allocation.input("frame").cached(StoredFrame)
-    population, own = listing.population, allocation.cached(designs)
-    if origin is None:
-        strata = list(zip(population.strata, own, strict=True))
-        samples, tables = (
-            in_chunks(mapper, partial(draw_strata, seed, settings["round"]), strata),
-            {},
-        )
+class SampleSettings(Settings):
+    """A sample that was drawn elsewhere has none of these."""
+
+    selection: Selection | None = None
+    round: str | None = None
+    second_stage: SecondStage | None = None
+
+
+class SampleDetails(Details):
+    """A coordinated sample has the origin of its ``numbers``, and a redraw its ``reason``."""
+
+    seed: int | None = None
+    numbers: Origin | None = None
+    reason: str | None = None
+    replaces: int | None = None
+
+
+def sample_settings(run: Run) -> SampleSettings:
+    survey, second = run.survey, run.survey.second_stage
+    if survey.frame is None:
+        return SampleSettings()
+    return SampleSettings(
+        selection=survey.selection.model_copy(update={"method": survey.design}),
+        round=run.round,
+        second_stage=second and SecondStage(n=second.n, method=second.method, order=second.order),
+    )
+
+
+def _select(job: Job[SampleSettings, SampleDetails]) -> Result:
+    assert job.details is not None
+    if listed := job.optional_input("listing"):
+        result = select_from_listing(job.input("sample"), listed)
+    elif job.settings.selection is None:
+        result = adopt_sample(job.input("frame").cached(StoredFrame.of))
     else:
-        samples, numbers = _coordinated(settings, listing, own, origin, previous)
-        tables = {"random_numbers": numbers}
+        result = _draw(job, job.settings.selection)
+    return replace(result, details=job.details)
+
+
+def _draw(job: Job[SampleSettings, SampleDetails], selection: Selection) -> Result:
+    settings, details, previous = job.settings, job.details, job.optional_input("sample")
+    assert details and details.seed is not None and settings.round
+    seed, listing = details.seed, job.input("frame").cached(StoredFrame.of)
+    population, own = listing.population, job.input("allocation").cached(designs)
+    tables = {}
+    if details.numbers is None:
+        strata = list(zip(population.strata, own, strict=True))
+        samples = in_chunks(job.mapper, partial(draw_strata, seed, settings.round), strata)
+    else:
+        samples, tables["random_numbers"] = _coordinated(
+            selection.rotation, listing, own, details.numbers, previous
+        )
     pi = np.zeros(population.stratum.size)
     for members, design, drawn in zip(population.members, own, samples, strict=True):
         pi[members[drawn]] = design.inclusion[drawn]
 
     pi_of_row, cache = np.where(listing.included, pi[population.unit_of_row], 0.0), {}
-    if "second_stage" in settings and listing.section.psu:
+    if settings.second_stage and listing.section.psu:
         table = within_clusters(settings, listing, pi_of_row, seed)
     else:
         cache[frame_rows] = rows = np.flatnonzero(pi_of_row > 0)
         table = sample_table(listing, rows, pi_of_row[rows], 1 / pi_of_row[rows])
     units = f"clusters with {table.num_rows:,} rows" if listing.section.psu else "units"
-    summary = f"{np.count_nonzero(pi):,} {units} by {settings['selection']['method']}, seed {seed}"
+    summary = f"{np.count_nonzero(pi):,} {units} by {selection.method}, seed {seed}"
     if previous is not None:
-        summary += f", {overlap(table, previous):.0%} of them in round {previous.settings['round']}"
+        summary += f", {overlap(table, previous):.0%} of them in round {previous.settings.round}"
     drew = population.count(pi > 0)
     empty = [repr(name) for name, count in zip(population.strata, drew, strict=True) if count == 0]
     warnings = [f"No unit was selected in {first_few(empty)}. modified_poisson prevents that."]
-    details = {"seed": seed, "algorithm": ALGORITHM_VERSION} | (
-        {"numbers": origin} if origin else {}
+    return Result(
+        summary, {"sample": table} | tables, warnings=warnings if empty else [], cache=cache
     )
-    return Result(summary, {"sample": table} | tables, details, warnings if empty else [], cache)
 
 
 def _coordinated(
-    settings: Json, listing: StoredFrame, own: list[Design], origin: Json, previous: Stage | None
+    rotation: float, listing: StoredFrame, own: list[Design], origin: Origin, previous: Stage | None
 ) -> tuple[list[Ints], pa.Table]:
     """Each stratum's sample, and every unit's random numbers."""
     names, members = listing.unit_names(), listing.population.members
-    rotation, inclusion = settings["selection"].get("rotation", 0), np.zeros(len(names))
+    inclusion = np.zeros(len(names))
     permanent, numbers = round_numbers(origin, rotation, names, previous)
     for units, design in zip(members, own, strict=True):
         inclusion[units] = design.inclusion
@@ -80,51 +114,42 @@ def _coordinated(
     )
 
 
-def awaits_listing(sample: Stage) -> bool:
-    listed = (
-        "second_stage" in sample.settings
-        and "cluster" not in sample.input("frame").settings["frame"]
-    )
-    return listed and not sample.inputs_of("listing")
+def _without_empty_cluster(sample: Stage) -> pa.Table:
+    table = sample.table("sample")
+    return table.drop_columns("cluster") if table["cluster"].null_count == len(table) else table
 
 
-def scheme(allocation: Stage) -> Scheme:
-    return scheme_of(allocation.settings, allocation.input("frame").cached(StoredFrame))
+def _random_numbers(sample: Stage) -> pa.Table:
+    if sample.details.numbers is None:
+        raise InputError("Only a coordinated sample has random numbers.")
+    return first_stage(sample).table("random_numbers")
 
 
-def designs(allocation: Stage) -> list[Design]:
-    sizes = allocation.table("allocation")["n"].to_pylist()
-    return [allocation.cached(scheme).design(h, n) for h, n in enumerate(sizes)]
-
-
-def frame_rows(sample: Stage) -> Ints:
-    """Where each row of a sample stands in its frame or listing. Both are sorted by id."""
-    ids = sample.cached(rows_of).ids
-    sampled = sample.table("sample")["id"].combine_chunks()
-    return np.flatnonzero(to_numpy(pc.is_in(ids, sampled)))
-
-
-def drawn_sample(sample: Stage) -> Sample:
-    frame, listing = sample.input("frame").cached(StoredFrame), sample.cached(rows_of)
-    allocation, table = sample.input("allocation"), sample.table("sample")
-    unit_of_row, units = frame.population.unit_of_row, None
-    if not listing.whole:
-        units = unit_of_row[first_stage(sample).cached(frame_rows)]
-        unit_of_row = unit_of_row[places(listing.text.column(listing.section.psu or ""), frame.ids)]
-    own = unit_of_row[sample.cached(frame_rows)]
-    result = sample_of(allocation.cached(scheme), allocation.cached(designs), own, units)
-    if "second_stage" in sample.settings:
-        listed = np.bincount(unit_of_row[unit_of_row >= 0], minlength=frame.population.size.size)
-        result = with_second_stage(
-            result, sample, listed[np.unique(own) if units is None else units]
-        )
-    if not np.allclose(result.weight, to_numpy(table["weight"]), rtol=1e-9, atol=0):
-        raise InputError("The stored sample's probabilities do not follow from its stored frame.")
-    return result
+SAMPLE = StageKind(
+    name="sample",
+    command="draw",
+    doing="Selecting the sample",
+    settings=SampleSettings,
+    details=SampleDetails,
+    # The sample that it reads is the previous round's, or with a listing that of the clusters.
+    inputs=[
+        Input("frame"),
+        Input("allocation"),
+        Input("sample", optional=True),
+        Input("listing", optional=True),
+    ],
+    tables=[
+        Table("sample", SampleTable, for_export=_without_empty_cluster, by_id=True),
+        Table("random_numbers", RandomNumbersTable, for_export=_random_numbers),
+    ],
+    settings_for=sample_settings,
+    # Whatever changes which units a seed selects needs a new version.
+    compute={1: _select},
+)
 
 
 def field_list(sample: Stage) -> pa.Table:
     """The sample with its rows of the frame."""
     cells = sample.cached(rows_of).text.cells.take(sample.cached(frame_rows))
     columns = zip(cells.column_names, cells.columns, strict=True)
-    return beside(exported(sample, "sample"), columns, "frame")
+    return beside(_without_empty_cluster(sample), columns, "frame")

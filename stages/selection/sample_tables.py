@@ -1,22 +1,28 @@
-"""The tables that both a drawn sample and one from elsewhere have."""
+"""The tables of the sample stage."""
 
 import pyarrow as pa
 
 from ...formats.arrow import texts
 from ...methods.arrays import Floats, Ints
+from ...schemas.tables import Field, TableModel, nullable
 from ..frame.stored_frame import StoredFrame
 
-MODELS = pa.schema(
-    {"variable": pa.string(), "stratum": pa.string()}
-    | dict.fromkeys(("alpha", "beta", "sigma2", "g"), pa.float64())
-    | {"fit": pa.string(), "units": pa.int64()}
-)
+
+class SampleTable(TableModel):
+    """A supplied sample's weights may be scaled, so its probabilities may be above 1."""
+
+    id: str = Field(unique=True)
+    stratum: str
+    cluster: str = nullable()
+    probability: float = Field(gt=0)
+    weight: float = Field(gt=0)
 
 
-def allocation_table(strata: list[str], population: object, n: object, certain: object) -> pa.Table:
-    counts = {"population": population, "n": n, "take_all": certain}
-    columns = {name: pa.array(values, pa.int64()) for name, values in counts.items()}
-    return pa.table({"stratum": pa.array(strata, pa.string()), **columns})
+class RandomNumbersTable(TableModel):
+    id: str
+    permanent: float = Field(ge=0, le=1)
+    number: float = Field(ge=0, le=1)
+    probability: float = Field(ge=0, le=1)
 
 
 def sample_table(listing: StoredFrame, rows: Ints, probability: Floats, weight: Floats) -> pa.Table:

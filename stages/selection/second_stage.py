@@ -1,6 +1,7 @@
 """Units selected within clusters: from the frame, or from a listing that comes later."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -10,30 +11,35 @@ from ...formats.arrow import pc, to_numpy
 from ...methods.arrays import Floats, Ints
 from ...methods.designs.second_stage import subsample
 from ...methods.estimation.sample import Sample, Within
-from ...schemas.survey.design import SecondStage
-from ..core.stage import Json, Result, Stage
+from ..core.stage import Result, Stage
 from ..core.user_columns import with_user_columns
 from ..frame.stored_frame import StoredFrame
 from .coordination import places
 from .sample_tables import sample_table
 
+if TYPE_CHECKING:
+    from .sample import SampleSettings
 
-def within_clusters(settings: Json, listing: StoredFrame, pi: Floats, seed: int) -> pa.Table:
+
+def within_clusters(
+    settings: "SampleSettings", listing: StoredFrame, pi: Floats, seed: int
+) -> pa.Table:
     """The sample's table. ``pi`` is each row's first-stage probability, or 0 if it is not drawn."""
-    section, rows = SecondStage.model_validate(settings["second_stage"]), np.flatnonzero(pi)
+    section, rows = settings.second_stage, np.flatnonzero(pi)
+    assert section and settings.round
     units, cluster = np.unique(listing.population.unit_of_row[rows], return_inverse=True)
     rank = listing.row_ranks(section.order)[rows] if section.order else None
     names = listing.unit_names().take(units).to_pylist()
-    chosen = subsample(section.method, section.n, names, cluster, rank, seed, settings["round"])
+    chosen = subsample(section.method, section.n, names, cluster, rank, seed, settings.round)
     probability = (pi[rows] * np.minimum(section.n / np.bincount(cluster), 1)[cluster])[chosen]
     return sample_table(listing, rows[chosen], probability, 1 / probability)
 
 
 def select_from_listing(first: Stage, listed: Stage) -> Result:
     """Every selected cluster must be listed, or be declared empty, and no other may be listed."""
-    own, drawn = listed.cached(StoredFrame), first.table("sample")
+    own, drawn = listed.cached(StoredFrame.of), first.table("sample")
     clusters = own.text.column(own.section.psu or "")
-    at, declared = places(clusters, drawn["id"]), set(listed.settings["empty"])
+    at, declared = places(clusters, drawn["id"]), set(listed.settings.empty)
     unlisted = set(drawn["id"].to_pylist()) - set(pc.unique(clusters).to_pylist())
     faults = {
         "are listed, but were not selected": pc.unique(clusters.filter(at < 0)).to_pylist(),
@@ -52,24 +58,24 @@ def select_from_listing(first: Stage, listed: Stage) -> Result:
         )
     joined = _joined(first.input("frame"), listed)
     table = within_clusters(
-        first.settings, joined, to_numpy(drawn["probability"])[at], first.details["seed"]
+        first.settings, joined, to_numpy(drawn["probability"])[at], first.details.seed
     )
     summary = (
         f"{table.num_rows:,} of {len(own.text):,} listed units, in {drawn.num_rows:,} clusters"
     )
-    return Result(summary, {"sample": table}, dict(first.details))
+    return Result(summary, {"sample": table})
 
 
 def rows_of(sample: Stage) -> StoredFrame:
     """The list that a sample's rows come from."""
     if listed := sample.inputs_of("listing"):
         return _joined(sample.input("frame"), listed[0])
-    return sample.input("frame").cached(StoredFrame)
+    return sample.input("frame").cached(StoredFrame.of)
 
 
 def with_second_stage(first: Sample, sample: Stage, listed_per_unit: Ints) -> Sample:
     """``first`` has the first stage's weights, and ``listed_per_unit`` its clusters' sizes."""
-    section = SecondStage.model_validate(sample.settings["second_stage"])
+    section = sample.settings.second_stage
     fraction = np.minimum(section.n / np.maximum(listed_per_unit, 1), 1)
     within = Within(np.arange(first.unit_of_row.size), first.unit_of_row, fraction)
     flags = ["approximate_second_stage"] * (section.method == "systematic")
@@ -83,7 +89,7 @@ def with_second_stage(first: Sample, sample: Stage, listed_per_unit: Ints) -> Sa
 
 def _joined(frame: Stage, listed: Stage) -> StoredFrame:
     """The listed units, each with the columns of its cluster. A stratum is always the frame's."""
-    clusters, own = frame.cached(StoredFrame), listed.cached(StoredFrame)
+    clusters, own = frame.cached(StoredFrame.of), listed.cached(StoredFrame.of)
     at = places(own.text.column(own.section.psu or ""), clusters.ids)
     strata = {clusters.text.find(name) for name in clusters.section.strata}
     cells = {
@@ -96,9 +102,7 @@ def _joined(frame: Stage, listed: Stage) -> StoredFrame:
         for n in clusters.text.names
         if n in strata or not own.text.find(n)
     }
-    details = listed.details | {"columns": list(cells)}
-    table = with_user_columns({"id": own.ids}, pa.table(cells).drop_columns([details["id"]]))
-    settings = {"frame": listed.settings["frame"] | {"strata": list(clusters.section.strata)}}
-    return StoredFrame(
-        Stage.unstored("frame", settings, (), Result("", {"frame": table}, details)), whole=False
-    )
+    details = listed.details.model_copy(update={"columns": list(cells)})
+    table = with_user_columns({"id": own.ids}, pa.table(cells).drop_columns([details.id]))
+    section = own.section.model_copy(update={"strata": list(clusters.section.strata)})
+    return StoredFrame(section, table, details, whole=False)

@@ -7,16 +7,17 @@ from ...formats.arrow import to_numpy
 from ...methods.arrays import Floats, quotient
 from ...methods.estimation.sample import Sample, Stratum, Within
 from ...schemas.survey.design import GivenSample
+from ...schemas.tables import arrow_schema
+from ..allocation.allocation_tables import ModelsTable, allocation_table
 from ..core.stage import Result, Stage
 from ..frame.stored_frame import StoredFrame
-from .sample_tables import MODELS, allocation_table, sample_table
+from .sample_tables import sample_table
 
 # Weights are often rounded in a file.
 _SAME_WEIGHT = 1e-3
 
 
-def describe_strata(frame: Stage) -> Result:
-    listing = frame.cached(StoredFrame)
+def describe_strata(listing: StoredFrame) -> Result:
     population, size = listing.population, _population_sizes(listing)
     n = population.count()
     table = allocation_table(
@@ -26,12 +27,12 @@ def describe_strata(frame: Stage) -> Result:
         np.where(n == size, n, 0),
     )
     return Result(
-        f"n = {n.sum():,}, as given", {"allocation": table, "models": MODELS.empty_table()}
+        f"n = {n.sum():,}, as given",
+        {"allocation": table, "models": arrow_schema(ModelsTable).empty_table()},
     )
 
 
-def adopt_sample(frame: Stage) -> Result:
-    listing = frame.cached(StoredFrame)
+def adopt_sample(listing: StoredFrame) -> Result:
     section = _section(listing)
     if section.probability:
         probability = listing.numbers(section.probability, "The sample")
@@ -55,7 +56,7 @@ def adopt_sample(frame: Stage) -> Result:
 
 def given_sample(sample: Stage) -> Sample:
     """With weights of N / n the sample is taken as simple random, and its variance is exact."""
-    listing = sample.input("frame").cached(StoredFrame)
+    listing = sample.input("frame").cached(StoredFrame.of)
     population, size = listing.population, _population_sizes(listing)
     weight = to_numpy(sample.table("sample")["weight"])
     certain = np.zeros(population.stratum.size, dtype=bool)

@@ -4,50 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 from scipy import sparse
 
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.numbers import read_numbers
-from ...formats.reading import InputFile, read_table
 from ...methods.arrays import Floats, Ints, Matrix, spread_by_group, sum_by_group
 from ...methods.weighting.calibration import Margins
 from ...schemas.survey.design import GivenSample
 from ...schemas.survey.estimation import Calibrate
 from ...schemas.survey.fields import name_key
-from ...schemas.survey.reading import Reading
 from ..collection.fieldwork import Fieldwork
 from ..core.groups import Groups, group
-from ..core.stage import Json, Result, Stage
+from ..core.stage import Stage
+from ..dataset.dataset import Dataset
 from ..editing.edit_rules import spellings
+from .totals import term_key
 
-_COLUMNS = ["variable", "category", "total"]
 _FEW_CODES = 60
-
-
-def read_totals(settings: Json, file: InputFile) -> Result:
-    """A row's ``variable`` names a margin's columns, joined by *, and is empty for the count."""
-    table = read_table(file, Reading.model_validate(settings["reading"]), _COLUMNS)
-    table.require(["variable", "total"])
-    variable = to_numpy(table.column("variable"))
-    category = to_numpy(table.column("category")) if table.find("category") else [""] * len(table)
-    total = read_numbers(table, "total")
-    faults = [f"row {row.row} {row.reason}" for row in table.broken]
-    faults += [f"row {row} has no number as its total" for row in table.rows[~np.isfinite(total)]]
-    seen: dict[tuple[object, str], int] = {}
-    for row, name, value in zip(table.rows, variable, category, strict=True):
-        if (first := seen.setdefault((_term_key(name.split("*")), value), row)) != row:
-            faults.append(f"row {row} repeats row {first}")
-    if faults:
-        raise InputError(
-            f"The totals file {table.source} has {len(faults)} fault(s).",
-            details="  " + first_few(faults, 10, "\n  "),
-        )
-    totals = pa.table({"variable": texts(variable), "category": texts(category), "total": total})
-    totals = totals.sort_by([("variable", "ascending"), ("category", "ascending")])
-    summary = f"{len(table):,} totals from {file.name}"
-    return Result(summary, {"totals": totals}, {"detected": table.detected}, table.warnings)
 
 
 @dataclass(frozen=True)
@@ -65,13 +39,14 @@ class _Term:
 
 
 def margins(
-    section: Calibrate, fieldwork: Fieldwork, totals: Stage | None, classes: Sequence[str]
+    section: Calibrate, dataset: Dataset, totals: Stage | None, classes: Sequence[str]
 ) -> Margins:
     """``classes`` are columns that the survey uses as categories elsewhere.
 
     The frame's totals count its ineligible units too, so those that the sample found take part.
     A file's totals describe the eligible population, so only respondents do.
     """
+    fieldwork = dataset.fieldwork
     if totals is None and isinstance(fieldwork.listing.section, GivenSample):
         raise InputError(
             "A sample drawn elsewhere has no frame to take totals from.",
@@ -90,7 +65,7 @@ def margins(
             raise InputError(f"The margin {columns} crosses more than one column of numbers.")
         term = _Term(columns, [c for c in columns if c not in numbers], next(iter(numbers), None))
         parts.append(
-            _from_frame(term, fieldwork) if known is None else _from_file(term, fieldwork, known)
+            _from_frame(term, fieldwork) if known is None else _from_file(term, dataset, known)
         )
     return Margins(
         [name for part in parts for name in part.names],
@@ -99,15 +74,11 @@ def margins(
     )
 
 
-def _term_key(columns: Sequence[str]) -> frozenset[str]:
-    return frozenset(name_key(column) for column in columns if column.strip())
-
-
 def _known_totals(totals: Stage, columns: Sequence[str]) -> dict[str, float]:
     known = {
         row["category"]: row["total"]
         for row in totals.table("totals").to_pylist()
-        if _term_key(row["variable"].split("*")) == _term_key(columns)
+        if term_key(row["variable"].split("*")) == term_key(columns)
     }
     if not known:
         wanted = repr("*".join(columns)) if columns else "empty, for the count"
@@ -125,8 +96,8 @@ def _is_number(
     listing = fieldwork.listing
     if known is not None and len(term) == 1:
         return "" in known
-    if (variable := fieldwork.variables.get(column)) and variable.type:
-        return variable.type in ("number", "integer")
+    if (variable := fieldwork.variables.of(column)).type:
+        return variable.holds_numbers
     if column == getattr(listing.section, "size", None):
         return True
     if column in [*listing.section.strata, listing.section.psu, *classes]:
@@ -154,7 +125,7 @@ def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
     listing = fieldwork.listing
     groups = listing.groups(term.classes)
     x = listing.numbers(term.number, "Calibration") if term.number else 1.0 * listing.included
-    for name, variable in fieldwork.variables.items():
+    for name, variable in fieldwork.variables.declared.items():
         if term.number and name_key(name) == name_key(term.number):
             coded = to_numpy(
                 pc.is_in(listing.text.column(name), texts(spellings(variable.missing)))
@@ -172,8 +143,8 @@ def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
     )
 
 
-def _from_file(term: _Term, fieldwork: Fieldwork, known: dict[str, float]) -> Margins:
-    row, groups, x = _observed(term, fieldwork)
+def _from_file(term: _Term, dataset: Dataset, known: dict[str, float]) -> Margins:
+    row, groups, x = _observed(term, dataset)
     categories = list(known)
     place = {category: at for at, category in enumerate(categories)}
     names = groups.names if term.classes else [""]
@@ -185,23 +156,21 @@ def _from_file(term: _Term, fieldwork: Fieldwork, known: dict[str, float]) -> Ma
             hint="Add their totals. Every respondent needs a value in each margin.",
         )
     column = np.array([place[name] for name in names])[groups.code]
-    matrix = Matrix((x, (row, column)), shape=(len(fieldwork.ids), len(categories)))
+    matrix = Matrix((x, (row, column)), shape=(dataset.weight.size, len(categories)))
     labels = (
         [f"{term.classes[0]}={c}" for c in categories] if len(term.classes) == 1 else categories
     )
     return Margins(term.names(labels), matrix, np.array(list(known.values())))
 
 
-def _observed(term: _Term, fieldwork: Fieldwork) -> tuple[Ints, Groups, Floats]:
+def _observed(term: _Term, dataset: Dataset) -> tuple[Ints, Groups, Floats]:
     """A margin with a column of the returns adds up over members. Another counts each unit once."""
-    answers, row = fieldwork.answers, fieldwork.row_of_record
-    if not any(map(answers.is_returned, term.columns)):
-        row = np.flatnonzero(fieldwork.responded)
-        answers = fieldwork.frame_answers(row)
-    groups = group({name: answers.column(name) for name in term.classes}, row.size)
-    x = answers.numbers(term.number) if term.number else np.ones(row.size)
+    returned = any(map(dataset.records.sources.is_returned, term.columns))
+    level = dataset.records if returned else dataset.levels["units"]
+    groups = group({name: level[name].written for name in term.classes}, len(level))
+    x = level.numbers(term.number) if term.number else np.ones(len(level))
     if missing := int(np.count_nonzero(np.isnan(x))):
         raise InputError(
             f"Calibration needs {term.number!r}, which {missing:,} respondent(s) lack."
         )
-    return row, groups, x
+    return level.rows, groups, x

@@ -10,7 +10,7 @@ from project import estimate
 
 from samplewright.flows import due_rounds
 from samplewright.schemas.survey.operation import Schedule
-from samplewright.tasks import collection, rounds, run
+from samplewright.tasks import rounds, run
 
 SCHEDULE = """[schedule]
 period = "month"
@@ -27,7 +27,7 @@ def at(project, monkeypatch):
     def go(when, *, tick=True):
         for module in (rounds, run):
             monkeypatch.setattr(module, "moment", lambda: datetime.fromisoformat(when + "Z"))
-        for module in (due_rounds, collection):
+        for module in (due_rounds, run):
             monkeypatch.setattr(module, "is_tick", lambda: tick)
         return project
 

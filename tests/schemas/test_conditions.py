@@ -20,8 +20,8 @@ class Table:
             return np.array(["" if np.isnan(v) else str(v) for v in self.x[column]], dtype=object)
         return np.array(self.t[column], dtype=object)
 
-    def is_text(self, column):
-        return column in self.t
+    def compare_as_text(self, columns, *, ordered):
+        return any(column in self.t for column in columns)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ import pytest
 import shops
 
 import samplewright
-from samplewright.stages.core.exports import TABLES
 from samplewright.stages.core.hashing import table_hash
+from samplewright.stages.pipeline import EXPORTS
 from samplewright.warehouse import connection
 
 
@@ -55,7 +55,7 @@ def test_later_work_only_adds_rows(project):
 def test_each_exported_table_is_a_view_of_the_current_version(project):
     shops.estimated(project).edit('name = "sales"', 'name = "turnover"')
     project.do("estimate")
-    for name in TABLES.keys() - {"changes", "random_numbers"}:
+    for name in EXPORTS.keys() - {"changes", "random_numbers"}:
         assert project.sql(f"SELECT count(*) FROM {name} WHERE round = '1'") == [
             (len(project.table(name)),)
         ]

@@ -1,0 +1,96 @@
+"""What each flow does for one round, on the warehouse or in memory.
+
+The order of the stages is that of ``stages/pipeline.py``.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..stages.core.run import Run
+from ..stages.core.stage import Stage
+from ..stages.pipeline import PIPELINE
+from ..stages.selection.stored_sample import awaits_listing
+from ..tasks.allocation import allocate
+from ..tasks.collection import counting_batches, has_answers, ingest, match
+from ..tasks.declared_stage import work_out
+from ..tasks.design_lock import drawn_sample
+from ..tasks.frame import load_frame
+from ..tasks.new_files import missing_files, own_files, settled_files
+from ..tasks.outputs import write_field_list, write_report
+from ..tasks.second_stage import select_within
+from ..tasks.selection import select
+
+
+def draw(run: Run) -> Stage:
+    frame = load_frame(run)
+    allocation = allocate(run, frame)
+    sample = select(run, allocation)
+    if run.survey.second_stage and run.survey.second_stage.listing:
+        sample = select_within(run, sample)
+    if run.writes_files:
+        write_field_list(run, sample)
+    return sample
+
+
+def collect(run: Run, files: Sequence[Path] | None = None) -> None:
+    if not (_is_listed(run) or files):
+        return
+    _ingest(run, files)
+    if counting_batches(run):
+        match(run, drawn_sample(run))
+
+
+def estimate(run: Run, until: str | None = None) -> None:
+    """All stages from the responses on, or those ``until`` one of them."""
+    match(run, drawn_sample(run))
+    for warning in missing_files(run):
+        run.note(warning)
+    for kind in PIPELINE:
+        if kind.command == "estimate":
+            work_out(run, kind)
+        if kind.name == until:
+            return
+    if run.writes_files:
+        write_report(run)
+
+
+def estimate_if_possible(run: Run) -> None:
+    if not _is_listed(run):
+        return
+    if not has_answers(run, drawn_sample(run)):
+        run.note("The round waits for returns.")
+    elif run.survey.estimates:
+        estimate(run)
+    else:
+        match(run, drawn_sample(run))
+
+
+def draw_and_go_on(run: Run) -> None:
+    draw(run)
+    go_on(run)
+
+
+def go_on(run: Run) -> None:
+    """Collect and estimate, as far as the data allow."""
+    if not _is_listed(run):
+        return
+    if run.survey.responses:
+        _ingest(run)
+    estimate_if_possible(run)
+
+
+def _is_listed(run: Run) -> bool:
+    """Whether the sample is whole. A listing that has come since the draw is taken in."""
+    sample, second = run.current("sample"), run.survey.second_stage
+    if sample and awaits_listing(sample) and second and second.listing:
+        sample = select_within(run, sample)
+        if run.writes_files:
+            write_field_list(run, sample)
+        return not awaits_listing(sample)
+    return True
+
+
+def _ingest(run: Run, files: Sequence[Path] | None = None) -> None:
+    sample = drawn_sample(run)
+    for path in own_files(run, files) if files else settled_files(run):
+        ingest(run, sample, Path(path))

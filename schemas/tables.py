@@ -1,0 +1,50 @@
+"""Pandera models of Arrow tables, and checks that the environment cannot switch off."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+import pyarrow as pa
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaError
+from pandera.pyarrow import DataFrameModel, Field
+
+from ..errors import DefectError
+
+__all__ = ["Field", "TableModel", "arrow_schema", "check_table", "checks_forced", "nullable"]
+
+_ARROW_TYPES = {"String": pa.string(), "Int64": pa.int64(), "Float64": pa.float64()}
+
+
+class TableModel(DataFrameModel):
+    """The columns of a stored table, as ``str``, ``int`` or ``float``. NaN counts as null."""
+
+    class Config:  # pyright: ignore[reportIncompatibleVariableOverride]
+        strict = True
+
+
+def nullable(**checks: Any) -> Any:
+    """A column that may have empty values."""
+    return Field(nullable=True, **checks)
+
+
+def arrow_schema(model: type[TableModel]) -> pa.Schema:
+    columns = model.to_schema().columns
+    return pa.schema({name: _ARROW_TYPES[str(own.dtype.type)] for name, own in columns.items()})
+
+
+def checks_forced() -> AbstractContextManager[None]:
+    """A context in which pandera checks everything, whatever its environment variables say."""
+    return config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA)
+
+
+def check_table(name: str, model: type[TableModel], table: pa.Table) -> None:
+    """Refuse a table that breaks its model. Only ``details`` may quote its values."""
+    try:
+        with checks_forced():
+            model.validate(table)
+    except SchemaError as error:
+        raise DefectError(
+            f"The table {name!r} does not fit its model, and was not stored.",
+            details=f"  {str(error).splitlines()[0]}",
+            hint="This is a defect. Please report it, with any confidential value taken out.",
+        ) from None

@@ -1,0 +1,76 @@
+"""The files of returns that wait to be collected."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError, first_few
+from ..stages.core.groups import natural
+from ..stages.core.run import Run
+
+_WATCH_SECONDS = 1.0
+
+
+def uncollected(run: Run) -> list[Path]:
+    """The files that match ``responses.files`` and are not in the warehouse, by name."""
+    known = {batch.details.sha256 for batch in run.store.batches(run.round)}
+    paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
+    return [path for path in paths if _sha256(path) not in known]
+
+
+def missing_files(run: Run) -> list[str]:
+    """A warning, if estimates would lack files that wait."""
+    waiting = first_few([path.name for path in uncollected(run)])
+    return [f"These estimates lack files that are not collected: {waiting}."] if waiting else []
+
+
+def settled_files(run: Run) -> list[Path]:
+    """The new files, less those that are still being copied in.
+
+    A tick leaves whatever changed lately, as another tick will come. A person is not kept
+    waiting that long: a scheduled survey's fresh files are watched for a second instead.
+    """
+    paths, schedule = uncollected(run), run.survey.schedule
+    wait = 0 if schedule is None else schedule.settle_seconds
+    wait = wait if run.is_tick else min(wait, _WATCH_SECONDS)
+    if not run.is_tick and any(_age(path) < wait for path in paths):
+        time.sleep(wait)
+    if busy := [path for path in paths if wait and _age(path) < wait]:
+        run.deferred = True
+        run.note(f"Still being written, so left for later: {first_few([p.name for p in busy])}.")
+    elif not paths:
+        run.note("No new file matches responses.files.")
+    return [path for path in paths if path not in busy]
+
+
+def own_files(run: Run, paths: Sequence[Path]) -> Sequence[Path]:
+    """Named files, unless one lies with another round's. Rounds share units, so it would match."""
+
+    def filed_under(label: str) -> set[Path]:
+        return {path.resolve() for path in run.file.response_files(label)}
+
+    strays = {Path(path).resolve() for path in paths} - filed_under(run.round)
+    for label in run.store.rounds() if strays else ():
+        if foreign := sorted(strays & filed_under(label)):
+            raise InputError(
+                f"{foreign[0].name} lies with the files of round {label!r}, not {run.round!r}.",
+                hint=f"Give --round {label}, or move the file.",
+            )
+    return paths
+
+
+def _age(path: Path) -> float:
+    """A copy may set the time of modification back, but not the time of change."""
+    try:
+        return abs(time.time() - path.stat().st_ctime)
+    except OSError:
+        return 0
+
+
+def _sha256(path: Path) -> str | None:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None
