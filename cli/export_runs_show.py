@@ -75,12 +75,12 @@ def runs(
 ) -> None:
     """List the survey's runs, failed ones too."""
     from ..schemas.survey.file import SurveyFile
-    from ..warehouse.connection import prepare
+    from ..warehouse.connection import require_warehouse
     from ..warehouse.run_records import list_runs
 
     file, found = SurveyFile.load(survey, whole=False), []
     if file.warehouse.exists():
-        prepare(file.warehouse, create=False)
+        require_warehouse(file.warehouse)
         found = list_runs(file.warehouse, file.head.name, round)
     if json:
         return print_json(found)

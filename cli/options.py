@@ -39,8 +39,8 @@ def warn_if_stale(file: "SurveyFile", round_label: str) -> None:
 def opened(survey: Path) -> "SurveyFile":
     """A survey whose warehouse exists and is ready to be read."""
     from ..schemas.survey.file import SurveyFile
-    from ..warehouse.connection import prepare
+    from ..warehouse.connection import require_warehouse
 
     file = SurveyFile.load(survey)
-    prepare(file.warehouse, create=False)
+    require_warehouse(file.warehouse)
     return file

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile
-from ..warehouse.connection import prepare
+from ..warehouse.connection import require_warehouse
 from ..warehouse.progress import round_history
 from ..warehouse.run_records import rounds
 from .calendar import Calendar
@@ -42,5 +42,5 @@ def choose_round(file: SurveyFile, given: str | None) -> str:
 
 def _ready(file: SurveyFile) -> bool:
     if exists := file.warehouse.exists():
-        prepare(file.warehouse, create=False)
+        require_warehouse(file.warehouse)
     return exists

@@ -18,7 +18,7 @@ from ..stages.core.hashing import to_json
 from ..stages.core.run import Run
 from ..stages.core.stage import Json
 from ..warehouse import runs
-from ..warehouse.connection import prepare
+from ..warehouse.connection import ensure_warehouse
 from ..warehouse.stage_store import WarehouseStore
 from .prefect_task import discreetly, flow_run, report
 from .rounds import choose_round, is_tick, moment
@@ -62,7 +62,7 @@ def _start(command: str, file: SurveyFile, round_label: str | None, reason: str 
         raise InputError("A redraw needs a reason, which is stored for the auditors.")
     if round_label is not None:
         check_label(round_label, "The round")
-    prepare(file.warehouse, create=True)
+    ensure_warehouse(file.warehouse)
     label = choose_round(file, round_label)
     run_id = runs.start_run(
         file.warehouse, command=command, reason=reason, **run_facts(file, label)

@@ -12,7 +12,8 @@ from ..errors import DamagedError, InputError
 from ..formats.reading import InputFile
 from . import chain
 from .archive import load_file
-from .connection import FOR_WRITING, attach, isolated, reading, rows, writing
+from .connection import isolated, reading, rows, transaction
+from .engine import FOR_WRITING, attach, attached_alone
 
 
 def query(path: Path, text: str) -> pa.Table:
@@ -36,7 +37,10 @@ def query(path: Path, text: str) -> pa.Table:
 
 
 def backup(path: Path, target: Path) -> None:
-    """Writers wait while the copy is made. In it, the runs that were going are ended as such."""
+    """Copy the warehouse in its own format, while writers wait.
+
+    In the copy, the runs that were going are ended as such.
+    """
     if target.suffix == ".wal":
         raise InputError("DuckDB keeps its log in .wal files, so a backup needs another name.")
     if target.exists():
@@ -46,10 +50,10 @@ def backup(path: Path, target: Path) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with isolated(path) as connection:
+            with attached_alone(path) as connection:
                 attach(connection, draft, FOR_WRITING, "copied")
                 connection.execute("COPY FROM DATABASE warehouse TO copied")
-            with writing(draft) as connection:
+            with transaction(draft) as connection:
                 for run_id in chain.unended(connection):
                     chain.add_link(
                         connection,

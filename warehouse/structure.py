@@ -6,7 +6,8 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from .connection import isolated, migrate
+from .engine import attached_alone
+from .upgrade import migrate, stored_format
 
 _COLUMNS = """
 SELECT table_name || '.' || column_name || ' ' || data_type FROM duckdb_columns()
@@ -19,11 +20,12 @@ WHERE database_name = current_database() AND NOT internal
 
 
 def structure_faults(path: Path) -> Iterator[str]:
-    """Views that an auditor has added are no fault."""
-    with isolated(path) as connection:
+    """How the file differs from a new one of its own format. An added view is no fault."""
+    with attached_alone(path) as connection:
+        version = stored_format(connection, path)
         columns, views = _describe(connection)
         connection.execute("SET enable_external_access = false; USE memory")
-        migrate(connection, 0)
+        migrate(connection, 0, version)
         proper_columns, proper_views = _describe(connection)
         if odd := sorted(columns ^ proper_columns):
             yield f"The stored tables have {len(odd)} column(s) missing or added, such as {odd[0]}."

@@ -1,51 +1,18 @@
-"""The documented views. They hold no data, so they are made anew after each migration."""
+"""The documented views. They hold no data, so they are made anew after each migration.
+
+Those here are the same in every format, and ``verify`` expects them so in old files.
+"""
 
 from duckdb import DuckDBPyConnection
 
-_STAGES = """
+from .stages_view import stages_view
+
+_BOOKKEEPING = """
 CREATE OR REPLACE VIEW main.runs AS
 SELECT run_id, survey, round, command, coalesce(outcome, 'running') AS outcome, started_at,
        ended_at, due_at, user_name, host, prefect_run_id, reason, message, chain, survey_file,
        survey_text, settings, packages
 FROM store.runs LEFT JOIN store.run_ends USING (run_id);
-
--- A round's current frame and allocation are those that its latest sample was drawn from. Any
--- other stage is current if it is the latest of its kind and rests on that sample. Batches
--- belong to the round, and the latest reading of each file counts.
-CREATE OR REPLACE VIEW main.stages AS
-WITH RECURSIVE drawn AS (
-    SELECT survey, round, max(stage_id) AS sample_id, arg_max(inputs, stage_id) AS sources
-    FROM store.stages WHERE kind = 'sample' GROUP BY ALL
-), edges AS (
-    SELECT stage_id, inputs[1] AS input_id FROM store.stages
-    WHERE kind NOT IN ('frame', 'allocation', 'sample')
-), resting(stage_id) AS (
-    SELECT sample_id FROM drawn
-    UNION SELECT edges.stage_id FROM edges JOIN resting ON input_id = resting.stage_id
-), bases AS (
-    -- What a round is compared by: its latest release, or else its latest estimates.
-    SELECT coalesce(arg_max(stage_id, revision), max(stage_id)) AS base_id
-    FROM store.stages LEFT JOIN store.releases USING (stage_id)
-    WHERE kind = 'estimates' GROUP BY survey, round
-), candidates AS (
-    SELECT s.*, CASE
-        WHEN kind IN ('frame', 'allocation', 'listing')
-            THEN sample_id IS NULL OR list_contains(sources, stage_id)
-        WHEN len(inputs) = 0 THEN true
-        WHEN kind = 'changes' AND inputs[2] NOT IN (SELECT base_id FROM bases) THEN false
-        WHEN kind IN ('changes', 'publication') AND inputs[1] < max(stage_id) FILTER (
-            kind = 'estimates'
-        ) OVER (PARTITION BY survey, round) THEN false
-        ELSE stage_id IN (SELECT stage_id FROM resting)
-    END AS eligible, CASE WHEN kind = 'batch' THEN (
-        SELECT min(sha256) FROM store.run_stages r WHERE r.stage_id = s.stage_id
-    ) END AS file_sha256
-    FROM store.stages s LEFT JOIN drawn USING (survey, round)
-)
-SELECT * EXCLUDE (eligible), eligible AND stage_id = max(stage_id) OVER (
-    PARTITION BY survey, round, kind, file_sha256, eligible
-) AS is_current
-FROM candidates;
 
 CREATE OR REPLACE VIEW main.releases AS
 SELECT survey, round, revision, reason, user_name, started_at AS released_at, run_id, stage_id,
@@ -102,8 +69,10 @@ def stage_tables(connection: DuckDBPyConnection) -> dict[str, list[str]]:
     return dict(found.fetchall())
 
 
-def create_views(connection: DuckDBPyConnection) -> None:
-    connection.execute(_STAGES)
+def create_views(connection: DuckDBPyConnection, version: int) -> None:
+    """Create the views of a format, over the tables of the catalog in use."""
+    connection.execute(_BOOKKEEPING)
+    connection.execute(stages_view(version))
     for name, columns in stage_tables(connection).items():
         has_cells = "cells" in columns
         connection.execute(

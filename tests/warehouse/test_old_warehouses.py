@@ -1,12 +1,16 @@
 """Warehouses that earlier releases made must open, verify and keep their released figures."""
 
 import gzip
+import hashlib
 
+import duckdb
 import pages
 import pandas as pd
 import pytest
 import shops
-from project import REFERENCE
+from project import REFERENCE, Project
+
+from samplewright.warehouse.upgrade import present_format
 
 WAREHOUSES = REFERENCE / "warehouses"
 
@@ -26,6 +30,19 @@ def restore(project, fixture):
     )[-1]
     project.write("survey.toml", text)
     return head
+
+
+def digest(project):
+    return hashlib.sha256(project.warehouse.read_bytes()).hexdigest()
+
+
+def format_of(project):
+    return project.sql("SELECT max(version) FROM store.format")[0][0]
+
+
+def change(project, statement):
+    with duckdb.connect(str(project.warehouse)) as opened:
+        opened.execute(statement)
 
 
 def test_every_format_up_to_the_present_one_has_a_warehouse(project):
@@ -72,3 +89,92 @@ def test_estimating_a_released_round_again_leaves_it_released(project, fixture):
         )
         assert head in pages.page(project, "--round", label, "--revision", revision, "--public")
     project.do("verify", "--head", last_head)
+
+
+@fixtures("basic")
+def test_no_command_that_reads_changes_a_read_only_copy(tmp_path, fixture):
+    project, elsewhere = Project(tmp_path / "copy"), tmp_path / "elsewhere"
+    project.folder.mkdir()
+    head = restore(project, fixture)
+    ((frame,),) = project.sql("SELECT DISTINCT file FROM input_files WHERE kind = 'frame'")
+    before = digest(project)
+    project.do("retrieve", frame, "-o", elsewhere / frame)
+    project.write(frame, (elsewhere / frame).read_bytes())
+    project.warehouse.chmod(0o444)
+    project.folder.chmod(0o555)
+    try:
+        for command in (
+            ["sql", "FROM suppression"],
+            ["verify", "--head", head],
+            ["export", "estimates", "--round", 1],
+            ["status"],
+            ["runs"],
+            ["show", 1],
+            ["diff", 1, 2],
+            ["report", "--round", 1, "-o", elsewhere / "report.html"],
+            ["backup", elsewhere / "backup.duckdb"],
+            ["check"],
+            ["plan"],
+        ):
+            project.do(*command)
+            assert digest(project) == before, command
+    finally:
+        project.folder.chmod(0o755)
+    assert list(project.folder.glob("*.duckdb*")) == [project.warehouse]
+
+
+def test_sql_shows_format_1_with_the_present_views_and_an_auditors_own(project):
+    restore(project, WAREHOUSES / "format_1" / "basic.duckdb.gz")
+    change(project, "CREATE VIEW mine AS SELECT count(*) AS n FROM sample")
+    own = [name for (name,) in project.sql("SHOW TABLES")]
+    shown = [row["name"] for row in project.json("sql", "SHOW TABLES")]
+    assert {*own, "suppression"} <= set(shown) and len(shown) == len(set(shown))
+    assert project.json("sql", "FROM mine") == [{"n": project.sql("FROM mine")[0][0]}]
+    for table in ("suppression", "history.suppression", "store.suppression"):
+        assert project.json("sql", f"FROM {table}") == []
+
+
+@fixtures("basic")
+def test_a_backup_keeps_the_format_and_verifies(project, fixture):
+    head = restore(project, fixture)
+    project.do("backup", copy := project.folder / "copy.duckdb")
+    copy.replace(project.warehouse)
+    assert f"format_{format_of(project)}" == fixture.parent.name
+    project.do("verify", "--head", head)
+
+
+@fixtures("basic")
+@pytest.mark.parametrize(
+    ("statement", "told"),
+    [
+        ("CREATE OR REPLACE VIEW estimates AS FROM history.estimates", "view main.estimates"),
+        (
+            "CREATE OR REPLACE VIEW stages AS SELECT *, true AS is_current FROM store.stages",
+            "view main.stages",
+        ),
+        ("ALTER TABLE store.sample ADD note VARCHAR", "sample.note"),
+        ("DROP TABLE store.totals", "missing or added"),
+        ("UPDATE store.sample SET weight = -1 WHERE position = 0", "does not match its hash"),
+    ],
+)
+def test_verify_finds_what_was_altered_in_the_old_file_itself(project, fixture, statement, told):
+    restore(project, fixture)
+    change(project, statement)
+    said = project.command("verify")
+    assert said.status == 1 and told in said.out
+
+
+def test_an_old_file_that_lacks_a_table_is_damaged(project):
+    restore(project, WAREHOUSES / "format_1" / "basic.duckdb.gz")
+    change(project, "DROP TABLE store.totals")
+    said = project.command("sql", "FROM estimates")
+    assert said.status == 1 and "does not have the tables of its format" in said.err
+
+
+def test_a_refused_release_leaves_an_old_file_as_it_is_and_a_flow_upgrades_it(project):
+    restore(project, WAREHOUSES / "format_1" / "basic.duckdb.gz")
+    before = digest(project)
+    assert "no estimates to release" in project.refused("release", "--round", "other")
+    assert digest(project) == before
+    project.do("estimate", "--round", 1)
+    assert format_of(project) == present_format()

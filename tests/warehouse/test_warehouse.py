@@ -12,7 +12,7 @@ import shops
 import samplewright
 from samplewright.stages.core.hashing import table_hash
 from samplewright.stages.pipeline import EXPORTS
-from samplewright.warehouse import connection
+from samplewright.warehouse import connection, overlay, runs, upgrade
 
 
 def everything(project):
@@ -87,23 +87,46 @@ def test_the_file_can_be_opened_by_duckdb_1_4(project):
     ) == [("v1.4.0+",)]
 
 
-def test_a_later_release_migrates_the_warehouse_and_keeps_its_rows(project, monkeypatch):
-    before, known = shops.estimated(project).table("estimates"), connection.migrations()
-    monkeypatch.setattr(
-        connection, "migrations", lambda: [*known, "ALTER TABLE store.sample ADD note VARCHAR"]
-    )
-    pd.testing.assert_frame_equal(project.table("estimates"), before)
-    assert project.sql("SELECT max(version) FROM store.format") == [(len(known) + 1,)]
-    assert project.sql("SELECT count(*), count(note) FROM sample") == [(18, 0)]
+@pytest.fixture
+def add_migration(monkeypatch):
+    """A way to make this samplewright a later release, which has one more migration."""
+
+    def add(script):
+        scripts = (*upgrade.migrations(), script)
+        for module in (upgrade, overlay, runs):
+            monkeypatch.setattr(module, "migrations", lambda: scripts)
+        return len(scripts)
+
+    return add
 
 
-def test_a_migration_that_fails_changes_nothing(project, monkeypatch):
-    before, known = everything(shops.estimated(project)), connection.migrations()
-    monkeypatch.setattr(
-        connection, "migrations", lambda: [*known, "DELETE FROM store.sample; SELECT nonsense"]
+def test_a_later_release_reads_the_warehouse_as_it_is_and_migrates_it_to_write(
+    project, add_migration
+):
+    before, stored = shops.estimated(project).table("estimates"), project.warehouse.read_bytes()
+    later = add_migration(
+        "ALTER TABLE store.sample ADD note VARCHAR; "
+        "CREATE TABLE store.toy (content_id INTEGER, position BIGINT, value DOUBLE)"
     )
-    with pytest.raises(duckdb.Error):
-        connection.prepare(project.warehouse, create=False)
+    query = "SELECT count(*) AS n, count(note) AS notes, (SELECT count(*) FROM toy) AS toys"
+
+    def reads_the_same():
+        pd.testing.assert_frame_equal(project.table("estimates"), before)
+        assert project.json("sql", f"{query} FROM sample") == [{"n": 18, "notes": 0, "toys": 0}]
+        project.do("verify")
+
+    reads_the_same()
+    assert project.warehouse.read_bytes() == stored
+    project.do("draw")
+    assert project.sql("SELECT max(version) FROM store.format") == [(later,)]
+    reads_the_same()
+
+
+def test_a_migration_that_fails_changes_nothing(project, add_migration):
+    before = everything(shops.estimated(project))
+    add_migration("DELETE FROM store.sample; SELECT nonsense")
+    with pytest.raises(duckdb.Error), connection.writing(project.warehouse):
+        pass
     assert everything(project) == before
 
 
