@@ -7,8 +7,11 @@ from duckdb import DuckDBPyConnection
 
 from .connection import reading, rows
 
+# Estimates are stale if their round has a newer current stage, other than one that rests on them
+# or is read by one that does. But a flow that started after that stage was stored, and still
+# arrived at these estimates, has shown that they do not depend on it.
 _STATES = """
-WITH current AS (SELECT * FROM main.stages WHERE survey = $1 AND is_current),
+WITH RECURSIVE current AS (SELECT * FROM main.stages WHERE survey = $1 AND is_current),
 of_kind AS (
     SELECT round,
         max(stage_id) FILTER (kind = 'sample') AS sample_id,
@@ -17,16 +20,28 @@ of_kind AS (
         max(stage_id) FILTER (kind = 'responses') AS responses_id,
         max(stage_id) FILTER (kind = 'estimates') AS estimates_id,
         max(stage_id) FILTER (kind = 'changes') AS changes_id,
-        max(stage_id) FILTER (kind = 'publication') AS publication_id,
-        max(stage_id) FILTER (kind IN ('batch', 'responses', 'totals', 'weights'))
-            AS newest_input,
-        coalesce(estimates_id < newest_input, false) AS stale
+        max(stage_id) FILTER (kind = 'publication') AS publication_id
     FROM current GROUP BY round
+), on_estimates(round, stage_id, inputs) AS (
+    SELECT round, stage_id, inputs FROM current WHERE kind = 'estimates'
+    UNION SELECT s.round, s.stage_id, s.inputs FROM store.stages s
+    JOIN on_estimates e ON s.inputs[1] = e.stage_id AND s.round = e.round
+), downstream AS (
+    SELECT round, unnest(list_append(inputs, stage_id)) AS stage_id FROM on_estimates
+), last_used AS (
+    SELECT stage_id AS estimates_id, max(started_at) AS flow_started_at
+    FROM store.run_stages JOIN store.runs USING (run_id)
+    WHERE command IN ('draw', 'collect', 'estimate', 'run') GROUP BY stage_id
+), overtaken AS (
+    SELECT DISTINCT round FROM current ANTI JOIN downstream USING (round, stage_id)
+    JOIN of_kind USING (round) LEFT JOIN last_used USING (estimates_id)
+    WHERE stage_id > estimates_id AND NOT coalesce(flow_started_at > ended_at, false)
 ), released AS (
     SELECT round, max(revision) AS revision, arg_max(stage_id, revision) AS released_id
     FROM main.releases WHERE survey = $1 GROUP BY round
 )
-SELECT round, drawn_at, files, estimates_id, changes_id, publication_id, stale, revision,
+SELECT round, drawn_at, files, estimates_id, changes_id, publication_id,
+    overtaken.round IS NOT NULL AS stale, revision,
     (SELECT row_count FROM store.stage_tables JOIN store.contents USING (content_id)
      WHERE stage_id = sample_id AND contents.name = 'sample') AS sampled,
     (SELECT (details::JSON ->> 'responded')::BIGINT FROM current WHERE stage_id = responses_id)
@@ -36,7 +51,8 @@ SELECT round, drawn_at, files, estimates_id, changes_id, publication_id, stale, 
          WHEN estimates_id IS NOT NULL THEN 'estimated'
          WHEN files > 0 THEN 'collecting'
          ELSE 'drawn' END AS state
-FROM of_kind LEFT JOIN released USING (round) WHERE sample_id IS NOT NULL
+FROM of_kind LEFT JOIN overtaken USING (round) LEFT JOIN released USING (round)
+WHERE sample_id IS NOT NULL
 ORDER BY (SELECT min(stage_id) FROM store.stages s WHERE survey = $1 AND s.round = of_kind.round)
 """
 
@@ -64,6 +80,7 @@ FROM visits LEFT JOIN stored USING (round)
 
 
 def round_states(connection: DuckDBPyConnection, survey: str) -> list[dict[str, Any]]:
+    """Each drawn round's state and current stages, and whether its estimates are ``stale``."""
     return rows(connection, _STATES, survey)
 
 

@@ -3,9 +3,59 @@
 ``verify`` compares a file's view with that of its format, so released SQL is never edited.
 """
 
-# A round's current frame and allocation are those that its latest sample was drawn from. Any
-# other stage is current if it is the latest of its kind and rests on that sample. Batches
-# belong to the round, and the latest reading of each file counts.
+# A stage rests on its first input, and on whatever that rests on. Of the eligible stages of a
+# round, the latest of each kind is current, and of batches the latest reading of each file.
+_FORMAT_3 = """
+CREATE OR REPLACE VIEW main.stages AS
+WITH RECURSIVE drawn AS (
+    SELECT survey, round, max(stage_id) AS sample_id, arg_max(inputs, stage_id) AS sources
+    FROM store.stages WHERE kind = 'sample' GROUP BY ALL
+), bases AS (
+    -- What a round is compared by: its latest release, or else its latest estimates.
+    SELECT coalesce(arg_max(stage_id, revision), max(stage_id)) AS base_id
+    FROM store.stages LEFT JOIN store.releases USING (stage_id)
+    WHERE kind = 'estimates' GROUP BY survey, round
+), edges AS (
+    SELECT stage_id, inputs[1] AS input_id FROM store.stages
+    WHERE kind NOT IN ('frame', 'allocation', 'sample')
+        AND NOT (kind = 'changes' AND inputs[2] NOT IN (SELECT base_id FROM bases))
+), on_sample(stage_id) AS (
+    SELECT sample_id FROM drawn
+    UNION SELECT edges.stage_id FROM edges JOIN on_sample ON input_id = on_sample.stage_id
+), estimated AS (
+    SELECT survey, round, max(stage_id) AS estimates_id
+    FROM store.stages JOIN on_sample USING (stage_id) WHERE kind = 'estimates' GROUP BY ALL
+), superseded(stage_id) AS (
+    SELECT stage_id FROM store.stages JOIN estimated USING (survey, round)
+    WHERE kind = 'estimates' AND stage_id < estimates_id
+    UNION SELECT edges.stage_id FROM edges JOIN superseded ON input_id = superseded.stage_id
+), ancestors(survey, round, stage_id) AS (
+    -- The latest estimates, their inputs, and the inputs of those that are in the same round.
+    SELECT survey, round, estimates_id FROM estimated
+    UNION SELECT survey, round, unnest(inputs)
+    FROM store.stages JOIN ancestors USING (survey, round, stage_id)
+), candidates AS (
+    SELECT s.*, CASE
+        WHEN kind IN ('frame', 'allocation', 'listing')
+            THEN sample_id IS NULL OR list_contains(sources, stage_id)
+        WHEN len(inputs) = 0 THEN true
+        WHEN stage_id IN (SELECT stage_id FROM superseded) THEN false
+        WHEN stage_id < estimates_id AND is_ancestor IS NULL THEN false
+        ELSE stage_id IN (SELECT stage_id FROM on_sample)
+    END AS eligible, CASE WHEN kind = 'batch' THEN (
+        SELECT min(sha256) FROM store.run_stages r WHERE r.stage_id = s.stage_id
+    ) END AS file_sha256
+    FROM store.stages s
+    LEFT JOIN drawn USING (survey, round)
+    LEFT JOIN estimated USING (survey, round)
+    LEFT JOIN (SELECT *, true AS is_ancestor FROM ancestors) USING (survey, round, stage_id)
+)
+SELECT * EXCLUDE (eligible), eligible AND stage_id = max(stage_id) OVER (
+    PARTITION BY survey, round, kind, file_sha256, eligible
+) AS is_current
+FROM candidates;
+"""
+
 _FORMATS_1_AND_2 = """
 CREATE OR REPLACE VIEW main.stages AS
 WITH RECURSIVE drawn AS (
@@ -46,6 +96,7 @@ FROM candidates;
 _SINCE_FORMAT = {
     1: _FORMATS_1_AND_2.format(follows_estimates="kind = 'changes'"),
     2: _FORMATS_1_AND_2.format(follows_estimates="kind IN ('changes', 'publication')"),
+    3: _FORMAT_3,
 }
 
 

@@ -10,6 +10,7 @@ import pytest
 import shops
 from project import REFERENCE, Project
 
+from samplewright.warehouse.connection import reading
 from samplewright.warehouse.upgrade import present_format
 
 WAREHOUSES = REFERENCE / "warehouses"
@@ -178,3 +179,12 @@ def test_a_refused_release_leaves_an_old_file_as_it_is_and_a_flow_upgrades_it(pr
     assert digest(project) == before
     project.do("estimate", "--round", 1)
     assert format_of(project) == present_format()
+
+
+@fixtures("*")
+def test_the_stages_that_an_old_file_calls_current_are_still_current(project, fixture):
+    restore(project, fixture)
+    query = "SELECT * FROM stages ORDER BY stage_id"
+    with reading(project.warehouse) as connection:
+        shown = connection.execute(query).fetchall()
+    assert shown == project.sql(query)

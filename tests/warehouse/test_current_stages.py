@@ -1,0 +1,154 @@
+"""Which stages are current and when estimates are stale, also among kinds of unknown names."""
+
+from datetime import datetime, timedelta
+
+import duckdb
+import pytest
+import shops
+
+from samplewright.warehouse.connection import insert, rows
+from samplewright.warehouse.progress import round_states
+from samplewright.warehouse.upgrade import migrate, present_format
+
+
+class History:
+    """A warehouse's bookkeeping, written row by row. Each event comes a second after the last."""
+
+    def __init__(self, connection):
+        self.connection, self.time = connection, datetime(2026, 1, 1)
+        self.run_id = self.stage_id = 0
+        self.start("run")
+        frame = self.store("frame")
+        self.sample = self.store("sample", frame, self.store("allocation", frame))
+        self.responses = self.store("responses", self.sample, self.store("batch"))
+        self.weights = self.store("weights", self.responses)
+
+    def tick(self):
+        self.time += timedelta(seconds=1)
+        return self.time
+
+    def start(self, command):
+        self.run_id += 1
+        facts = {"survey": "s", "round": "1", "command": command, "format": present_format()}
+        insert(self.connection, "runs", run_id=self.run_id, started_at=self.tick(), **facts)
+
+    def store(self, kind, *inputs, label="1", run_id=None):
+        self.stage_id += 1
+        insert(
+            self.connection,
+            "stages",
+            run_id=run_id or self.run_id,
+            stage_id=self.stage_id,
+            survey="s",
+            round=label,
+            kind=kind,
+            inputs=list(inputs),
+            warnings=[],
+            started_at=self.tick(),
+            ended_at=self.tick(),
+            **dict.fromkeys(("key", "settings", "summary", "details"), "{}"),
+        )
+        self.use(self.stage_id, run_id)
+        return self.stage_id
+
+    def use(self, stage_id, run_id=None):
+        run_id = run_id or self.run_id
+        insert(self.connection, "run_stages", run_id=run_id, step=1, stage_id=stage_id)
+
+    def current(self):
+        found = rows(self.connection, "SELECT stage_id FROM stages WHERE is_current")
+        return {row["stage_id"] for row in found}
+
+    def is_stale(self):
+        return round_states(self.connection, "s")[0]["stale"]
+
+
+@pytest.fixture
+def history():
+    """A round that has come as far as its weights."""
+    with duckdb.connect() as connection:
+        migrate(connection, 0, present_format())
+        yield History(connection)
+
+
+def test_whatever_rests_on_superseded_estimates_is_not_current(history):
+    tables = history.store("tables", first := history.store("estimates", history.weights))
+    charts = history.store("charts", tables)
+    assert {first, tables, charts} <= history.current() and not history.is_stale()
+    history.start("estimate")
+    second = history.store("estimates", history.weights)
+    late = history.store("digest", charts)
+    assert history.current() & {first, tables, charts, late, second} == {second}
+    assert not history.is_stale()
+
+
+def test_a_step_that_the_latest_estimates_left_out_is_not_current(history):
+    trimmed = history.store("trimming", history.weights)
+    history.store("estimates", trimmed)
+    assert {history.weights, trimmed} <= history.current() and not history.is_stale()
+    history.start("estimate")
+    history.store("estimates", history.weights)
+    assert history.current() & {history.weights, trimmed} == {history.weights}
+    assert not history.is_stale()
+
+
+def test_a_stage_that_the_estimates_take_as_a_second_input_is_current(history):
+    outliers = history.store("outliers", history.responses)
+    history.store("estimates", history.weights, outliers)
+    assert outliers in history.current() and not history.is_stale()
+
+
+@pytest.mark.parametrize("reads_a_file", [False, True])
+def test_a_newer_stage_of_any_kind_makes_estimates_stale_until_a_flow_uses_them_again(
+    history, reads_a_file
+):
+    estimates = history.store("estimates", history.weights)
+    history.start("estimate")
+    history.store("novel", *([] if reads_a_file else [history.weights]))
+    assert history.is_stale()
+    history.start("collect")
+    history.use(history.responses)
+    assert history.is_stale()
+    history.start("release")
+    history.use(estimates)
+    assert history.is_stale()
+    history.start("estimate")
+    history.use(estimates)
+    assert not history.is_stale()
+
+
+def test_a_flow_that_started_before_a_stage_was_stored_does_not_vouch_for_the_estimates(history):
+    estimates = history.store("estimates", history.weights)
+    history.start("collect")
+    history.start("estimate")
+    history.store("batch", run_id=history.run_id - 1)
+    history.use(estimates)
+    assert history.is_stale()
+
+
+def test_a_file_that_is_read_after_the_estimates_does_not_make_them_stale(history):
+    estimates = history.store("estimates", history.weights)
+    history.store("layout", history.store("tables", estimates), history.store("template"))
+    assert not history.is_stale()
+
+
+def test_newer_responses_make_estimates_stale_although_another_round_reads_them(history):
+    estimates = history.store("estimates", history.weights)
+    history.start("collect")
+    responses = history.store("responses", history.sample)
+    history.store("forecast", estimates, responses, label="2")
+    assert history.is_stale()
+
+
+def test_estimates_can_be_released_once_a_calibration_that_failed_is_taken_out(project):
+    plain = shops.estimated(project).file.read_text()
+    project.write("totals.csv", "variable,category,total\nstaff,,1000000\n")
+    calibration = 'to = ["staff"]\ntotals = "totals.csv"\nbounds = [0.9, 1.1]\n'
+    project.write("survey.toml", f"{plain}\n[weighting.calibrate]\n{calibration}")
+    assert "Calibration is infeasible" in project.refused("estimate")
+    assert "newer than its estimates" in project.refused("release")
+    project.write("survey.toml", plain)
+    project.do("estimate")
+    assert project.sql("SELECT count(*) FROM store.stages WHERE kind = 'estimates'") == [(1,)]
+    assert project.json("status")["rounds"][0]["state"] == "estimated"
+    assert project.json("release")["new"] is True
