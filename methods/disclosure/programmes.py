@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse
 
+from ...errors import InputError
 from ..arrays import Floats, Ints, Mask, Matrix
 from .tables import unknown_atoms
 
@@ -104,7 +105,13 @@ class Programmes:
 def _solve(
     cost: Floats, constraint: optimize.LinearConstraint, low: Floats, high: Floats
 ) -> Floats:
+    """The optimal solution. Anything less proves no cell safe, so it is refused."""
     result = optimize.milp(cost, constraints=constraint, bounds=optimize.Bounds(low, high))  # type: ignore[arg-type]
     if result.status != 0:
-        raise ArithmeticError(f"A linear programme of cell suppression failed: {result.message}")
+        raise InputError(
+            "The figures to withhold could not be chosen, so there is no public version. "
+            "The estimates are stored.",
+            details=f"  A linear programme of cell suppression failed: {result.message}",
+            hint="Publish fewer or coarser domains, and run `samplewright estimate SURVEY` again.",
+        )
     return result.x

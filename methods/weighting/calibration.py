@@ -153,7 +153,14 @@ def _failure(
         b_eq=totals,
         bounds=[bounds] * rows + [(0, None)] * (2 * count),
     )
-    if nearest.success and nearest.fun > _ACCEPTED:
+    furthest = f"Furthest from its total: {margins.names[int(np.argmax(np.abs(gap)))]}"
+    if not nearest.success:
+        return InputError(
+            "Calibration did not converge, and whether any weights meet the totals is not known.",
+            details=f"{furthest}\nThe linear programme that would tell failed: {nearest.message}",
+            hint="Check the totals, widen the bounds, or raise weighting.calibrate.iterations.",
+        )
+    if nearest.fun > _ACCEPTED:
         missed = nearest.x[rows:].reshape(2, count).sum(axis=0)
         return _infeasible(
             margins,
@@ -163,7 +170,7 @@ def _failure(
         )
     return InputError(
         "Calibration did not converge, although weights that meet the totals exist.",
-        details=f"Furthest from its total: {margins.names[int(np.argmax(np.abs(gap)))]}",
+        details=furthest,
         hint="Raise weighting.calibrate.iterations, widen the bounds, or use the linear method.",
     )
 
