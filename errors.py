@@ -1,6 +1,7 @@
 """The failures that users can cause and mend. Anything else is a defect."""
 
 import difflib
+import traceback
 from collections.abc import Iterable, Sequence
 
 
@@ -45,6 +46,20 @@ class WarehouseWriteError(SamplewrightError):
 
 class DefectError(SamplewrightError):
     """An unforeseen failure. Its traceback is in ``details``, since it may quote data."""
+
+
+def explained(error: Exception) -> SamplewrightError:
+    """What the user is told of any exception: a refusal by the system, or else a defect."""
+    if isinstance(error, SamplewrightError):
+        return error
+    if isinstance(error, OSError) and error.errno:
+        subject = error.filename or "A file or the output"
+        return InputError(f"{subject} cannot be read or written: {error.strerror}.")
+    return DefectError(
+        f"samplewright failed in a way that it did not foresee ({type(error).__name__}).",
+        details="".join(traceback.format_exception(error)),
+        hint="This is a defect. Please report it, with any confidential value taken out.",
+    )
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

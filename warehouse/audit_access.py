@@ -11,9 +11,9 @@ import pyarrow as pa
 from ..errors import DamagedError, InputError
 from ..formats.reading import InputFile
 from . import chain
-from .archive import load_file
 from .connection import isolated, reading, rows, transaction
 from .engine import FOR_WRITING, attach, attached_alone
+from .integrity import intact_file
 
 
 def query(path: Path, text: str) -> pa.Table:
@@ -107,6 +107,6 @@ def archived_file(path: Path, survey: str, wanted: str) -> InputFile:
             hint="`samplewright retrieve SURVEY` lists their hashes.",
         )
     ((sha256, name),) = found.items()
-    if (file := load_file(path, sha256, name)).sha256 != sha256:
+    if (file := intact_file(path, sha256, name)) is None:
         raise DamagedError(f"The archived copy of {name} is missing or altered.")
     return file

@@ -16,7 +16,7 @@ import duckdb
 import tenacity
 from duckdb import DuckDBPyConnection
 
-from ..errors import InputError, WarehouseBusyError
+from ..errors import DamagedError, InputError, WarehouseBusyError
 
 _log = logging.getLogger(__name__)
 
@@ -35,10 +35,16 @@ def attached(path: Path, options: str) -> Iterator[DuckDBPyConnection]:
         try:
             attach(connection, path, options)
             yield connection
-        except BaseException:
+        except BaseException as error:
             # Whatever state the engine is in, closing it lets go of the file.
             _engine().close()
             _engine.cache_clear()
+            if isinstance(error, duckdb.Error) and "Corrupt database file" in str(error):
+                raise DamagedError(
+                    f"The warehouse {path} is damaged.",
+                    details=f"  {error}",
+                    hint="Restore a backup.",
+                ) from None
             raise
         else:
             _detach(connection)

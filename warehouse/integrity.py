@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..formats.reading import InputFile
 from ..stages.core.hashing import table_hash
 from .archive import load_file
 from .connection import reading, rows
@@ -73,13 +74,15 @@ def archive_faults(path: Path) -> Iterator[str]:
         elif (
             not file["parts"]
             or file["parts"] != list(range(len(file["parts"])))
-            or not _intact(path, file)
+            or intact_file(path, file["sha256"], file["file"]) is None
         ):
             yield f"The archived copy of {file['file']} is missing or altered."
 
 
-def _intact(path: Path, file: dict[str, Any]) -> bool:
+def intact_file(path: Path, sha256: str, name: str) -> InputFile | None:
+    """An archived file, or None if it cannot be unpacked or does not match its hash."""
     try:
-        return load_file(path, file["sha256"], file["file"]).sha256 == file["sha256"]
+        file = load_file(path, sha256, name)
     except (OSError, ValueError, pa.ArrowException):
-        return False
+        return None
+    return file if file.sha256 == sha256 else None
