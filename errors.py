@@ -47,6 +47,8 @@ class WarehouseWriteError(SamplewrightError):
 class DefectError(SamplewrightError):
     """An unforeseen failure. Its traceback is in ``details``, since it may quote data."""
 
+    HINT = "This is a defect. Please report it, with any confidential value taken out."
+
 
 def explained(error: Exception) -> SamplewrightError:
     """What the user is told of any exception: a refusal by the system, or else a defect."""
@@ -58,7 +60,7 @@ def explained(error: Exception) -> SamplewrightError:
     return DefectError(
         f"samplewright failed in a way that it did not foresee ({type(error).__name__}).",
         details="".join(traceback.format_exception(error)),
-        hint="This is a defect. Please report it, with any confidential value taken out.",
+        hint=DefectError.HINT,
     )
 
 

@@ -1,6 +1,6 @@
 """``demo``: a whole round on the California schools."""
 
-import logging
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from ..errors import InputError
 from .init import example_folder, write_new
 from .options import NoPrefect
 from .rounds import perform, stages_used
-from .terminal import progress, say
+from .terminal import say
 
 
 def demo(
@@ -24,9 +24,8 @@ def demo(
 
     survey = folder / "survey.toml"
     if not survey.exists():
-        with progress():
-            logging.getLogger(__name__).info("Writing the example", extra={"passing": True})
-            write_new(folder, example_folder("california"))
+        print("Writing the example...", file=sys.stderr)
+        write_new(folder, example_folder("california"))
     elif SurveyFile.load(survey).survey.name != "california-schools":
         raise InputError(f"{folder} holds another survey.", hint="Name a new folder.")
     (run_id,) = perform("run", survey, no_prefect, round="1")

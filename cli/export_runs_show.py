@@ -21,7 +21,7 @@ def export(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="Such as sample, rejects, weights, estimates or microdata. A wrong name lists all.",
+            help="Such as sample, weights, estimates or microdata. A wrong name lists them all.",
         ),
     ],
     round: Round = None,

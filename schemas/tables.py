@@ -46,5 +46,5 @@ def check_table(name: str, model: type[TableModel], table: pa.Table) -> None:
         raise DefectError(
             f"The table {name!r} does not fit its model, and was not stored.",
             details=f"  {str(error).splitlines()[0]}",
-            hint="This is a defect. Please report it, with any confidential value taken out.",
+            hint=DefectError.HINT,
         ) from None

@@ -6,12 +6,11 @@ Prefect takes seconds to import, so this module never imports it first.
 import functools
 import logging
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
-from ..errors import DefectError, SamplewrightError, WarehouseBusyError, WarehouseWriteError
+from ..errors import SamplewrightError, WarehouseBusyError, WarehouseWriteError, explained
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -48,11 +47,7 @@ def discreetly() -> Iterator[None]:
         error.__context__ = None
         raise error from None
     except Exception as error:
-        raise DefectError(
-            f"samplewright failed in a way that it did not foresee ({type(error).__name__}).",
-            details=traceback.format_exc(),
-            hint="This is a defect. Please report it, with any confidential value taken out.",
-        ) from None
+        raise explained(error) from None
 
 
 def perform(name: str, doing: str, work: Callable[[], T], description: str | None = None) -> T:

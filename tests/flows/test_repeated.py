@@ -12,11 +12,12 @@ from project import estimate, samplewright
 from samplewright.examples import example_files, register
 from samplewright.formats.reading import InputFile
 from samplewright.schemas.survey.file import parse_survey
-from samplewright.stages import preview
-from samplewright.stages.core.stage import Stage
+from samplewright.stages.core.memory_store import MemoryStore
+from samplewright.stages.core.run import Run
 from samplewright.stages.selection.coordination import overlap
-from samplewright.stages.selection.sample import select
-from samplewright.stages.settings import sample_settings
+from samplewright.tasks.allocation import allocate
+from samplewright.tasks.frame import load_frame
+from samplewright.tasks.selection import select
 
 COORDINATED = 'method = "srs"\ncoordinate = true\n'
 
@@ -46,29 +47,23 @@ def test_over_eight_rounds_with_births_and_deaths_units_are_selected_with_their_
         .replace('"pareto"', f'"{design}"')
         .replace("n = 300", "n = 60")
     )
-    survey, replicates = (
-        parse_survey(tomllib.loads(text.replace("n = 60", "n = 60\nmin = 15")), "test"),
-        150,
-    )
-    allocations = [
-        preview.allocation_of(survey, preview.frame_of(survey, InputFile("f", data)))
-        for data in register.frames(8, 400)
-    ]
+    settings, replicates = tomllib.loads(text.replace("n = 60", "n = 60\nmin = 15")), 150
+    allocations = []
+    for data in register.frames(8, 400):
+        survey = parse_survey(settings, "test")
+        run = Run.in_memory(survey, files={survey.units.file: InputFile("f", data)})
+        allocations.append(allocate(run, load_frame(run)))
     counts, shared = [0] * 8, []
     for seed in range(replicates):
+        settings["selection"]["seed"] = seed
+        survey, store = parse_survey(settings, "test"), MemoryStore("shops", checked=False)
         previous, stored = None, []
         for k, allocation in enumerate(allocations):
-            settings = sample_settings(survey, str(k))
-            result = select(
-                settings, allocation, seed, origin={"seed": seed, "start": 0.0}, previous=previous
-            )
-            shared += [overlap(result.tables["sample"], previous)] if previous else []
-            previous, numbers = (
-                Stage.unstored("sample", settings, (), result),
-                result.tables["random_numbers"],
-            )
+            sample = select(Run.in_memory(survey, str(k), store=store), allocation)
+            shared += [overlap(sample.table("sample"), previous)] if previous else []
+            previous, numbers = sample, sample.table("random_numbers")
             counts[k] += np.isin(
-                numbers["id"].to_pylist(), result.tables["sample"]["id"].to_pylist()
+                numbers["id"].to_pylist(), sample.table("sample")["id"].to_pylist()
             )
             stored.append(numbers["probability"].to_numpy())
     for count, pi in zip(counts, stored, strict=True):

@@ -7,9 +7,9 @@ import pytest
 import shops
 from project import Project, samplewright
 
-from samplewright.stages.estimation import estimates
+from samplewright.stages.estimation import estimation_context
 from samplewright.stages.selection import coordination
-from samplewright.warehouse.connection import migrations
+from samplewright.warehouse.upgrade import migrations
 
 TABLES = [
     line.split()[2].removeprefix("store.")
@@ -121,7 +121,7 @@ def test_a_stage_that_is_intact_but_does_not_replay_fails(bare, monkeypatch):
 
 
 def test_a_figure_that_was_stored_wrongly_does_not_replay(whole, monkeypatch):
-    evaluate = estimates.evaluate
+    evaluate = estimation_context.evaluate
 
     def slightly_off(*arguments):
         result = evaluate(*arguments)
@@ -129,7 +129,7 @@ def test_a_figure_that_was_stored_wrongly_does_not_replay(whole, monkeypatch):
         return result
 
     with monkeypatch.context() as patched:
-        patched.setattr(estimates, "evaluate", slightly_off)
+        patched.setattr(estimation_context, "evaluate", slightly_off)
         revise(whole)
         whole.do("estimate")
     assert "(name sales, domain all): estimate is stored as" in whole.command("verify").out
