@@ -1,3 +1,3 @@
 """A survey pipeline with exact variances and rounds that can be replayed."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

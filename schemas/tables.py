@@ -1,10 +1,11 @@
 """Pandera models of Arrow tables, and checks that the environment cannot switch off."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
-from pandera.config import ValidationDepth, config_context
+from pandera.config import CONFIG, ValidationDepth, config_context, set_config
 from pandera.errors import SchemaError
 from pandera.pyarrow import DataFrameModel, Field
 
@@ -32,9 +33,18 @@ def arrow_schema(model: type[TableModel]) -> pa.Schema:
     return pa.schema({name: _ARROW_TYPES[str(own.dtype.type)] for name, own in columns.items()})
 
 
-def checks_forced() -> AbstractContextManager[None]:
+@contextmanager
+def checks_forced() -> Iterator[None]:
     """A context in which pandera checks everything, whatever its environment variables say."""
-    return config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA)
+    # The faults of a frame are read from the native backend's errors.
+    narwhals = CONFIG.use_narwhals_backend
+    set_config(use_narwhals_backend=False)
+    try:
+        depth = ValidationDepth.SCHEMA_AND_DATA
+        with config_context(validation_enabled=True, validation_depth=depth):
+            yield
+    finally:
+        set_config(use_narwhals_backend=narwhals)
 
 
 def check_table(name: str, model: type[TableModel], table: pa.Table) -> None:
