@@ -15,7 +15,7 @@ from samplewright.cli.app import app
 from samplewright.schemas.survey.file import parse_survey
 from samplewright.stages.pipeline import EXPORTS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def text(name):

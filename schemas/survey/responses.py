@@ -94,7 +94,7 @@ class Variable(Section):
     """The type, codes and edit rules of a column."""
 
     type: Literal["number", "integer", "category", "text", "date"] | None = None
-    """By default it follows from the column's use. category and text are the same."""
+    """By default it follows from the column's values and use. category and text are the same."""
     min: float | None = None
     """The least valid value."""
     max: float | None = None
