@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import SamplewrightError
 from ..schemas.survey.file import SurveyFile
 from ..stages.core.run import Run
-from ..tasks.prefect_task import discreetly, report
+from ..tasks.prefect_task import errors_without_data, log
 from ..tasks.rounds import calendar, is_tick
 from ..tasks.run import recorded
 from .result import FinishedRun
@@ -28,7 +28,7 @@ def visit(
     Each round is a run of its own in the warehouse, and one that fails does not stop the others.
     The result is the last run, or None if a schedule's tick found nothing to do.
     """
-    with discreetly():
+    with errors_without_data():
         file = SurveyFile.load(survey)
     label = None if round_label is None else str(round_label)
     named = label is not None or reason is not None or one_round
@@ -46,13 +46,13 @@ def visit(
         failures[0].details = "\n".join(filter(None, [failures[0].details, *others]))
         raise failures[0]
     if not runs:
-        report("No round is due.")
+        log("No round is due.")
     return FinishedRun.of(runs) if runs else None
 
 
 def _due(command: str, file: SurveyFile) -> Iterator[tuple[str, str | None]]:
     """Missed draws come first. ``run on`` carries a round on without looking at its frame again."""
-    with discreetly():
+    with errors_without_data():
         before = calendar(file)
     if before is None:
         yield command, None
@@ -65,7 +65,7 @@ def _due(command: str, file: SurveyFile) -> Iterator[tuple[str, str | None]]:
         yield from (("draw", label) for label in before.missed() if not (own and label == current))
     due = []
     if command != "draw":
-        with discreetly():
+        with errors_without_data():
             due = (calendar(file) or before).due(command, retry=not tick)
         name = "run on" if command == "run" else command
         yield from ((name, label) for label in due if not (own and label == current))

@@ -1,6 +1,6 @@
 """What each flow does for one round, on the warehouse or in memory.
 
-The order of the stages is that of ``stages/pipeline.py``.
+``draw`` and ``collect`` call their own tasks. ``estimate`` follows ``stages/pipeline.py``.
 """
 
 from collections.abc import Sequence
@@ -12,10 +12,10 @@ from ..stages.pipeline import PIPELINE
 from ..stages.selection.stored_sample import awaits_listing
 from ..tasks.allocation import allocate
 from ..tasks.collection import counting_batches, has_answers, ingest, match
-from ..tasks.declared_stage import work_out
+from ..tasks.declared_stage import run_stage
 from ..tasks.design_lock import drawn_sample
 from ..tasks.frame import load_frame
-from ..tasks.new_files import missing_files, own_files, settled_files
+from ..tasks.new_files import own_files, settled_files, uncollected_warnings
 from ..tasks.outputs import write_field_list, write_report
 from ..tasks.second_stage import select_within
 from ..tasks.selection import select
@@ -33,7 +33,7 @@ def draw(run: Run) -> Stage:
 
 
 def collect(run: Run, files: Sequence[Path] | None = None) -> None:
-    if not (_is_listed(run) or files):
+    if not (_take_in_listing(run) or files):
         return
     _ingest(run, files)
     if counting_batches(run):
@@ -43,11 +43,11 @@ def collect(run: Run, files: Sequence[Path] | None = None) -> None:
 def estimate(run: Run, until: str | None = None) -> None:
     """All stages from the responses on, or those ``until`` one of them."""
     match(run, drawn_sample(run))
-    for warning in missing_files(run):
+    for warning in uncollected_warnings(run):
         run.note(warning)
     for kind in PIPELINE:
         if kind.command == "estimate":
-            work_out(run, kind)
+            run_stage(run, kind)
         if kind.name == until:
             return
     if run.writes_files:
@@ -55,7 +55,7 @@ def estimate(run: Run, until: str | None = None) -> None:
 
 
 def estimate_if_possible(run: Run) -> None:
-    if not _is_listed(run):
+    if not _take_in_listing(run):
         return
     if not has_answers(run, drawn_sample(run)):
         run.note("The round waits for returns.")
@@ -72,15 +72,15 @@ def draw_and_go_on(run: Run) -> None:
 
 def go_on(run: Run) -> None:
     """Collect and estimate, as far as the data allow."""
-    if not _is_listed(run):
+    if not _take_in_listing(run):
         return
     if run.survey.responses:
         _ingest(run)
     estimate_if_possible(run)
 
 
-def _is_listed(run: Run) -> bool:
-    """Whether the sample is whole. A listing that has come since the draw is taken in."""
+def _take_in_listing(run: Run) -> bool:
+    """Select from a listing that has come since the draw, and tell whether the sample is whole."""
     sample, second = run.current("sample"), run.survey.second_stage
     if sample and awaits_listing(sample) and second and second.listing:
         sample = select_within(run, sample)

@@ -1,11 +1,12 @@
-"""The stages of a round, in the order in which they run.
+"""The stages of a round, in their order.
 
     draw:      frame -> allocation -> sample (-> listing -> sample)
     collect:   batch, batch, ... -> responses
     estimate:  totals -> weights -> estimates -> changes -> publication
 
 Each is declared in the file that has its name. ``estimate`` runs its stages as they stand here,
-so a new one takes its place by one line.
+so a new one takes its place by one line. Those of ``draw`` and ``collect`` are run by tasks of
+their own, in ``flows/steps.py``.
 """
 
 from .allocation.allocation import ALLOCATION
@@ -24,8 +25,8 @@ from .weighting.weights import WEIGHTS
 PIPELINE: tuple[StageKind, ...] = (
     FRAME,
     ALLOCATION,
-    LISTING,
     SAMPLE,
+    LISTING,
     BATCH,
     RESPONSES,
     TOTALS,

@@ -13,7 +13,7 @@ _FEWEST_RECORDS = 5
 _MOST_ROWS = 200
 
 
-def publish(run: Run, stage: Stage) -> None:
+def create_artifact(run: Run, stage: Stage) -> None:
     """Show a stage in Prefect, if it is of a kind that is shown there."""
     shown = {"allocation": _allocation, "responses": _response, "estimates": _estimates}
     if flow_run() and stage.kind in shown:
@@ -21,7 +21,7 @@ def publish(run: Run, stage: Stage) -> None:
 
 
 def _allocation(run: Run, allocation: Stage) -> None:
-    _artifact(run, "allocation", allocation.table("allocation").to_pylist())
+    _create(run, "allocation", allocation.table("allocation").to_pylist())
 
 
 def _response(run: Run, responses: Stage) -> None:
@@ -31,7 +31,7 @@ def _response(run: Run, responses: Stage) -> None:
         | {name: "" if row[name] is None else f"{row[name]:.1%}" for name in rates}
         for row in responses.table("response_rates").to_pylist()
     ]
-    _artifact(run, "response rates", rows, f"{responses.summary}.")
+    _create(run, "response rates", rows, f"{responses.summary}.")
 
 
 def _estimates(run: Run, estimates: Stage) -> None:
@@ -53,11 +53,11 @@ def _estimates(run: Run, estimates: Stage) -> None:
         if _rests_on_several(row)
     ]
     hidden = f"{len(found) - len(rows):,} quantile(s) and figure(s) from few units are left out."
-    _artifact(run, "estimates", rows, hidden if len(rows) < len(found) else "")
+    _create(run, "estimates", rows, hidden if len(rows) < len(found) else "")
 
 
 def _rests_on_several(row: Json) -> bool:
-    """A quantile is some respondent's value, and a rare category may be one's own words."""
+    """Whether a figure shows no one respondent: a quantile does, and a rare category may."""
     statistic = STATISTICS[row["statistic"]]
     if (
         statistic.order_statistic
@@ -69,7 +69,7 @@ def _rests_on_several(row: Json) -> bool:
     return row["n"] * share >= _FEWEST_RECORDS and row["df"] > 1
 
 
-def _artifact(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
+def _create(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
     from prefect.artifacts import create_markdown_artifact
 
     def line(cells: Sequence[object]) -> str:

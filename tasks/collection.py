@@ -11,7 +11,7 @@ from ..stages.collection.screening import Screen
 from ..stages.core.run import Run
 from ..stages.core.stage import Stage
 from ..stages.selection.second_stage import rows_of
-from .artifacts import publish
+from .artifacts import create_artifact
 from .prefect_task import task
 
 # A change to one of these applies to the batches that are already stored, too.
@@ -37,7 +37,7 @@ def match(run: Run, sample: Stage) -> Stage:
             hint="Run `samplewright collect SURVEY FILE` first.",
         )
     matched = run.execute(RESPONSES, responses_settings(run), [sample, *batches])
-    publish(run, matched)
+    create_artifact(run, matched)
     return matched
 
 

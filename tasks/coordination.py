@@ -32,7 +32,7 @@ def number_origin(run: Run, seed: int, previous: Stage | None) -> Origin:
 
 
 def tell_shared_units(run: Run, sample: Stage) -> None:
-    """Surveys that rotate at different speeds catch up with each other in time."""
+    """Note the overlap with avoided surveys, which grows if they rotate at other speeds."""
     for survey in run.survey.selection.avoid:
         latest = run.store.of_survey(survey).all(kind="sample")[-1]
         share = overlap(sample.table("sample"), first_stage(latest))

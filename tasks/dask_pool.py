@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
 from ..schemas.survey.operation import Compute
-from .prefect_task import flow_run, report
+from .prefect_task import flow_run, log
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def mapper(section: Compute) -> Iterator[Mapper]:
         yield one_by_one
         return
     with _client(section) as client:
-        report(f"Dask has {len(client.nthreads())} worker(s).")
+        log(f"Dask has {len(client.nthreads())} worker(s).")
         if flow_run():
             with _as_tasks(client.scheduler.address) as mapped:
                 yield mapped

@@ -2,11 +2,11 @@
 
 from ..stages.core.kind import StageKind
 from ..stages.core.run import Run
-from .artifacts import publish
+from .artifacts import create_artifact
 from .prefect_task import perform
 
 
-def work_out(run: Run, kind: StageKind) -> None:
+def run_stage(run: Run, kind: StageKind) -> None:
     """Find or make the stage, if the survey has one of this kind."""
     if (settings := kind.settings_for(run)) is not None:
-        perform(kind.name, kind.doing, lambda: publish(run, run.execute(kind, settings)))
+        perform(kind.name, kind.doing, lambda: create_artifact(run, run.execute(kind, settings)))

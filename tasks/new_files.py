@@ -19,7 +19,7 @@ def uncollected(run: Run) -> list[Path]:
     return [path for path in paths if _sha256(path) not in known]
 
 
-def missing_files(run: Run) -> list[str]:
+def uncollected_warnings(run: Run) -> list[str]:
     """A warning, if estimates would lack files that wait."""
     waiting = first_few([path.name for path in uncollected(run)])
     return [f"These estimates lack files that are not collected: {waiting}."] if waiting else []

@@ -6,14 +6,14 @@ from ..stages.core.run import Run
 from ..stages.core.stage import Stage
 from ..stages.selection.sample import field_list
 from ..stages.selection.stored_sample import awaits_listing
-from .artifacts import publish
+from .artifacts import create_artifact
 from .prefect_task import task
 
 
 @task("Writing the field list")
 def write_field_list(run: Run, sample: Stage) -> None:
     """Write the sampled rows of the frame to a file, for the fieldwork."""
-    publish(run, sample.input("allocation"))
+    create_artifact(run, sample.input("allocation"))
     if run.survey.frame:
         name = "clusters.csv" if awaits_listing(sample) else "field-list.csv"
         for warning in write_table(field_list(sample), path := run.file.output(run.round, name)):

@@ -29,7 +29,7 @@ def flow_run() -> Any:
     return context and context.flow_run
 
 
-def report(message: str) -> None:
+def log(message: str) -> None:
     """Tell the terminal and Prefect's log. The message must not quote data."""
     _log.info(message)
     if flow_run():
@@ -39,7 +39,7 @@ def report(message: str) -> None:
 
 
 @contextmanager
-def discreetly() -> Iterator[None]:
+def errors_without_data() -> Iterator[None]:
     """Keep data out of the exceptions that Prefect stores: their text and their causes."""
     try:
         yield
@@ -53,14 +53,14 @@ def discreetly() -> Iterator[None]:
 def perform(name: str, doing: str, work: Callable[[], T], description: str | None = None) -> T:
     """Do some work as the task ``name``. ``doing`` is shown meanwhile."""
 
-    def discreet_work() -> T:
+    def guarded_work() -> T:
         _log.info(doing, extra={"passing": True})
-        with discreetly():
+        with errors_without_data():
             return work()
 
     if flow_run():
-        return _prefect_task(name, description or doing)(discreet_work)
-    return discreet_work()
+        return _prefect_task(name, description or doing)(guarded_work)
+    return guarded_work()
 
 
 def task(doing: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
@@ -90,7 +90,7 @@ def _prefect_task(name: str, description: str) -> Callable[[Callable[[], Any]], 
         persist_result=False,
         retries=len(_RETRY_SECONDS),
         retry_delay_seconds=_RETRY_SECONDS,
-        retry_condition_fn=_may_pass,
+        retry_condition_fn=_is_transient,
     )
     def call(work: Callable[[], Any]) -> Any:
         return work()
@@ -98,6 +98,6 @@ def _prefect_task(name: str, description: str) -> Callable[[Callable[[], Any]], 
     return call
 
 
-def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
+def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
     """Bad data stay bad, so only a busy or full warehouse is tried again."""
     return isinstance(state.data, WarehouseBusyError | WarehouseWriteError)

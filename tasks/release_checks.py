@@ -9,11 +9,11 @@ from ..stages.core.stage import Stage, ancestry
 from ..stages.disclosure.publication import publication_settings
 from ..stages.estimation.estimates import ESTIMATES
 from ..stages.pipeline import PIPELINE
-from .new_files import missing_files
+from .new_files import uncollected_warnings
 
 
 def release_warnings(run: Run) -> Iterator[str]:
-    """The survey file may have moved on to the next round, so only a withdrawal refuses."""
+    """What is out of date. Only a withdrawn file refuses, as the survey file may have moved on."""
     if (estimates := run.current("estimates")) is None:
         return
     if changes := _changed_since(run, estimates):
@@ -26,11 +26,11 @@ def release_warnings(run: Run) -> Iterator[str]:
                 f"These estimates include {batch.details.file}, which is withdrawn.",
                 hint="Run `samplewright estimate SURVEY` first.",
             )
-    yield from missing_files(run)
+    yield from uncollected_warnings(run)
 
 
 def changed_publication(run: Run, publication: Stage | None) -> Iterator[str]:
-    """Reports follow the settings in the warehouse, which only ``estimate`` brings up to date."""
+    """A warning if the stored settings, which reports follow, are not the survey file's."""
     if publication is None:
         yield "These estimates have no public version. `samplewright estimate SURVEY` makes one."
     elif changes := changed_settings(

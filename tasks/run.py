@@ -20,7 +20,7 @@ from ..stages.core.stage import Json
 from ..warehouse import runs
 from ..warehouse.connection import ensure_warehouse
 from ..warehouse.stage_store import WarehouseStore
-from .prefect_task import discreetly, flow_run, report
+from .prefect_task import errors_without_data, flow_run, log
 from .rounds import choose_round, is_tick, moment
 
 
@@ -29,10 +29,10 @@ def recorded(
     command: str, file: SurveyFile, round_label: str | None, reason: str | None
 ) -> Iterator[Run]:
     """A run, whose end is recorded whether it succeeds or fails."""
-    with discreetly():
+    with errors_without_data():
         run = _start(command, file, round_label, reason)
     try:
-        with discreetly():
+        with errors_without_data():
             yield run
         if run.failures:
             uncollected = UncollectedError(f"{len(run.failures)} file(s) could not be collected.")
@@ -68,10 +68,10 @@ def _start(command: str, file: SurveyFile, round_label: str | None, reason: str 
         file.warehouse, command=command, reason=reason, **run_facts(file, label)
     )
     if file.survey.schedule:
-        report(f"{command}, round {label}")
+        log(f"{command}, round {label}")
     store = WarehouseStore(file.warehouse, file.survey.name)
     return Run(
-        file, label, store, store, run_id, reason, writes_files=True, is_tick=is_tick(), tell=report
+        file, label, store, store, run_id, reason, writes_files=True, is_tick=is_tick(), tell=log
     )
 
 

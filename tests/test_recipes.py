@@ -87,6 +87,8 @@ def test_a_new_stage_reaches_the_figures_and_every_command(follow):
     weight, sales = sample["weight"], sample["sales"]
     assert project.figure().estimate == pytest.approx(weight @ np.minimum(sales, 2000))
     assert project.table("caps")["capped"].tolist() == [(sales > 2000).sum()] != [0]
+    marks = project.table("microdata", "--replicates", 0)["sales_treated"]
+    assert marks.tolist() == (sales > 2000).tolist()
     assert project.sql("SELECT variable FROM caps") == [("Sales",)]
     project.do("release")
     assert "Large values of Sales were capped." in pages.page(project, "--public")

@@ -107,7 +107,7 @@ class Fieldwork:
         levels = {"units": records}
         if self.has_members:
             levels = {"units": self.level(np.flatnonzero(self.responded)), "members": records}
-        return Dataset(self, levels, self.design_weight)
+        return Dataset(self, levels)
 
     def level(self, rows: Ints, returns: TextTable | None = None) -> Level:
         """Some rows of the sample, with the frame's columns and any of the returns."""

@@ -12,7 +12,6 @@ from .stage import D, Inputs, Result, S, Stage
 
 if TYPE_CHECKING:
     from ...schemas.survey.model import Survey
-    from ..dataset.dataset import Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +52,11 @@ class Job(Inputs, Generic[S, D]):
         assert self.source is not None
         return self.source
 
-    @property
-    def dataset(self) -> "Dataset":
-        """The dataset as the parent left it."""
-        return self.inputs[0].dataset
-
     def compute(self) -> Result:
         return self.declaration.compute[self.algorithm](self)
 
     def key(self, *more: object, **settings: object) -> str:
-        """The hash of the job and of ``more``, with some ``settings`` replaced."""
+        """The hash of the job and of ``more``. ``settings`` replace those that must not count."""
         return hash_of(
             self.declaration.name,
             self.settings.chosen() | settings,

@@ -1,4 +1,4 @@
-"""The declaration of a kind of stage. Flows, commands and the report know a stage only by it."""
+"""The declaration of a kind of stage. Flows, commands and the report read it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Input:
         optional: Whether the reader can do without it.
         find: Looks it up, given the run and the reader's settings. By default it is the last
             such stage that the run has gone through.
-        renews: Whether the reader is redone when this input is another.
+        renews: Whether a change of this input makes the reader run again.
     """
 
     kind: str
@@ -69,7 +69,7 @@ class StageKind(Generic[S, D]):
 
     Attributes:
         name: The stored ``kind``, which can never change.
-        command: The flow that makes it.
+        command: The flow that makes it. In ``draw`` and ``collect``, a task must do that.
         doing: What is shown while it is worked out.
         settings: The model of its settings.
         details: The model of what it finds besides its tables.
@@ -78,10 +78,10 @@ class StageKind(Generic[S, D]):
         settings_for: Its settings in a run, or None if the survey has no such stage.
         compute: Its computation, by algorithm version. New stages get the latest, and a stored
             one replays by its own. So whatever changes a result needs a new version.
-        file: The path of the file that it reads, as in the survey file.
-        several: Whether a round has several current ones.
+        path: The file that ``Run.execute`` reads for it, as the survey file names it.
+        several: Whether a round has a current one for each file. The warehouse knows only batches.
         dataset: The dataset as a stage of this kind leaves it.
-        describe: What the report's section on methods says of a stage of this kind.
+        describe: What the report's section on methods says of it, if the estimates rest on it.
     """
 
     name: str
@@ -93,7 +93,7 @@ class StageKind(Generic[S, D]):
     tables: Sequence[Table]
     settings_for: Callable[["Run"], S | None]
     compute: Mapping[int, Callable[["Job[S, D]"], Result]]
-    file: Callable[[S], str] | None = None
+    path: Callable[[S], str] | None = None
     several: bool = False
     dataset: Callable[[Stage[S, D]], "Dataset"] | None = None
     describe: Callable[[Stage[S, D]], str] | None = None
@@ -105,7 +105,8 @@ class StageKind(Generic[S, D]):
 
     @property
     def reads_file(self) -> bool:
-        return self.file is not None or not self.inputs
+        """Whether it is made from a file, as every stage without inputs is."""
+        return self.path is not None or not self.inputs
 
     def renewing(self, inputs: Sequence[Stage]) -> list[Stage]:
         """Those of a stage's inputs that make it a new one."""

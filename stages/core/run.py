@@ -120,8 +120,8 @@ class Run:
     ) -> Stage[S, D]:
         """The current stage if it was made from the same things, else a new one."""
         stored = self.current(kind.name)
-        if kind.file:
-            return self._from_file(kind, settings, inputs, kind.file, stored)
+        if kind.path:
+            return self._from_file(kind, settings, inputs, kind.path, stored)
         job = self.job(kind, settings, inputs)
         if stored and self._serves(stored, job):
             return self.reuse(stored)

@@ -79,6 +79,11 @@ class Inputs:
     def optional_input(self, kind: str) -> "Stage | None":
         return next(iter(self.inputs_of(kind)), None)
 
+    @property
+    def input_dataset(self) -> "Dataset":
+        """The dataset as the parent left it."""
+        return self.inputs[0].dataset
+
     def parents(self) -> list["Stage"]:
         """The parent, its parent, and so on."""
         return [self.inputs[0], *self.inputs[0].parents()] if self.inputs else []
@@ -122,11 +127,11 @@ class Stage(Inputs, Generic[S, D]):
     def details(self) -> D:
         return self.declaration.details.model_validate(self.stored_details)
 
-    @cached_property
+    @property
     def dataset(self) -> "Dataset":
         """The dataset as this stage leaves it."""
         assert self.declaration.dataset is not None
-        return self.declaration.dataset(self)
+        return self.cached(self.declaration.dataset)
 
     def cached(self, make: Callable[["Stage"], T]) -> T:
         """``make(self)``, worked out once. A stage never changes, so this cannot go stale."""

@@ -1,7 +1,7 @@
 """The dataset: typed records between the returns and the estimates.
 
-The responses stage makes it, and each later step takes one and gives one. A column is worked out
-when it is first asked for, since a file of returns may have thousands that no figure needs.
+The responses stage makes it, and weighting and imputation each take one and give one. A column is
+worked out when it is first asked for, since returns may have thousands that no figure needs.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -24,7 +24,7 @@ Treatment = Callable[[TypedColumn], TypedColumn]
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The rows of one kind, such as households or their members. Conditions can read it.
+    """The rows of one kind, such as households or their members.
 
     Attributes:
         rows: For each row, the sampled unit that it belongs to. This links the levels.
@@ -66,7 +66,7 @@ class Level:
         return to_numpy(self[column].written)
 
     def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> bool:
-        """A stray word among undeclared numbers does not make 9 come after 10."""
+        """Whether a condition compares these as text. One stray word does not put 9 after 10."""
         texts = [self[name] for name in columns if self[name].type == "text"]
         if ordered and not any(column.variable.type for column in texts):
             return len(texts) == len(columns)
@@ -81,13 +81,16 @@ class Dataset:
         fieldwork: The sample with its design, and each unit's outcome.
         levels: The responding ``units``, then their ``members`` if they return a row for each.
         weighting: The steps that gave the weights, which variances and replicates go through.
-        weight: Each sampled unit's weight: the design's until the dataset is weighted.
     """
 
     fieldwork: "Fieldwork"
     levels: Mapping[str, Level]
-    weight: Floats
     weighting: "WeightingSteps | None" = None
+
+    @property
+    def weight(self) -> Floats:
+        """Each sampled unit's weight. Only a step of ``weighting`` can change the design's."""
+        return self.weighting.weights.final if self.weighting else self.fieldwork.design_weight
 
     @property
     def records(self) -> Level:

@@ -33,14 +33,17 @@ class Variables:
     algorithm: int
 
     def find(self, name: str) -> Variable | None:
+        """A column's declaration, if it has one."""
         if self.algorithm == 1 or name in self.declared:
             return self.declared.get(name)
         return self._by_key.get(name_key(name))
 
     def of(self, name: str) -> Variable:
+        """A column's declaration, or else an empty one."""
         return self.find(name) or Variable()
 
     def for_column(self, name: str) -> Variable:
+        """The declaration by which a column is typed."""
         variable = self.of(name)
         if self.algorithm == 1 and variable.type is None:
             return variable.model_copy(update={"type": "text"})

@@ -42,7 +42,7 @@ class TypedColumn:
         read: Gives the values as numbers, with inf for what is not one.
         status: A ``Status`` for each value.
         imputation: How values were imputed from other rows, which the variance allows for.
-        reasons: For each changed value, what else there is to tell of the change.
+        reasons: For each changed value, what it came from, such as its imputation cell.
         warnings: What the user should know of the step that made this column.
     """
 

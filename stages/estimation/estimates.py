@@ -50,7 +50,7 @@ def _estimate(job: Job[EstimatesSettings, Details]) -> Result:
         raise InputError(
             "The survey file asks for no estimates.", hint="Add an [[estimates]] table."
         )
-    context = EstimationContext(job.settings.estimation, job.dataset)
+    context = EstimationContext(job.settings.estimation, job.input_dataset)
     table = pa.concat_tables([context.rows(spec) for spec in wanted]).combine_chunks()
     tables = {
         "estimates": table,

@@ -52,7 +52,7 @@ class EstimationContext:
 
     @staticmethod
     def of(estimates: Stage) -> "EstimationContext":
-        return EstimationContext(estimates.settings.estimation, estimates.inputs[0].dataset)
+        return EstimationContext(estimates.settings.estimation, estimates.input_dataset)
 
     def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""

@@ -48,8 +48,9 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
             columns.append((name, column.written))
             continue
         columns.append((name, pa.array(column.numbers, from_pandas=True)))
-        if (filled := column.has_status(Status.IMPUTED)).any():
-            columns.append((f"{name}_imputed", pa.array(filled.astype(np.int8))))
+        for status in (Status.IMPUTED, Status.TREATED):
+            if (changed := column.has_status(status)).any():
+                columns.append((f"{name}_{status.name.lower()}", pa.array(changed.astype(np.int8))))
     table = beside(pa.table(own | last), columns, "returned")
     return table.select([*(name for name in table.column_names if name not in last), *last])
 

@@ -79,7 +79,7 @@ TOTALS = StageKind(
     tables=[Table("totals", TotalsTable, exported=False)],
     settings_for=_settings,
     compute={1: _read},
-    file=lambda settings: settings.totals,
+    path=lambda settings: settings.totals,
 )
 
 

@@ -57,9 +57,7 @@ def _settings(run: Run) -> WeightsSettings:
 
 def _steps(weights: Job | Stage) -> WeightingSteps:
     settings, totals = weights.settings, weights.optional_input("totals")
-    return WeightingSteps(
-        settings.weighting, weights.inputs[0].dataset, totals, settings.classes or []
-    )
+    return WeightingSteps(settings.weighting, weights.input_dataset, totals, settings.classes or [])
 
 
 def _weigh(job: Job[WeightsSettings, WeightsDetails]) -> Result:
@@ -93,7 +91,7 @@ def _weighted(weights: Stage) -> Dataset:
     steps, stored = weights.cached(_steps), to_numpy(weights.table("weights")["weight"])
     if not np.allclose(steps.weights.final, stored, rtol=1e-7, atol=1e-9):
         raise InputError("The stored weights do not follow from the stored returns.")
-    return replace(weights.inputs[0].dataset, weight=stored, weighting=steps)
+    return replace(weights.input_dataset, weighting=steps)
 
 
 def _of_respondents(weights: Stage) -> pa.Table:
