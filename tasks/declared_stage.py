@@ -9,4 +9,5 @@ from .prefect_task import perform
 def run_stage(run: Run, kind: StageKind) -> None:
     """Find or make the stage, if the survey has one of this kind."""
     if (settings := kind.settings_for(run)) is not None:
-        perform(kind.name, kind.doing, lambda: create_artifact(run, run.execute(kind, settings)))
+        name = f"compute-{kind.name}"
+        perform(name, kind.doing, lambda: create_artifact(run, run.execute(kind, settings)))

@@ -44,7 +44,8 @@ def compare_runs(path: Path, survey: str, first: int, second: int) -> dict[str, 
         ],
         "stages": [
             _compare(stages, kind, before.get(kind), after.get(kind))
-            for kind in kinds
+            # Later stages follow from the estimates and the settings.
+            for kind in kinds[: kinds.index("estimates") + 1]
             if kind in before or kind in after
         ],
         "estimates": moved_estimates(

@@ -20,7 +20,7 @@ from .overlap_covariance import Columns, EstimatedRound, correlations
 class ChangesSettings(Settings):
     """The base round with its revision, and the runs that made the two sets of estimates."""
 
-    implied = ("base_run", "run")
+    implied = ("base_round", "base_revision", "base_run", "run")
 
     base_round: str
     base_revision: int | None
