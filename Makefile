@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test lint studies benchmark compiled
+.PHONY: demo test test-all lint studies benchmark compiled
 
 demo: $(VENV)/.installed
 	$(BIN)/samplewright demo
 
 test: $(VENV)/.installed-dev compiled
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow" -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The tests of one server must run in order in one process, which mostly waits for the clock.
+test-all: $(VENV)/.installed-dev compiled
+	$(PYTEST) -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

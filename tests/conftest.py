@@ -1,7 +1,11 @@
+import functools
 import os
+import shutil
 
 import pytest
+import shops
 from hypothesis import HealthCheck, settings
+from memory_project import MemoryProject
 from project import Project
 
 import samplewright.flows  # noqa: F401  It switches off Prefect's telemetry.
@@ -30,6 +34,51 @@ def own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
 
 
+def pytest_generate_tests(metafunc):
+    """Run a ``both_stores`` test in memory, and once more as a slow test on the warehouse."""
+    marks = {mark.name for mark in metafunc.definition.iter_markers()}
+    if "both_stores" not in marks or "warehouse_only" in marks:
+        return
+    if "project" in metafunc.fixturenames:
+        stores = [
+            pytest.param(MemoryProject, id="memory"),
+            pytest.param(Project, id="warehouse", marks=pytest.mark.slow),
+        ]
+        metafunc.parametrize("project", stores, indirect=True)
+
+
 @pytest.fixture
-def project(tmp_path):
-    return Project(tmp_path)
+def project(request, tmp_path):
+    return getattr(request, "param", Project)(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def prepared(tmp_path_factory):
+    """A way to set a project up by a function. A warehouse is made once, and then copied."""
+
+    @functools.cache
+    def original(set_up):
+        folder = tmp_path_factory.mktemp(set_up.__name__)
+        set_up(Project(folder))
+        return folder
+
+    def prepare(project, set_up):
+        if isinstance(project, MemoryProject):
+            set_up(project)
+        else:
+            shutil.copytree(original(set_up), project.folder, dirs_exist_ok=True)
+        return project
+
+    return prepare
+
+
+@pytest.fixture
+def drawn(project, prepared):
+    """The project, with a sample of shops."""
+    return prepared(project, shops.drawn)
+
+
+@pytest.fixture
+def estimated(project, prepared):
+    """The project, with a round of shops that has come as far as its estimates."""
+    return prepared(project, shops.estimated)

@@ -64,6 +64,7 @@ def test_the_published_json_schema_is_the_command_s_and_finds_mistakes():
         assert not valid({"name": "x"} | mistake)
 
 
+@pytest.mark.slow
 def test_the_tutorial_s_commands_lead_to_a_released_public_report(tmp_path):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

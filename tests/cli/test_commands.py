@@ -6,13 +6,14 @@ import openpyxl
 import pandas as pd
 import pytest
 import shops
+from cases import slow_except
 from project import COMMAND, census, samplewright
 
 from samplewright.schemas.survey.head import BODY, Head
 from samplewright.schemas.survey.model import Survey
 
 
-@pytest.mark.parametrize("name", ["california", "orkney", "khorasan"])
+@pytest.mark.parametrize("name", slow_except(["california", "orkney", "khorasan"], "california"))
 def test_each_example_runs_as_it_is_written_and_credits_its_data(project, name):
     assert samplewright("init", project.folder, "--example", name).status == 0
     project.do("check")
@@ -31,6 +32,7 @@ def test_init_overwrites_nothing(project):
     assert said.status == 2 and [path.read_text() for path in project.folder.iterdir()] == ["mine"]
 
 
+@pytest.mark.both_stores
 @pytest.mark.parametrize(
     "frame",
     [
@@ -68,9 +70,8 @@ def test_check_summarises_the_files_and_writes_nothing(project):
     assert set(project.folder.iterdir()) == before
 
 
-def test_exports_keep_full_precision_and_ids_in_every_format(project):
-    shops.drawn(project)
-    expected = [list(row) for row in project.sql("SELECT id, probability FROM sample ORDER BY id")]
+def test_exports_keep_full_precision_and_ids_in_every_format(drawn):
+    expected = [list(row) for row in drawn.sql("SELECT id, probability FROM sample ORDER BY id")]
     readers = {
         "csv": lambda path: [
             [i, float(p)] for i, p in pd.read_csv(path, dtype=str)[["id", "probability"]].values
@@ -81,8 +82,8 @@ def test_exports_keep_full_precision_and_ids_in_every_format(project):
         ],
     }
     for extension, read in readers.items():
-        project.do("export", "sample", "-o", project.folder / f"out.{extension}")
-        assert read(project.folder / f"out.{extension}") == expected
+        drawn.do("export", "sample", "-o", drawn.folder / f"out.{extension}")
+        assert read(drawn.folder / f"out.{extension}") == expected
 
 
 def test_text_stays_text_in_a_workbook(project):
@@ -108,18 +109,16 @@ def test_text_stays_text_in_a_workbook(project):
         (["collect", "nowhere.csv"], "cannot be read"),
     ],
 )
-def test_a_request_that_cannot_be_met_says_why(project, arguments, message):
-    shops.drawn(project)
-    assert message in project.refused(*arguments)
+def test_a_request_that_cannot_be_met_says_why(drawn, arguments, message):
+    assert message in drawn.refused(*arguments)
 
 
-def test_results_go_to_standard_output_and_progress_to_standard_error(project):
-    said = shops.estimated(project).do("estimate")
+def test_results_go_to_standard_output_and_progress_to_standard_error(estimated):
+    said = estimated.do("estimate")
     assert "95% interval" in said.out and "Weighting" not in said.out and "Weighting" in said.err
 
 
-def test_commands_that_need_no_prefect_do_not_import_it(project):
-    shops.estimated(project)
+def test_commands_that_need_no_prefect_do_not_import_it(estimated):
     commands = [
         ["runs"],
         ["status"],
@@ -135,7 +134,7 @@ def test_commands_that_need_no_prefect_do_not_import_it(project):
         "sys.exit('prefect' in sys.modules)"
     )
     done = subprocess.run(
-        [sys.executable, "-c", script, project.file], capture_output=True, text=True
+        [sys.executable, "-c", script, estimated.file], capture_output=True, text=True
     )
     assert done.returncode == 0 and "Run 3 is complete" in done.stdout
 
@@ -151,8 +150,7 @@ def test_a_closed_pipe_shows_no_traceback(project):
         assert export.stderr.read() == b""
 
 
-def test_the_listings_import_no_statistics_but_still_find_a_mistake_in_the_head(project):
-    shops.estimated(project)
+def test_the_listings_import_no_statistics_but_still_find_a_mistake_in_the_head(estimated):
     script = (
         "import contextlib, sys\nfrom samplewright.cli import main\n"
         "for name in ('runs', 'status'):\n"
@@ -160,9 +158,9 @@ def test_the_listings_import_no_statistics_but_still_find_a_mistake_in_the_head(
         "sys.exit(bool({'scipy', 'pandas', 'pyarrow'} & set(sys.modules)))"
     )
     done = subprocess.run(
-        [sys.executable, "-c", script, project.file], capture_output=True, text=True
+        [sys.executable, "-c", script, estimated.file], capture_output=True, text=True
     )
     assert done.returncode == 0 and "Rounds of test" in done.stdout
     assert set(Survey.model_fields) - set(Head.model_fields) == BODY
-    project.edit('name = "test"', 'name = "test"\nwarehose = "other.duckdb"')
-    assert "Did you mean 'warehouse'" in project.refused("runs")
+    estimated.edit('name = "test"', 'name = "test"\nwarehose = "other.duckdb"')
+    assert "Did you mean 'warehouse'" in estimated.refused("runs")

@@ -1,30 +1,15 @@
 """The status 1 means that the warehouse is not sound, so no other failure may give it."""
 
 import os
-import shutil
 import signal
 import subprocess
 from pathlib import Path
 
 import duckdb
 import pytest
-import shops
-from project import COMMAND, Project
+from project import COMMAND
 
 from samplewright.warehouse import lineage
-
-
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("drawn"))
-    shops.drawn(project)
-    return project
-
-
-@pytest.fixture
-def drawn(original, project):
-    shutil.copytree(original.folder, project.folder, dirs_exist_ok=True)
-    return project
 
 
 @pytest.fixture

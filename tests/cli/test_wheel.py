@@ -8,6 +8,8 @@ import pytest
 import wheels
 from project import Project, in_own_process
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):

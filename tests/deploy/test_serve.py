@@ -20,6 +20,8 @@ import shops
 import wheels
 from project import COMMAND, ROOT, Project, estimate, in_own_process
 
+pytestmark = pytest.mark.slow
+
 CREDENTIAL = "operator:secret"
 SECRETS = ("7654321.25", "7,654,321", "Confidential")
 EVERY_MINUTE = '[schedule]\nperiod = "year"\nsettle_seconds = 1\n' + "".join(

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from project import REFERENCE, census
 
+pytestmark = pytest.mark.both_stores
+
 SAMPLES = pd.read_csv(REFERENCE / "california_samples.csv", dtype=str)
 R = pd.read_csv(REFERENCE / "r_estimates.csv").fillna({"category": ""})
 

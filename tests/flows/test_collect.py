@@ -2,6 +2,8 @@ import pytest
 import shops
 from project import estimate
 
+pytestmark = pytest.mark.both_stores
+
 OUTCOMES = (
     shops.RESPONSES + 'outcome = "result"\noutcomes = { complete = ["rr"], noncontact = ["nr"] }'
 )
@@ -55,6 +57,7 @@ def test_unusable_rows_are_rejected_with_file_row_and_reason(project):
     assert counts(project) == [1, 6, 0]
 
 
+@pytest.mark.warehouse_only
 def test_the_same_file_twice_changes_nothing_even_under_another_name(project):
     path = project.write("elsewhere.csv", shops.returns(shops.drawn(project)))
     project.do("collect", path)
@@ -80,7 +83,8 @@ def test_the_later_batch_wins_and_both_versions_are_kept(project):
     assert project.table("rejects")["reason"].tolist() == [
         "superseded by field/1/week 10.csv row 2"
     ]
-    assert project.sql("SELECT columns['sales'] FROM returns ORDER BY 1") == [("1",), ("2",)]
+    if project.warehouse.exists():
+        assert project.sql("SELECT columns['sales'] FROM returns ORDER BY 1") == [("1",), ("2",)]
 
 
 def test_a_repeat_of_an_old_return_does_not_undo_its_correction(project):
@@ -224,6 +228,7 @@ def test_collecting_and_estimating_wait_for_what_comes_before(project):
     assert "no returns yet" in project.refused("estimate")
 
 
+@pytest.mark.warehouse_only
 def test_status_gives_response_rates_by_stratum_unweighted_and_weighted(project):
     ids = shops.drawn(project)
     assert project.json("status")["rounds"][0]["state"] == "drawn"
@@ -247,6 +252,7 @@ def test_an_export_that_has_gained_a_column_does_not_undo_a_correction(project):
     assert sales(project) == [1, 3]
 
 
+@pytest.mark.warehouse_only
 def test_a_wrong_file_can_be_withdrawn(project):
     a, *_ = shops.drawn(project)
     send(project, "right", f"{a},1")
@@ -275,9 +281,10 @@ def test_a_batch_that_lacks_a_column_and_a_response_that_is_displaced_are_warned
     assert "2.csv lacks 'sales'" in said.err and "which is no response" in said.err
 
 
-def test_exporting_estimates_that_are_out_of_date_warns_and_no_input_is_overwritten(project):
-    send(shops.estimated(project), "b", f"{project.table('sample')['id'][0]},5")
-    assert "have changed since the estimates" in project.do("export", "estimates").err
-    assert "not overwritten" in project.refused(
-        "export", "sample", "-o", project.folder / "frame.csv"
+@pytest.mark.warehouse_only
+def test_exporting_estimates_that_are_out_of_date_warns_and_no_input_is_overwritten(estimated):
+    send(estimated, "b", f"{estimated.table('sample')['id'][0]},5")
+    assert "have changed since the estimates" in estimated.do("export", "estimates").err
+    assert "not overwritten" in estimated.refused(
+        "export", "sample", "-o", estimated.folder / "frame.csv"
     )

@@ -1,9 +1,12 @@
 import pandas as pd
 import psutil
+import pytest
 import shops
 
 from samplewright.schemas.survey.operation import Compute
 from samplewright.tasks import dask_pool
+
+pytestmark = pytest.mark.slow
 
 DASK = '[compute]\ndask = "local"\n[[estimates]]'
 

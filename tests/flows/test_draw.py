@@ -2,11 +2,7 @@ import pandas as pd
 import pytest
 import shops
 
-
-@pytest.fixture
-def drawn(project):
-    shops.drawn(project)
-    return project
+pytestmark = pytest.mark.both_stores
 
 
 def stored(project):
@@ -19,6 +15,7 @@ def small(project, sizes, n, *keys):
     return project.survey(frame, *keys, f"[allocation]\nn = {n}")
 
 
+@pytest.mark.warehouse_only
 def test_the_field_list_has_the_sample_with_its_frame_columns(drawn):
     listed = pd.read_csv(
         drawn.folder / "output/test/1/field-list.csv", dtype=str, keep_default_na=False
@@ -31,7 +28,7 @@ def test_the_field_list_has_the_sample_with_its_frame_columns(drawn):
 @pytest.mark.parametrize("form", ["shuffled", "parquet", "columns reversed"])
 def test_the_same_frame_in_another_form_gives_the_same_sample(drawn, form):
     first, frame = drawn.table("sample"), shops.frame()
-    drawn.warehouse.unlink()
+    drawn.forget()
     if form == "parquet":
         frame.astype({"staff": float}).to_parquet(drawn.folder / "frame.parquet")
         drawn.edit("frame.csv", "frame.parquet")
@@ -44,13 +41,15 @@ def test_the_same_frame_in_another_form_gives_the_same_sample(drawn, form):
     pd.testing.assert_frame_equal(drawn.table("sample"), first, check_exact=True)
 
 
-def test_running_again_adds_no_stage_even_if_the_rows_were_shuffled(project):
-    before = stored(shops.estimated(project))
-    project.write("frame.csv", shops.frame()[::-1])
-    assert "unchanged since run" in project.do("run").err
-    assert stored(project) == before
+@pytest.mark.warehouse_only
+def test_running_again_adds_no_stage_even_if_the_rows_were_shuffled(estimated):
+    before = stored(estimated)
+    estimated.write("frame.csv", shops.frame()[::-1])
+    assert "unchanged since run" in estimated.do("run").err
+    assert stored(estimated) == before
 
 
+@pytest.mark.warehouse_only
 def test_a_changed_frame_is_refused_and_the_change_is_described(drawn):
     before, frame = stored(drawn), shops.frame()
     frame.loc[4, "staff"] += 1
@@ -77,6 +76,7 @@ def test_a_changed_design_is_refused(drawn, old, new, change):
     assert change in drawn.refused("run")
 
 
+@pytest.mark.warehouse_only
 def test_a_redraw_stores_its_reason_and_keeps_the_old_sample(drawn):
     first = drawn.table("sample")
     drawn.edit("n = 18", "n = 21")
@@ -86,6 +86,7 @@ def test_a_redraw_stores_its_reason_and_keeps_the_old_sample(drawn):
     pd.testing.assert_frame_equal(drawn.table("sample", "--run", 1), first)
 
 
+@pytest.mark.warehouse_only
 def test_a_redraw_needs_a_reason(drawn):
     assert "needs a reason" in drawn.refused("draw", "--redraw", " ")
 
@@ -98,15 +99,17 @@ def test_a_redraw_that_fails_leaves_the_round_as_it_was(drawn):
     drawn.do("draw")
 
 
-def test_a_redraw_withdraws_the_old_estimates_and_matches_the_returns_anew(project):
-    old = set(shops.estimated(project).table("sample")["id"])
-    project.edit("seed = 7", "seed = 8")
-    project.do("draw", "--redraw", "wrong seed")
-    assert "no estimates yet" in project.refused("export", "estimates")
-    project.do("collect")
-    assert set(project.table("rejects")["id"]) == old - set(project.table("sample")["id"])
+@pytest.mark.warehouse_only
+def test_a_redraw_withdraws_the_old_estimates_and_matches_the_returns_anew(estimated):
+    old = set(estimated.table("sample")["id"])
+    estimated.edit("seed = 7", "seed = 8")
+    estimated.do("draw", "--redraw", "wrong seed")
+    assert "no estimates yet" in estimated.refused("export", "estimates")
+    estimated.do("collect")
+    assert set(estimated.table("rejects")["id"]) == old - set(estimated.table("sample")["id"])
 
 
+@pytest.mark.warehouse_only
 def test_a_seed_is_made_once_and_replays_when_written_into_the_file(project):
     project.write("frame.csv", shops.frame())
     project.survey(shops.DESIGN.replace("seed = 7", "")).do("draw")
@@ -115,11 +118,12 @@ def test_a_seed_is_made_once_and_replays_when_written_into_the_file(project):
     seed = project.json("show", 2)["stages"][-1]["details"]["seed"]
     project.edit("[selection]", f"[selection]\nseed = {seed}")
     project.do("draw")
-    project.warehouse.unlink()
+    project.forget()
     project.do("draw")
     pd.testing.assert_frame_equal(project.table("sample"), first)
 
 
+@pytest.mark.warehouse_only
 def test_each_round_has_its_own_sample_and_an_unchanged_frame_is_stored_once(drawn):
     drawn.do("draw", "--round", "2026-Q4")
     assert (
@@ -128,13 +132,14 @@ def test_each_round_has_its_own_sample_and_an_unchanged_frame_is_stored_once(dra
     assert drawn.sql("SELECT count(*) FROM store.frame") == [(60,)]
 
 
-def test_returns_are_weighted_by_the_design_that_was_drawn(project):
-    before = shops.estimated(project).figure().estimate
-    project.edit("n = 18", "n = 30")
-    assert "keeps the design" in project.do("estimate").err
-    assert project.figure().estimate == before
+def test_returns_are_weighted_by_the_design_that_was_drawn(estimated):
+    before = estimated.figure().estimate
+    estimated.edit("n = 18", "n = 30")
+    assert "keeps the design" in estimated.do("estimate").err
+    assert estimated.figure().estimate == before
 
 
+@pytest.mark.warehouse_only
 def test_all_faults_of_a_frame_are_reported_by_kind_and_nothing_is_stored(project):
     frame = shops.frame().astype(str)
     frame.loc[[3, 4], "id"] = "twin"

@@ -8,6 +8,8 @@ import shops
 from project import estimate, samplewright
 from scipy import stats
 
+pytestmark = pytest.mark.both_stores
+
 WEIGHTED = 'weight = "w"'
 LONELY = {"h": ["A", "A", "B"], "y": [10, 14, 30], "w": 5}
 
@@ -205,20 +207,21 @@ def test_members_add_up_within_their_unit_and_a_unit_may_have_none(project):
     assert "once for each member" in project.refused("estimate")
 
 
-def test_changed_estimates_make_a_new_revision_from_the_warehouse_alone(project):
-    first = shops.estimated(project).table("estimates")
-    (project.folder / "frame.csv").unlink()
-    (project.folder / "field/1/a.csv").unlink()
-    project.edit('name = "sales"', 'name = "sales"\nby = ["region"]')
-    project.do("run")
-    assert len(project.table("estimates")) == 4
-    assert project.figure().estimate == pytest.approx(first["estimate"][0], rel=1e-14)
-    pd.testing.assert_frame_equal(project.table("estimates", "--run", 2), first)
+@pytest.mark.warehouse_only
+def test_changed_estimates_make_a_new_revision_from_the_warehouse_alone(estimated):
+    first = estimated.table("estimates")
+    (estimated.folder / "frame.csv").unlink()
+    (estimated.folder / "field/1/a.csv").unlink()
+    estimated.edit('name = "sales"', 'name = "sales"\nby = ["region"]')
+    estimated.do("run")
+    assert len(estimated.table("estimates")) == 4
+    assert estimated.figure().estimate == pytest.approx(first["estimate"][0], rel=1e-14)
+    pd.testing.assert_frame_equal(estimated.table("estimates", "--run", 2), first)
 
 
-def test_a_misspelt_variable_is_named_with_the_nearest_column(project):
-    shops.estimated(project).edit('variable = "sales"', 'variable = "sale"')
-    assert "Did you mean 'sales'?" in project.refused("estimate")
+def test_a_misspelt_variable_is_named_with_the_nearest_column(estimated):
+    estimated.edit('variable = "sales"', 'variable = "sale"')
+    assert "Did you mean 'sales'?" in estimated.refused("estimate")
 
 
 @pytest.mark.parametrize(
@@ -299,6 +302,7 @@ def test_dates_and_numbers_are_compared_as_such(project, where, count):
     assert project.figure().estimate == count
 
 
+@pytest.mark.warehouse_only
 @pytest.mark.parametrize(
     ("where", "message"),
     [
@@ -325,7 +329,7 @@ def test_a_given_probability_of_one_is_take_all_and_a_census_cannot_have_weights
     columns = {"y": [1000, 5, 1, 3], "p": [1, 1, 0.5, 0.5]}
     given.sample(project, columns, 'probability = "p"', estimate("y")).do("run")
     assert project.figure().variance == pytest.approx(16)
-    project.warehouse.unlink()
+    project.forget()
     given.sample(project, {"y": [1, 2], "w": 50}, WEIGHTED + "\npopulation_size = 2", estimate("y"))
     assert "not in the sample" in project.refused("run")
 

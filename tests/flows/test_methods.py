@@ -12,6 +12,8 @@ from project import REFERENCE, estimate
 from samplewright.methods import ModifiedPoisson, inclusion_probabilities
 from samplewright.methods.designs.selection import DESIGNS
 
+pytestmark = pytest.mark.both_stores
+
 FRAME = shops.frame().assign(
     sales=lambda f: 30 + 4 * f["staff"] + (f.index * 7919 % 41) * (1 + f.index % 3)
 )
@@ -194,7 +196,7 @@ def test_a_model_without_an_intercept_is_raos_allocation(project):
     project.write("frame.csv", FRAME.assign(staff=FRAME["staff"] * (1 + FRAME.index % 3) ** 2))
     project.survey(shops.DESIGN.replace("n = 18", 'n = 18\nmethod = "rao"'))
     rao = sizes(project)
-    project.warehouse.unlink()
+    project.forget()
     project.edit('"rao"', '"model"\nalpha = 0\nbeta = 2\nsigma2 = 1')
     assert sizes(project) == rao != [6, 6, 6]
     assert project.table("models")["fit"].tolist() == ["given"] * 3
@@ -212,13 +214,14 @@ def test_a_model_is_fitted_to_an_earlier_rounds_returns_and_stored(project):
     project.do("draw", "--round", "2")
     fit = project.table("models").iloc[0]
     assert (fit["alpha"], fit["beta"], fit["sigma2"], fit["units"]) == pytest.approx((7, 3, 0, 18))
-    assert "responses" in [stage["kind"] for stage in project.json("show", 4)["stages"]]
+    if project.warehouse.exists():
+        assert "responses" in [stage["kind"] for stage in project.json("show", 4)["stages"]]
 
 
 def test_a_budget_and_response_rates_move_the_allocation(project):
     costed = "budget = 60\ncost = { AS = 1, EU = 4, NA = 1 }"
     assert sizes(survey(project, allocation=costed)) == [10, 10, 10]
-    project.warehouse.unlink()
+    project.forget()
     assert sizes(
         survey(project, allocation="n = 20\nresponse_rate = { AS = 0.5, EU = 1, NA = 1 }")
     ) == [10, 5, 5]
@@ -243,6 +246,7 @@ def test_precision_meets_its_targets_in_every_domain_and_no_smaller_sample_does(
     assert "even a census misses" in project.refused("check")
 
 
+@pytest.mark.warehouse_only
 def test_plan_gives_the_variances_of_the_textbook_and_stores_nothing(project):
     found = survey(project, estimate("sales"), selection='method = "srs"').json("plan")
     own = found["allocations"][0]
@@ -264,6 +268,8 @@ def test_plan_gives_the_variances_of_the_textbook_and_stores_nothing(project):
     assert not project.warehouse.exists()
 
 
+@pytest.mark.slow
+@pytest.mark.warehouse_only
 def test_plans_simulation_agrees_with_its_exact_variances(project):
     found = survey(project, estimate("sales")).json("plan", "--simulate", 150)
     exact = {
@@ -284,6 +290,7 @@ def test_plans_simulation_agrees_with_its_exact_variances(project):
         )
 
 
+@pytest.mark.warehouse_only
 def test_plan_without_a_stand_in_asks_for_one(project):
     assert "Give --variable" in survey(project).refused("plan")
     assert "Best design" in project.do("plan", "--variable", "sales", "--simulate", 2).out

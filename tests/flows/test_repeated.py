@@ -19,10 +19,12 @@ from samplewright.tasks.allocation import allocate
 from samplewright.tasks.frame import load_frame
 from samplewright.tasks.selection import select
 
+pytestmark = pytest.mark.both_stores
+
 COORDINATED = 'method = "srs"\ncoordinate = true\n'
 
 
-def two_rounds(project, selection, rise=lambda sales: sales + 50):
+def two_rounds(project, selection=COORDINATED, rise=lambda sales: sales + 50):
     frame = shops.frame().assign(sales=lambda f: 100 + f.index * 7919 % 83)
     project.survey(
         shops.DESIGN.replace("frame.csv", "{round}.csv"),
@@ -35,6 +37,7 @@ def two_rounds(project, selection, rise=lambda sales: sales + 50):
     return said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design", ["srs", "poisson", "modified_poisson", "pareto", "sequential_poisson"]
 )
@@ -76,6 +79,8 @@ def test_over_eight_rounds_with_births_and_deaths_units_are_selected_with_their_
     assert 0.68 < np.mean(shared) < 0.77
 
 
+@pytest.mark.slow
+@pytest.mark.warehouse_only
 def test_a_unit_keeps_its_number_through_moves_and_the_example_replays(project):
     samplewright("init", project.folder, "--example", "shops")
     for quarter in range(1, 5):
@@ -119,8 +124,11 @@ def test_independent_rounds_add_their_variances(project):
     assert set(zip(found["base_round"], found["method"], strict=True)) == {("a", "independent")}
 
 
-def test_the_base_is_the_released_revision_and_a_changed_definition_is_not_compared(project):
-    two_rounds(project, COORDINATED)
+@pytest.mark.warehouse_only
+def test_the_base_is_the_released_revision_and_a_changed_definition_is_not_compared(
+    project, prepared
+):
+    prepared(project, two_rounds)
     project.do("release", "--round", "a")
     project.edit('variable = "sales"', 'variable = "staff"')
     project.do("estimate", "--round", "a")
@@ -133,14 +141,15 @@ def test_the_base_is_the_released_revision_and_a_changed_definition_is_not_compa
     )
 
 
-def test_a_named_base_round(project):
-    two_rounds(project, COORDINATED)
+def test_a_named_base_round(project, prepared):
+    prepared(project, two_rounds)
     project.write("c.csv", (project.folder / "a.csv").read_bytes())
     project.edit("[[estimates]]", '[estimation]\nbase_round = "a"\n[[estimates]]')
     project.do("run", "--round", "c")
     assert project.table("changes")["difference"].tolist() == [0] * 4
 
 
+@pytest.mark.warehouse_only
 def test_surveys_that_avoid_each_other_share_no_unit(project):
     project.write("frame.csv", shops.frame())
     design = shops.DESIGN.replace("n = 18", "n = 9") + COORDINATED
@@ -152,6 +161,7 @@ def test_surveys_that_avoid_each_other_share_no_unit(project):
     assert project.sql("SELECT count(*), max(surveys) FROM burden") == [(18, 1)]
 
 
+@pytest.mark.warehouse_only
 def test_a_design_that_cannot_be_coordinated_names_those_that_can(project):
     message = project.survey(shops.DESIGN + "coordinate = true").refused("check")
     assert "These can: srs, poisson, modified_poisson, pareto, sequential_poisson." in message
@@ -167,8 +177,9 @@ def test_two_halves_of_a_frame_are_perfectly_negatively_correlated(project):
     assert project.table("changes")["correlation"][0] == pytest.approx(-1)
 
 
-def test_changes_against_a_base_that_was_revised_are_not_handed_out(project):
-    two_rounds(project, COORDINATED)
+@pytest.mark.warehouse_only
+def test_changes_against_a_base_that_was_revised_are_not_handed_out(project, prepared):
+    prepared(project, two_rounds)
     project.write("a.csv", (project.folder / "b.csv").read_bytes())
     project.do("run", "--round", "a", "--redraw", "the wrong frame")
     assert "base round was revised" in project.refused("export", "changes")

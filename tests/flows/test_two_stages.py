@@ -9,6 +9,8 @@ import pytest
 import shops
 from project import census, estimate, samplewright
 
+pytestmark = pytest.mark.both_stores
+
 BY_STREET = '[frame]\nfile = "frame.csv"\nid = "id"\ncluster = "street"\n[allocation]\nn = 4\n'
 LISTED = shops.DESIGN + '[second_stage]\nn = 3\nlisting = "listing.csv"\nid = "till"\n'
 
@@ -38,6 +40,7 @@ def replicate_se(data, statistic):
     return np.sqrt(((replicates - statistic(data["weight"])) ** 2).sum() / (replicates.size - 1))
 
 
+@pytest.mark.warehouse_only
 def test_units_are_selected_from_a_listing_that_arrives_after_the_first_stage(waiting):
     clusters = pd.read_csv(
         waiting.folder / "output/test/1/clusters.csv", dtype={"id": str}
@@ -71,7 +74,8 @@ def test_a_listing_must_cover_the_selected_clusters_and_stays_as_it_is(waiting):
     assert "--redraw" in waiting.refused("draw")
     waiting.do("draw", "--redraw", "a till was listed by mistake")
     assert set(waiting.table("sample")["cluster"]) == set(rest)
-    waiting.do("verify")
+    if waiting.warehouse.exists():
+        waiting.do("verify")
 
 
 def test_a_take_all_cluster_has_only_the_second_stages_variance_also_with_nonresponse(project):
@@ -91,6 +95,7 @@ def test_a_take_all_cluster_has_only_the_second_stages_variance_also_with_nonres
     )
 
 
+@pytest.mark.warehouse_only
 def test_plan_adds_the_second_stages_variance(project):
     frame = shops.frame().assign(street=[f"s{k // 6}" for k in range(60)])
     project.write("frame.csv", frame)
@@ -115,7 +120,8 @@ def test_a_systematic_second_stage_follows_its_order_and_replays(project):
     sample = project.table("sample")
     assert set(sample["id"].astype(int).groupby(sample["cluster"]).diff().dropna()) == {3}
     assert project.figure().flag == "approximate_second_stage"
-    project.do("verify")
+    if project.warehouse.exists():
+        project.do("verify")
 
 
 def test_replicate_weights_redo_nonresponse_and_calibration(project):
@@ -134,6 +140,7 @@ def test_replicate_weights_redo_nonresponse_and_calibration(project):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["two_stage", "sampford_clusters"])
 def test_replicate_weights_have_the_variance_of_a_clustered_design(project, design):
     california.set_up(project, design).do("run")
@@ -152,14 +159,19 @@ def test_replicate_weights_have_the_variance_of_nonresponse_in_a_census(project)
     )
 
 
-@pytest.mark.parametrize(
-    ("extension", "read"), [("dta", pyreadstat.read_dta), ("sav", pyreadstat.read_sav)]
-)
-def test_microdata_go_to_stata_and_spss(project, extension, read):
+def with_an_awkward_column(project):
     project.write(
         "field/1/a.csv", shops.returns(shops.drawn(project)).assign(**{"2nd owner?": "Zoë"})
     )
     project.do("run")
+
+
+@pytest.mark.warehouse_only
+@pytest.mark.parametrize(
+    ("extension", "read"), [("dta", pyreadstat.read_dta), ("sav", pyreadstat.read_sav)]
+)
+def test_microdata_go_to_stata_and_spss(project, prepared, extension, read):
+    prepared(project, with_an_awkward_column)
     project.do(
         "export", "microdata", "--replicates", 2, "-o", path := project.folder / f"out.{extension}"
     )

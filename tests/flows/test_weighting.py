@@ -6,6 +6,8 @@ import pytest
 import shops
 from project import estimate
 
+pytestmark = pytest.mark.both_stores
+
 C, R = "complete", "refusal"
 TOTALS = "variable,category,total\n"
 
@@ -99,7 +101,7 @@ def test_one_respondent_in_all_gives_no_variance_and_none_gives_no_estimate(proj
         project, {"y": 5, "result": [C, R, R]}, "population_size = 9", estimate("y")
     ).do("run")
     assert project.figure().estimate == 45 and np.isnan(project.figure().se)
-    project.warehouse.unlink()
+    project.forget()
     given.with_returns(project, {"y": 5, "result": [R, R]}, "population_size = 9", estimate("y"))
     assert "No sampled unit has responded" in project.refused("run")
 

@@ -7,14 +7,15 @@ import zipfile
 import pandas as pd
 import pyreadstat
 import pytest
-import shops
 import xlwt
-from project import REFERENCE, Project
+from project import REFERENCE
 
 from samplewright.errors import InputError
 from samplewright.formats import table
 from samplewright.formats.reading import InputFile, read_table
 from samplewright.schemas.survey.reading import Reading
+
+pytestmark = pytest.mark.both_stores
 
 SALES, OWNERS = [1234.5, 0.25, 7.0], ["Zoë", "O'Neil; Sons", "Müller"]
 
@@ -108,17 +109,9 @@ def read(data, *expected, **keys):
     )
 
 
-@pytest.fixture(scope="module")
-def drawn(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("drawn"))
-    return shops.drawn(project), project
-
-
 @pytest.fixture
-def ids(drawn, project):
-    for name in ("survey.toml", "warehouse.duckdb"):
-        project.write(name, (drawn[1].folder / name).read_bytes())
-    return drawn[0]
+def ids(drawn):
+    return drawn.table("sample")["id"].tolist()
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -129,6 +122,7 @@ def test_a_file_saved_another_way_gives_the_same_responses(project, ids, form):
     assert found[["id", "sales", "owner"]].values.tolist() == typed(ids).values.tolist()
 
 
+@pytest.mark.warehouse_only
 def test_what_was_detected_is_stored_and_a_guessed_code_page_is_told(project, ids):
     project.write("field/1/a.csv", ("Title\n" + text(ids, ";")).encode("cp1252"))
     assert "was read as cp1252" in project.do("collect").err

@@ -15,9 +15,10 @@ CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAM
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 ROWS = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
 
-pytestmark = pytest.mark.skipif(
-    not (CHROMIUM or os.environ.get("CI")), reason="Chromium is not installed"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not (CHROMIUM or os.environ.get("CI")), reason="Chromium is not installed"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,12 @@ import numpy as np
 import pages
 import pandas as pd
 import pytest
+from cases import slow, slow_except
 from project import estimate
 
 from samplewright.methods.disclosure import suppression
+
+pytestmark = pytest.mark.both_stores
 
 CENSUS = 'probability = "pi"'
 TWO_WAY = {"cells": ["a", "b"], "rows": ["a"], "columns": ["b"]}
@@ -56,7 +59,8 @@ def published(project, units):
     return cells, found
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.warehouse_only
+@pytest.mark.parametrize("seed", slow_except(range(12), 0))
 def test_an_attack_on_a_published_two_way_table_recovers_no_withheld_cell(project, seed):
     units = random_units(seed)
     census(project, units, *(estimate(name, variable="y", by=by) for name, by in TWO_WAY.items()))
@@ -77,7 +81,8 @@ def test_an_attack_on_a_published_two_way_table_recovers_no_withheld_cell(projec
             assert low <= 0.9 * y.sum() * (1 + 1e-5) and high >= 1.1 * y.sum() * (1 - 1e-5)
 
 
-@pytest.mark.parametrize("seed", range(12, 16))
+@pytest.mark.warehouse_only
+@pytest.mark.parametrize("seed", slow_except(range(12, 16), 12))
 def test_an_attack_on_counts_recovers_none_although_each_is_known_to_be_at_least_one(project, seed):
     units = random_units(seed)
     census(
@@ -200,6 +205,7 @@ def test_a_rare_category_takes_another_with_it_since_shares_add_up_to_one(projec
     assert reasons(project) == {"all a": "few_contributors", "all b": "secondary"}
 
 
+@pytest.mark.warehouse_only
 def test_nothing_of_a_withheld_cell_or_of_a_unit_is_in_the_public_files(project):
     table = {
         "g": ["secret"] * 2 + ["b"] * 4 + ["c"] * 4 + ["d"] * 4,
@@ -231,7 +237,8 @@ def rounds(project, *groups):
 SAFE = {"a": [50, 51, 52], "b": [40, 41, 42], "c": [400, 410, 420]}
 
 
-@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.warehouse_only
+@pytest.mark.parametrize("order", slow_except([1, -1], 1))
 def test_a_change_is_withheld_if_either_round_s_figure_is(project, order):
     rounds(project, *[SAFE, SAFE | {"a": [777], "b": [60, 61, 62]}][::order])
     book = pages.book(project, "--public")
@@ -246,6 +253,7 @@ def test_a_change_is_withheld_if_either_round_s_figure_is(project, order):
     )
 
 
+@pytest.mark.warehouse_only
 def test_the_public_gets_no_comparison_with_a_round_that_is_not_released(project):
     project.survey('[sample]\nfile = "{round}.csv"', CENSUS, estimate("y"))
     for label, y in (("1", 4321), ("2", 5000)):
@@ -254,6 +262,7 @@ def test_the_public_gets_no_comparison_with_a_round_that_is_not_released(project
     assert "12,963" in pages.page(project) and "12,963" not in pages.page(project, "--public")
 
 
+@pytest.mark.warehouse_only
 def test_what_a_release_withheld_stays_withheld_in_its_revisions(project):
     rounds(project, SAFE | {"a": [777]})
     first = pages.records(pages.book(project, "--public")["y"])
@@ -271,6 +280,7 @@ def test_what_a_release_withheld_stays_withheld_in_its_revisions(project):
     project.do("verify")
 
 
+@pytest.mark.warehouse_only
 def test_a_choice_that_fails_the_audit_gives_no_public_version(project, monkeypatch):
     monkeypatch.setattr(suppression.Suppression, "choose", lambda self, *_: self.cells.sensitive)
     table = pd.DataFrame({"g": list("abbb"), "y": [9, 5, 6, 7], "pi": 1})
@@ -278,6 +288,7 @@ def test_a_choice_that_fails_the_audit_gives_no_public_version(project, monkeypa
     assert "No figures have been chosen" in project.refused("report", "--public")
 
 
+@pytest.mark.warehouse_only
 def test_the_strata_s_sizes_do_not_give_away_a_withheld_count(project):
     project.write("frame.csv", {"id": range(60), "g": ["tiny"] * 2 + ["b"] * 21 + ["c"] * 37})
     design = '[frame]\nfile = "frame.csv"\nid = "id"\nstrata = ["g"]\n[allocation]\nn = 20'
@@ -328,12 +339,13 @@ def test_values_imputed_from_a_dominant_unit_do_not_hide_it(project):
     assert reasons(project) == {"all": "dominant_contributor"}
 
 
+@pytest.mark.warehouse_only
 @pytest.mark.parametrize(
     ("keys", "withheld"),
     [
         (dict(by=["r"]), {"r=N", "r=S"}),
-        (dict(where="g = 'b'"), {"all"}),
-        (dict(statistic="mean", by=["g"]), {"g=a", "g=b"}),
+        slow((dict(where="g = 'b'"), {"all"})),
+        slow((dict(statistic="mean", by=["g"]), {"g=a", "g=b"})),
     ],
 )
 def test_a_revision_with_other_tables_does_not_undo_the_first_release(project, keys, withheld):
@@ -354,6 +366,7 @@ def test_a_share_of_100_per_cent_is_warned_of(project):
     assert "1 share(s) of 100%" in project.do("run").err
 
 
+@pytest.mark.warehouse_only
 def test_the_strata_s_sizes_do_not_give_away_a_withheld_count_of_a_category(project):
     project.write("frame.csv", {"id": range(60), "g": ["tiny"] * 2 + ["b"] * 21 + ["c"] * 37})
     design = '[frame]\nfile = "frame.csv"\nid = "id"\nstrata = ["g"]\n[allocation]\nn = 20'

@@ -60,16 +60,15 @@ def test_the_workbook_holds_rounded_numbers_with_formats_flags_and_notes(project
     assert project.figure(domain="g=a").se == pytest.approx(800**0.5, rel=1e-14)
 
 
-def test_the_report_needs_only_the_warehouse_and_tells_the_design_that_was_drawn(project):
-    shops.estimated(project)
-    written = pages.path(project).read_bytes()
-    shutil.rmtree(project.folder / "field")
-    shutil.rmtree(project.folder / "output")
-    (project.folder / "frame.csv").unlink()
-    project.edit("seed = 7", 'method = "poisson"')
-    project.do("report")
-    assert pages.path(project).read_bytes() == written
-    assert pages.path(project, "tables-internal.xlsx").exists()
+def test_the_report_needs_only_the_warehouse_and_tells_the_design_that_was_drawn(estimated):
+    written = pages.path(estimated).read_bytes()
+    shutil.rmtree(estimated.folder / "field")
+    shutil.rmtree(estimated.folder / "output")
+    (estimated.folder / "frame.csv").unlink()
+    estimated.edit("seed = 7", 'method = "poisson"')
+    estimated.do("report")
+    assert pages.path(estimated).read_bytes() == written
+    assert pages.path(estimated, "tables-internal.xlsx").exists()
     for told in ("60 units in 3 strata", "A sample of 18", "Sampford", "proportional to “staff”"):
         assert told in written.decode()
 
@@ -153,10 +152,14 @@ def test_a_csv_file_holds_no_formula_and_standard_output_stays_as_it_is(project)
     assert project.table("frame")["=note"][:6].tolist() == notes
 
 
-@pytest.mark.parametrize("label", ["../up", "a/b", "..", "x'; --", "C:\\x", "a\n"])
-def test_a_name_or_a_round_cannot_leave_the_output_folder(project, label):
+def estimated_from_the_frame(project):
     project.write("frame.csv", shops.frame())
     project.survey(shops.DESIGN, estimate("staff")).do("run")
+
+
+@pytest.mark.parametrize("label", ["../up", "a/b", "..", "x'; --", "C:\\x", "a\n"])
+def test_a_name_or_a_round_cannot_leave_the_output_folder(project, prepared, label):
+    prepared(project, estimated_from_the_frame)
     for command in ("report", "plan", "estimate"):
         assert "letters and digits" in project.refused(command, "--round", label)
     project.edit('"test"', f"'''{label}'''")
@@ -171,8 +174,8 @@ def test_a_name_or_a_round_cannot_leave_the_output_folder(project, label):
         (["--round", "2"], "has no estimates yet"),
     ],
 )
-def test_a_report_that_cannot_be_made_says_why(project, arguments, message):
-    assert message in shops.estimated(project).refused("report", *arguments)
+def test_a_report_that_cannot_be_made_says_why(estimated, arguments, message):
+    assert message in estimated.refused("report", *arguments)
 
 
 def test_estimates_are_kept_when_the_report_cannot_be_written(project):
@@ -216,15 +219,15 @@ def test_a_two_way_table_is_crossed_with_the_margins_that_are_asked_for(project)
     assert rows == [["x", 3, 6, 9], ["z", 9, 12, 21], ["All", None, None, 30]]
 
 
-def test_a_draft_does_not_replace_the_released_files(project):
-    shops.estimated(project).do("release")
-    project.do("report", "--public")
-    released = pages.path(project, "report-public.html").read_bytes()
-    project.edit('variable = "sales"', 'variable = "staff"')
-    project.do("estimate")
-    project.do("report", "--public")
-    assert pages.path(project, "report-public.html").read_bytes() == released
-    assert pages.path(project, "report-public-draft.html").exists()
+def test_a_draft_does_not_replace_the_released_files(estimated):
+    estimated.do("release")
+    estimated.do("report", "--public")
+    released = pages.path(estimated, "report-public.html").read_bytes()
+    estimated.edit('variable = "sales"', 'variable = "staff"')
+    estimated.do("estimate")
+    estimated.do("report", "--public")
+    assert pages.path(estimated, "report-public.html").read_bytes() == released
+    assert pages.path(estimated, "report-public-draft.html").exists()
 
 
 def test_a_revised_base_round_changes_no_release_until_that_is_revised_too(project):

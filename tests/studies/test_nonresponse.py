@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 from samplewright.studies import nonresponse
 
 
+@pytest.mark.slow
 def test_totals_are_unbiased_and_their_variances_honest_under_nonresponse_and_imputation():
     """The study in docs/studies.md, with a tenth of its rounds and limits to match."""
     rounds = 400

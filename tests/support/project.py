@@ -34,14 +34,19 @@ class Said:
     err: str
 
 
-def samplewright(*arguments):
+def heard(program, *arguments):
+    """What a function prints, and the status that it exits with."""
     out, err, status = io.StringIO(), io.StringIO(), 0
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
-            main([str(argument) for argument in arguments])
+            program(*arguments)
         except SystemExit as stop:
             status = stop.code
     return Said(status, out.getvalue(), err.getvalue())
+
+
+def samplewright(*arguments):
+    return heard(main, [str(argument) for argument in arguments])
 
 
 def in_own_process(*arguments, **options):
@@ -73,6 +78,10 @@ class Project:
         text = self.file.read_text()
         assert old in text
         self.file.write_text(text.replace(old, new))
+
+    def forget(self):
+        """Lose all that is stored, and keep the input files."""
+        self.warehouse.unlink()
 
     def command(self, name, *arguments):
         return samplewright(name, self.file, *arguments, *["--no-prefect"] * (name in FLOWS))

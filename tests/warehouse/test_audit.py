@@ -4,7 +4,7 @@ import audited
 import duckdb
 import pandas as pd
 import pytest
-import shops
+from cases import slow, slow_except
 from project import Project, samplewright
 
 from samplewright.stages.estimation import estimation_context
@@ -63,7 +63,7 @@ def test_verify_replays_every_stage_after_the_input_files_are_gone(bare, origina
     )
 
 
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("table", slow_except(TABLES, "estimates"))
 def test_verify_fails_for_one_edited_deleted_or_added_row(whole, table):
     bare = audited.with_second_round(whole) if table == "changes" else whole
     before, last = bare.warehouse.read_bytes(), f"rowid = (SELECT max(rowid) FROM store.{table})"
@@ -159,9 +159,8 @@ def test_a_release_never_changes_and_a_revision_needs_a_reason(whole, original):
     whole.do("verify", "--head", original[1][:16])
 
 
-def test_there_is_nothing_to_release_before_the_estimates(project):
-    shops.drawn(project)
-    assert "no estimates to release" in project.refused("release")
+def test_there_is_nothing_to_release_before_the_estimates(drawn):
+    assert "no estimates to release" in drawn.refused("release")
 
 
 def test_diff_tells_what_changed_and_how_each_estimate_moved(whole):
@@ -224,17 +223,17 @@ def test_a_backup_verifies_and_overwrites_nothing(bare, original):
     assert bare.sql("SELECT count(*) FROM estimates") == [(4,)]
 
 
-@pytest.mark.parametrize("name", ["orkney", "khorasan"])
+@pytest.mark.parametrize("name", ["orkney", slow("khorasan")])
 def test_rounds_without_returns_replay_too(project, name):
     samplewright("init", project.folder, "--example", name)
     project.do("run")
     assert project.json("verify")["stages"] == 7
 
 
-def test_a_release_warns_of_changed_settings_and_of_files_left_out(project):
-    shops.estimated(project).edit('variable = "sales"', 'variable = "staff"')
-    project.write("field/1/late.csv", "id,sales")
-    said = project.do("release").err
+def test_a_release_warns_of_changed_settings_and_of_files_left_out(estimated):
+    estimated.edit('variable = "sales"', 'variable = "staff"')
+    estimated.write("field/1/late.csv", "id,sales")
+    said = estimated.do("release").err
     assert "survey file has changed" in said and "not collected: late.csv" in said
 
 
@@ -254,9 +253,9 @@ def test_verify_fails_for_an_altered_view_or_table(bare, statement):
     assert said.status == 1 and "missing or" in said.out
 
 
-def test_a_withdrawn_file_stops_a_release_and_a_mistyped_hash_is_refused(project):
-    batch = shops.estimated(project).json("retrieve")[-1]["sha256"]
-    project.edit("[responses]", f'[responses]\nwithdrawn = ["{batch}"]')
-    assert "which is withdrawn" in project.refused("release")
-    project.edit(batch, "01234567")
-    assert "no collected file's hash" in project.refused("estimate")
+def test_a_withdrawn_file_stops_a_release_and_a_mistyped_hash_is_refused(estimated):
+    batch = estimated.json("retrieve")[-1]["sha256"]
+    estimated.edit("[responses]", f'[responses]\nwithdrawn = ["{batch}"]')
+    assert "which is withdrawn" in estimated.refused("release")
+    estimated.edit(batch, "01234567")
+    assert "no collected file's hash" in estimated.refused("estimate")

@@ -4,7 +4,6 @@ from datetime import datetime, timedelta
 
 import duckdb
 import pytest
-import shops
 
 from samplewright.warehouse.connection import insert, rows
 from samplewright.warehouse.progress import round_states
@@ -140,15 +139,15 @@ def test_newer_responses_make_estimates_stale_although_another_round_reads_them(
     assert history.is_stale()
 
 
-def test_estimates_can_be_released_once_a_calibration_that_failed_is_taken_out(project):
-    plain = shops.estimated(project).file.read_text()
-    project.write("totals.csv", "variable,category,total\nstaff,,1000000\n")
+def test_estimates_can_be_released_once_a_calibration_that_failed_is_taken_out(estimated):
+    plain = estimated.file.read_text()
+    estimated.write("totals.csv", "variable,category,total\nstaff,,1000000\n")
     calibration = 'to = ["staff"]\ntotals = "totals.csv"\nbounds = [0.9, 1.1]\n'
-    project.write("survey.toml", f"{plain}\n[weighting.calibrate]\n{calibration}")
-    assert "Calibration is infeasible" in project.refused("estimate")
-    assert "newer than its estimates" in project.refused("release")
-    project.write("survey.toml", plain)
-    project.do("estimate")
-    assert project.sql("SELECT count(*) FROM store.stages WHERE kind = 'estimates'") == [(1,)]
-    assert project.json("status")["rounds"][0]["state"] == "estimated"
-    assert project.json("release")["new"] is True
+    estimated.write("survey.toml", f"{plain}\n[weighting.calibrate]\n{calibration}")
+    assert "Calibration is infeasible" in estimated.refused("estimate")
+    assert "newer than its estimates" in estimated.refused("release")
+    estimated.write("survey.toml", plain)
+    estimated.do("estimate")
+    assert estimated.sql("SELECT count(*) FROM store.stages WHERE kind = 'estimates'") == [(1,)]
+    assert estimated.json("status")["rounds"][0]["state"] == "estimated"
+    assert estimated.json("release")["new"] is True

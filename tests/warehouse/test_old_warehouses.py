@@ -7,7 +7,7 @@ import duckdb
 import pages
 import pandas as pd
 import pytest
-import shops
+from cases import slow_except
 from project import REFERENCE, Project
 
 from samplewright.warehouse.connection import reading
@@ -16,11 +16,15 @@ from samplewright.warehouse.upgrade import present_format
 WAREHOUSES = REFERENCE / "warehouses"
 
 
-def fixtures(scenario):
-    """Run a test on a scenario's warehouse of each format, or with "*" on all warehouses."""
+def fixtures(scenario, quick="format_1/basic"):
+    """Run a test on a scenario's warehouse of each format, or with "*" on all warehouses.
+
+    It is slow on all but those that match ``quick``.
+    """
     paths = sorted(WAREHOUSES.glob(f"format_*/{scenario}.duckdb.gz"))
     names = [f"{path.parent.name}-{path.name.split('.')[0]}" for path in paths]
-    return pytest.mark.parametrize("fixture", paths, ids=names)
+    cases = slow_except(paths, *WAREHOUSES.glob(f"{quick}.duckdb.gz"))
+    return pytest.mark.parametrize("fixture", cases, ids=names)
 
 
 def restore(project, fixture):
@@ -46,14 +50,13 @@ def change(project, statement):
         opened.execute(statement)
 
 
-def test_every_format_up_to_the_present_one_has_a_warehouse(project):
-    shops.drawn(project)
-    ((present,),) = project.sql("SELECT max(version) FROM store.format")
+def test_every_format_up_to_the_present_one_has_a_warehouse(drawn):
+    ((present,),) = drawn.sql("SELECT max(version) FROM store.format")
     for version in range(1, present + 1):
         assert (WAREHOUSES / f"format_{version}" / "basic.duckdb.gz").exists()
 
 
-@fixtures("basic")
+@fixtures("basic", quick="format_*/basic")
 def test_a_warehouse_of_each_format_opens_verifies_and_takes_new_work(project, fixture):
     head = restore(project, fixture)
     project.do("verify", "--head", head)
@@ -181,7 +184,7 @@ def test_a_refused_release_leaves_an_old_file_as_it_is_and_a_flow_upgrades_it(pr
     assert format_of(project) == present_format()
 
 
-@fixtures("*")
+@fixtures("*", quick="format_*/*")
 def test_the_stages_that_an_old_file_calls_current_are_still_current(project, fixture):
     restore(project, fixture)
     query = "SELECT * FROM stages ORDER BY stage_id"

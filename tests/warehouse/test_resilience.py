@@ -11,9 +11,8 @@ from project import Project
 
 
 @pytest.fixture
-def finished(project):
+def finished(project, estimated):
     """A round that ran undisturbed, and a way to get its files without the warehouse."""
-    shops.estimated(project)
 
     def fresh(name):
         ignored = shutil.ignore_patterns("*.duckdb*", "output", "copy*")
@@ -31,6 +30,7 @@ def outcome(project):
     )
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_of_twenty_moments_leaves_no_half_stored_stage(finished):
     expected, fresh = finished
     timed = processes.start(fresh("timed"), [["run"]])
@@ -58,6 +58,7 @@ def test_a_kill_at_any_of_twenty_moments_leaves_no_half_stored_stage(finished):
     assert deaths >= 3 and len(progress) >= 3
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_leaves_no_half_stored_stage(finished):
     expected, fresh = finished
     stopped_at = set()
@@ -84,6 +85,7 @@ def test_a_warehouse_that_cannot_be_created_leaves_no_file(finished):
     assert not list(copy.folder.glob("*.duckdb*"))
 
 
+@pytest.mark.slow
 def test_eight_writers_two_readers_and_a_backup_at_once_lose_nothing(project):
     ids = shops.drawn(project)
     writers = [[["collect", project.write(f"{k}.csv", shops.returns(ids[k::8]))]] for k in range(8)]

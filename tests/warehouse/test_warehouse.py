@@ -25,8 +25,8 @@ def change(project, statement):
         opened.execute(statement)
 
 
-def test_a_run_records_who_did_what_with_which_inputs(project):
-    run = shops.estimated(project).json("show", 2)
+def test_a_run_records_who_did_what_with_which_inputs(estimated):
+    run = estimated.json("show", 2)
     stages = {stage["kind"]: stage for stage in run["stages"]}
     assert (run["outcome"], run["user_name"]) == ("completed", getpass.getuser())
     assert run["started_at"] < stages["estimates"]["ended_at"] < run["ended_at"]
@@ -37,34 +37,34 @@ def test_a_run_records_who_did_what_with_which_inputs(project):
         stages[kind]["stage_id"] for kind in ("sample", "batch")
     ]
     for kind, name in (("frame", "frame.csv"), ("batch", "field/1/a.csv")):
-        expected = hashlib.sha256((project.folder / name).read_bytes()).hexdigest()
+        expected = hashlib.sha256((estimated.folder / name).read_bytes()).hexdigest()
         assert [file["sha256"] for file in stages[kind]["files"]] == [expected]
 
 
-def test_later_work_only_adds_rows(project):
-    before = everything(shops.estimated(project))
-    project.write("field/1/b.csv", shops.returns(project.table("sample")["id"]).assign(sales=1))
-    project.do("run")
-    project.edit("seed = 7", "seed = 8")
-    project.do("run", "--redraw", "test")
-    after = everything(project)
+def test_later_work_only_adds_rows(estimated):
+    before = everything(estimated)
+    estimated.write("field/1/b.csv", shops.returns(estimated.table("sample")["id"]).assign(sales=1))
+    estimated.do("run")
+    estimated.edit("seed = 7", "seed = 8")
+    estimated.do("run", "--redraw", "test")
+    after = everything(estimated)
     assert all(rows <= after[name] for name, rows in before.items())
     assert len(after["estimates"]) == 3
 
 
-def test_each_exported_table_is_a_view_of_the_current_version(project):
-    shops.estimated(project).edit('name = "sales"', 'name = "turnover"')
-    project.do("estimate")
+def test_each_exported_table_is_a_view_of_the_current_version(estimated):
+    estimated.edit('name = "sales"', 'name = "turnover"')
+    estimated.do("estimate")
     for name in EXPORTS.keys() - {"changes", "random_numbers"}:
-        assert project.sql(f"SELECT count(*) FROM {name} WHERE round = '1'") == [
-            (len(project.table(name)),)
+        assert estimated.sql(f"SELECT count(*) FROM {name} WHERE round = '1'") == [
+            (len(estimated.table(name)),)
         ]
-    assert project.sql("SELECT name FROM estimates") == [("turnover",)]
-    assert project.sql("SELECT name FROM history.estimates ORDER BY stage_id") == [
+    assert estimated.sql("SELECT name FROM estimates") == [("turnover",)]
+    assert estimated.sql("SELECT name FROM history.estimates ORDER BY stage_id") == [
         ("sales",),
         ("turnover",),
     ]
-    assert project.sql("SELECT columns['region'] FROM frame WHERE id = '001'") == [("NA",)]
+    assert estimated.sql("SELECT columns['region'] FROM frame WHERE id = '001'") == [("NA",)]
 
 
 def test_surveys_that_share_a_warehouse_keep_apart(project):
@@ -80,9 +80,8 @@ def test_surveys_that_share_a_warehouse_keep_apart(project):
     ]
 
 
-def test_the_file_can_be_opened_by_duckdb_1_4(project):
-    shops.drawn(project)
-    assert project.sql(
+def test_the_file_can_be_opened_by_duckdb_1_4(drawn):
+    assert drawn.sql(
         "SELECT tags['storage_version'] FROM duckdb_databases() WHERE path IS NOT NULL"
     ) == [("v1.4.0+",)]
 
@@ -101,9 +100,9 @@ def add_migration(monkeypatch):
 
 
 def test_a_later_release_reads_the_warehouse_as_it_is_and_migrates_it_to_write(
-    project, add_migration
+    estimated, add_migration
 ):
-    before, stored = shops.estimated(project).table("estimates"), project.warehouse.read_bytes()
+    before, stored = estimated.table("estimates"), estimated.warehouse.read_bytes()
     later = add_migration(
         "ALTER TABLE store.sample ADD note VARCHAR; "
         "CREATE TABLE store.toy (content_id INTEGER, position BIGINT, value DOUBLE)"
@@ -111,32 +110,31 @@ def test_a_later_release_reads_the_warehouse_as_it_is_and_migrates_it_to_write(
     query = "SELECT count(*) AS n, count(note) AS notes, (SELECT count(*) FROM toy) AS toys"
 
     def reads_the_same():
-        pd.testing.assert_frame_equal(project.table("estimates"), before)
-        assert project.json("sql", f"{query} FROM sample") == [{"n": 18, "notes": 0, "toys": 0}]
-        project.do("verify")
+        pd.testing.assert_frame_equal(estimated.table("estimates"), before)
+        assert estimated.json("sql", f"{query} FROM sample") == [{"n": 18, "notes": 0, "toys": 0}]
+        estimated.do("verify")
 
     reads_the_same()
-    assert project.warehouse.read_bytes() == stored
-    project.do("draw")
-    assert project.sql("SELECT max(version) FROM store.format") == [(later,)]
+    assert estimated.warehouse.read_bytes() == stored
+    estimated.do("draw")
+    assert estimated.sql("SELECT max(version) FROM store.format") == [(later,)]
     reads_the_same()
 
 
-def test_a_migration_that_fails_changes_nothing(project, add_migration):
-    before = everything(shops.estimated(project))
+def test_a_migration_that_fails_changes_nothing(estimated, add_migration):
+    before = everything(estimated)
     add_migration("DELETE FROM store.sample; SELECT nonsense")
-    with pytest.raises(duckdb.Error), connection.writing(project.warehouse):
+    with pytest.raises(duckdb.Error), connection.writing(estimated.warehouse):
         pass
-    assert everything(project) == before
+    assert everything(estimated) == before
 
 
 @pytest.mark.parametrize("command", ["draw", "runs", "status"])
-def test_a_newer_format_is_refused_untouched(project, command):
-    shops.drawn(project)
-    change(project, "INSERT INTO store.format (version) VALUES (999)")
-    before = project.warehouse.read_bytes()
-    assert "has format 999" in project.refused(command)
-    assert project.warehouse.read_bytes() == before
+def test_a_newer_format_is_refused_untouched(drawn, command):
+    change(drawn, "INSERT INTO store.format (version) VALUES (999)")
+    before = drawn.warehouse.read_bytes()
+    assert "has format 999" in drawn.refused(command)
+    assert drawn.warehouse.read_bytes() == before
 
 
 @pytest.mark.parametrize("kind", ["database", "text"])
@@ -151,25 +149,24 @@ def test_another_file_is_not_taken_for_a_warehouse(project, kind):
     assert project.warehouse.read_bytes() == before
 
 
-def test_an_altered_table_is_never_used(project):
-    change(shops.estimated(project), "UPDATE store.sample SET weight = 1 WHERE position = 0")
-    said = project.command("export", "sample")
+def test_an_altered_table_is_never_used(estimated):
+    change(estimated, "UPDATE store.sample SET weight = 1 WHERE position = 0")
+    said = estimated.command("export", "sample")
     assert said.status == 1 and "altered or damaged" in said.err
 
 
-def test_a_warehouse_that_stays_busy_gives_status_3(project, monkeypatch):
-    shops.drawn(project)
+def test_a_warehouse_that_stays_busy_gives_status_3(drawn, monkeypatch):
     monkeypatch.setenv("SAMPLEWRIGHT_BUSY_SECONDS", "0.3")
     holding = (
         "import duckdb, sys; c = duckdb.connect(sys.argv[1]); print(flush=True); sys.stdin.read()"
     )
     with subprocess.Popen(
-        [sys.executable, "-c", holding, project.warehouse],
+        [sys.executable, "-c", holding, drawn.warehouse],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
     ) as holder:
         holder.stdout.readline()
-        said = project.command("draw")
+        said = drawn.command("draw")
     assert said.status == 3 and "stayed busy" in said.err
 
 
