@@ -26,6 +26,17 @@ def test_each_example_runs_as_it_is_written_and_credits_its_data(project, name):
     )
 
 
+def test_the_demo_prints_its_estimates_beside_the_census(project):
+    said = samplewright("demo", project.folder, "--no-prefect")
+    assert said.status == 0, said.err
+    assert "3,811,472" in said.out and "simulated" in said.out
+
+
+def test_serve_refuses_a_faulty_survey_file_before_it_starts_a_server(project):
+    message = project.survey('warehose = "other.duckdb"').refused("serve")
+    assert "Did you mean 'warehouse'" in message and "Starting Prefect" not in message
+
+
 def test_init_overwrites_nothing(project):
     project.write("survey.toml", "mine")
     said = samplewright("init", project.folder, "--example", "orkney")
