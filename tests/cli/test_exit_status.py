@@ -36,7 +36,15 @@ def test_an_unforeseen_exception_is_reported_as_a_defect(drawn, monkeypatch, def
     assert f"did not foresee ({defect.__name__})" in said.err and "planted" in said.err
 
 
-def test_ctrl_c_gives_status_130(drawn, monkeypatch):
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with SIGINT ignored, and Python leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_gives_status_130(drawn, monkeypatch, interruptible):
     monkeypatch.setattr(lineage, "export_table", lambda *_: signal.raise_signal(signal.SIGINT))
     assert drawn.command("export", "sample").status == 130
 
