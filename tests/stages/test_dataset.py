@@ -9,6 +9,7 @@ from samplewright.flows import steps
 from samplewright.schemas.survey.file import SurveyFile
 from samplewright.stages.core.run import Run
 from samplewright.stages.dataset.typed_column import Status
+from samplewright.stages.estimation.microdata import microdata
 from samplewright.stages.imputation.imputation import impute
 
 ANSWERS = {
@@ -75,3 +76,10 @@ def test_members_are_a_level_of_their_own_with_their_unit_s_weight(project):
     }
     assert dataset.records["age"].numbers.tolist() == [30, 5, 70, 40]
     assert dataset.record_weight.tolist() == [2, 2, 3, 5]
+
+
+def test_microdata_imputes_a_column_that_the_survey_file_spells_otherwise(project):
+    run = estimated(project, '[variables.PAY]\nimpute = { method = "mean" }', estimate("PAY"))
+    table = microdata(run.current("estimates"), 0)
+    assert table["pay"].to_pylist() == pytest.approx([9, 10, 13, 20])
+    assert table["pay_imputed"].to_pylist() == [0, 0, 1, 0]
