@@ -19,6 +19,7 @@ from ..tasks.new_files import own_files, settled_files, uncollected_warnings
 from ..tasks.outputs import write_field_list, write_report
 from ..tasks.second_stage import select_within
 from ..tasks.selection import select
+from ..tasks.upgrade import decide_on_upgrade
 
 
 def draw(run: Run) -> Stage:
@@ -36,13 +37,16 @@ def collect(run: Run, files: Sequence[Path] | None = None) -> None:
     if not (_take_in_listing(run) or files):
         return
     _ingest(run, files)
+    run.upgrades = False
     if counting_batches(run):
         match(run, drawn_sample(run))
 
 
 def estimate(run: Run, until: str | None = None) -> None:
     """All stages from the responses on, or those ``until`` one of them."""
-    match(run, drawn_sample(run))
+    sample = drawn_sample(run)
+    decide_on_upgrade(run)
+    match(run, sample)
     for warning in uncollected_warnings(run):
         run.note(warning)
     for kind in PIPELINE:

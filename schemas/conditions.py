@@ -29,7 +29,8 @@ _TOKEN = re.compile(
 _SYMBOLS = {"=": "==", "<>": "!=", "&": "and", "|": "or"}
 _WORDS = {"and": "and", "or": "or", "not": "not", "in": "in", "is": "is", "missing": "None"}
 _ARITHMETIC = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
-_COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
+Comparison = Callable[[Any, Any], Any]
+_COMPARISONS: dict[type, Comparison] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
@@ -48,7 +49,7 @@ class Values(Protocol):
     def __len__(self) -> int: ...
     def numbers(self, column: str) -> Floats: ...
     def texts(self, column: str) -> np.ndarray: ...
-    def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> bool: ...
+    def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> Mask | bool: ...
 
 
 @dataclass(frozen=True)
@@ -153,21 +154,39 @@ class Condition:
                 return Truth(blank, ~blank)
         if type(op) not in _COMPARISONS:
             raise SyntaxError
-        if self._are_texts([left, right], isinstance(op, ast.Eq | ast.NotEq), values):
-            a, b = self._text(left, values), self._text(right, values)
-            known = np.ones(len(values), dtype=bool)
-            for side, text in ((left, a), (right, b)):
-                if isinstance(side, ast.Name):
-                    known &= text != ""
-            a, b = self._comparable(left, right, a, b), self._comparable(right, left, b, a)
+        as_text = self._as_text([left, right], isinstance(op, ast.Eq | ast.NotEq), values)
+        compare = _COMPARISONS[type(op)]
+        if np.all(as_text):
+            result, known = self._compare_texts(left, compare, right, values)
         else:
-            a, b = self._number(left, values), self._number(right, values)
-            known = np.isfinite(a) & np.isfinite(b)
-            # 0.1 + 0.2 <= 0.3 must hold, as it does on paper.
-            if isinstance(left, ast.BinOp) or isinstance(right, ast.BinOp):
-                a = np.where(np.abs(a - b) <= 1e-13 * np.abs(b), b, a)
-        result = _COMPARISONS[type(op)](a, b)
+            result, known = self._compare_numbers(left, compare, right, values)
+            if np.any(as_text):
+                of_texts = self._compare_texts(left, compare, right, values)
+                result, known = np.where(as_text, of_texts, (result, known))
         return Truth(known & result, known & ~result)
+
+    def _compare_texts(
+        self, left: ast.expr, compare: Comparison, right: ast.expr, values: Values
+    ) -> tuple[Mask, Mask]:
+        """Each row's result, and whether it is known."""
+        a, b = self._text(left, values), self._text(right, values)
+        known = np.ones(len(values), dtype=bool)
+        for side, text in ((left, a), (right, b)):
+            if isinstance(side, ast.Name):
+                known &= text != ""
+        a, b = self._comparable(left, right, a, b), self._comparable(right, left, b, a)
+        return compare(a, b), known
+
+    def _compare_numbers(
+        self, left: ast.expr, compare: Comparison, right: ast.expr, values: Values
+    ) -> tuple[Mask, Mask]:
+        """Each row's result, and whether it is known."""
+        a, b = self._number(left, values), self._number(right, values)
+        known = np.isfinite(a) & np.isfinite(b)
+        # 0.1 + 0.2 <= 0.3 must hold, as it does on paper.
+        if isinstance(left, ast.BinOp) or isinstance(right, ast.BinOp):
+            a = np.where(np.abs(a - b) <= 1e-13 * np.abs(b), b, a)
+        return compare(a, b), known
 
     def _comparable(
         self, side: ast.expr, other_side: ast.expr, own: np.ndarray, other: np.ndarray
@@ -189,7 +208,7 @@ class Condition:
             )
         return own
 
-    def _are_texts(self, sides: list[ast.expr], equality: bool, values: Values) -> bool:
+    def _as_text(self, sides: list[ast.expr], equality: bool, values: Values) -> Mask | bool:
         if any(isinstance(s, ast.Constant) and isinstance(s.value, str) for s in sides):
             return True
         names = [self._column(side) for side in sides if isinstance(side, ast.Name)]

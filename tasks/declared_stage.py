@@ -11,3 +11,8 @@ def run_stage(run: Run, kind: StageKind) -> None:
     if (settings := kind.settings_for(run)) is not None:
         name = f"compute-{kind.name}"
         perform(name, kind.doing, lambda: create_artifact(run, run.execute(kind, settings)))
+    elif (left := run.current(kind.name)) and left.inputs[:1] == (run.last_used("estimates"),):
+        run.note(
+            f"The survey file no longer asks for {kind.name}, but the stored ones stay with these "
+            f"estimates and their report: {left.summary}."
+        )

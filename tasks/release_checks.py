@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from ..errors import InputError, first_few
 from ..stages.core.differences import changed_settings
 from ..stages.core.run import Run
-from ..stages.core.stage import Stage, ancestry
+from ..stages.core.stage import Stage
 from ..stages.disclosure.publication import publication_settings
-from ..stages.estimation.estimates import ESTIMATES
-from ..stages.pipeline import PIPELINE
 from .new_files import uncollected_warnings
+from .upgrade import LEADING_TO_ESTIMATES, is_published, made_from, outdated_stages
 
 
 def release_warnings(run: Run) -> Iterator[str]:
@@ -18,6 +17,12 @@ def release_warnings(run: Run) -> Iterator[str]:
         return
     if changes := _changed_since(run, estimates):
         yield f"The survey file has changed since these estimates: {first_few(changes, 3, '; ')}."
+    if (outdated := outdated_stages(run)) and not is_published(run, estimates):
+        yield (
+            f"An earlier samplewright made the {first_few([stage.kind for stage in outdated])} of "
+            "this round, by a method that has since been corrected. `samplewright estimate SURVEY` "
+            "makes them anew."
+        )
     yield from changed_publication(run, run.current("publication"))
     withdrawn = tuple(run.survey.responses.withdrawn if run.survey.responses else ())
     for batch in estimates.upstream("responses").inputs_of("batch"):
@@ -44,10 +49,8 @@ def changed_publication(run: Run, publication: Stage | None) -> Iterator[str]:
 
 def _changed_since(run: Run, estimates: Stage) -> list[str]:
     """How the survey file differs from the settings of the stages from returns to estimates."""
-    made = {stage.kind: stage for stage in ancestry([estimates]) if stage.round == run.round}
-    stored, wanted = {}, {}
-    for kind in PIPELINE[: PIPELINE.index(ESTIMATES) + 1]:
-        if kind.command != "draw" and not kind.several:
-            stored |= made[kind.name].settings.stated() if kind.name in made else {}
-            wanted |= settings.stated() if (settings := kind.settings_for(run)) else {}
+    made, stored, wanted = made_from(estimates), {}, {}
+    for kind in LEADING_TO_ESTIMATES:
+        stored |= made[kind.name].settings.stated() if kind.name in made else {}
+        wanted |= settings.stated() if (settings := kind.settings_for(run)) else {}
     return changed_settings(stored, wanted)

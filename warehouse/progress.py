@@ -7,9 +7,9 @@ from duckdb import DuckDBPyConnection
 
 from .connection import reading, rows
 
-# Estimates are stale if their round has a newer current stage, other than one that rests on them
-# or is read by one that does. But a flow that started after that stage was stored, and still
-# arrived at these estimates, has shown that they do not depend on it.
+# Estimates are stale if their round has a current stage that they do not rest on, other than one
+# that rests on them or is read by one that does. But a flow that made that stage or started after
+# it was stored, and still arrived at these estimates, has shown that they do not depend on it.
 _STATES = """
 WITH RECURSIVE current AS (SELECT * FROM main.stages WHERE survey = $1 AND is_current),
 of_kind AS (
@@ -26,16 +26,19 @@ of_kind AS (
     SELECT round, stage_id, inputs FROM current WHERE kind = 'estimates'
     UNION SELECT s.round, s.stage_id, s.inputs FROM store.stages s
     JOIN on_estimates e ON s.inputs[1] = e.stage_id AND s.round = e.round
-), downstream AS (
-    SELECT round, unnest(list_append(inputs, stage_id)) AS stage_id FROM on_estimates
-), last_used AS (
-    SELECT stage_id AS estimates_id, max(started_at) AS flow_started_at
+), upstream(round, stage_id) AS (
+    SELECT round, estimates_id FROM of_kind
+    UNION SELECT round, unnest(inputs) FROM store.stages JOIN upstream USING (round, stage_id)
+), related AS (
+    FROM upstream UNION ALL SELECT round, unnest(list_append(inputs, stage_id)) FROM on_estimates
+), flows AS (
+    SELECT stage_id AS estimates_id, list(run_id) AS run_ids, max(started_at) AS last_started_at
     FROM store.run_stages JOIN store.runs USING (run_id)
     WHERE command IN ('draw', 'collect', 'estimate', 'run') GROUP BY stage_id
 ), overtaken AS (
-    SELECT DISTINCT round FROM current ANTI JOIN downstream USING (round, stage_id)
-    JOIN of_kind USING (round) LEFT JOIN last_used USING (estimates_id)
-    WHERE stage_id > estimates_id AND NOT coalesce(flow_started_at > ended_at, false)
+    SELECT DISTINCT round FROM current ANTI JOIN related USING (round, stage_id)
+    JOIN of_kind USING (round) JOIN flows USING (estimates_id)
+    WHERE NOT (last_started_at > ended_at OR list_contains(run_ids, run_id))
 ), released AS (
     SELECT round, max(revision) AS revision, arg_max(stage_id, revision) AS released_id
     FROM main.releases WHERE survey = $1 GROUP BY round

@@ -34,13 +34,16 @@ WITH RECURSIVE drawn AS (
     SELECT survey, round, estimates_id FROM estimated
     UNION SELECT survey, round, unnest(inputs)
     FROM store.stages JOIN ancestors USING (survey, round, stage_id)
+), needed AS (
+    SELECT DISTINCT survey, round, kind, true AS is_needed
+    FROM store.stages JOIN ancestors USING (survey, round, stage_id)
 ), candidates AS (
     SELECT s.*, CASE
         WHEN kind IN ('frame', 'allocation', 'listing')
             THEN sample_id IS NULL OR list_contains(sources, stage_id)
         WHEN len(inputs) = 0 THEN true
         WHEN stage_id IN (SELECT stage_id FROM superseded) THEN false
-        WHEN stage_id < estimates_id AND is_ancestor IS NULL THEN false
+        WHEN stage_id < estimates_id AND is_needed IS NULL THEN false
         ELSE stage_id IN (SELECT stage_id FROM on_sample)
     END AS eligible, CASE WHEN kind = 'batch' THEN (
         SELECT min(sha256) FROM store.run_stages r WHERE r.stage_id = s.stage_id
@@ -48,7 +51,7 @@ WITH RECURSIVE drawn AS (
     FROM store.stages s
     LEFT JOIN drawn USING (survey, round)
     LEFT JOIN estimated USING (survey, round)
-    LEFT JOIN (SELECT *, true AS is_ancestor FROM ancestors) USING (survey, round, stage_id)
+    LEFT JOIN needed USING (survey, round, kind)
 )
 SELECT * EXCLUDE (eligible), eligible AND stage_id = max(stage_id) OVER (
     PARTITION BY survey, round, kind, file_sha256, eligible

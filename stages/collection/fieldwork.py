@@ -1,14 +1,15 @@
 """A sample with the outcome of each row and the answers of its respondents."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 
 from ...formats.arrow import pc, to_numpy
+from ...formats.numbers import read_numbers
 from ...formats.table import TextTable
-from ...methods.arrays import Ints, Mask
+from ...methods.arrays import Floats, Ints, Mask
 from ...methods.estimation.sample import Sample
 from ...schemas.survey.design import GivenSample
 from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED
@@ -20,6 +21,7 @@ from ..dataset.sources import Sources, Variables
 from ..selection.second_stage import rows_of
 from ..selection.stored_sample import drawn_sample, frame_rows
 from ..selection.supplied_sample import given_sample
+from .batch import batch_table
 
 # A unit with members has the first of these that any of its rows has.
 OUTCOMES = (*RESPONDED, *NOT_RESPONDED, "unknown", "ineligible")
@@ -111,7 +113,27 @@ class Fieldwork:
 
     def level(self, rows: Ints, returns: TextTable | None = None) -> Level:
         """Some rows of the sample, with the frame's columns and any of the returns."""
-        return Level(rows, Sources(self.listing, self.frame_rows[rows], self.variables, returns))
+        read = None if returns is None else partial(self._numbers, returns)
+        sources = Sources(self.listing, self.frame_rows[rows], self.variables, returns, read)
+        return Level(rows, sources)
+
+    def _numbers(self, returns: TextTable, name: str) -> Floats:
+        """A column that editing has left as it was written, read as each row's file says."""
+        written, values = returns.column(name), read_numbers(returns, name, ".").copy()
+        if not pc.any(pc.match_substring_regex(written, r"\D")).as_py():
+            return values
+        origin = self._table.select(["file", "row"]).take(self._records)
+        files = [batch_table(batch) for batch in self._stage.inputs_of("batch")]
+        for file in files or [self.listing.text.take(self.frame_rows)]:
+            if file.find(name):
+                at = pc.index_in(origin["row"], pa.array(file.rows, pa.int64()))
+                # Two files may have one name, so the cell must be the same too.
+                same_cell = pc.equal(file.column(name).take(at), written)
+                own = pc.and_(pc.equal(origin["file"], file.source), same_cell)
+                own = to_numpy(pc.fill_null(own, False))
+                numbers = read_numbers(file, name, self._stage.settings.responses.decimal)
+                values[own] = numbers[to_numpy(at.filter(own))]
+        return values
 
     @cached_property
     def _records(self) -> Ints:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.dates import NOT_A_DATE, read_dates
+from ...formats.numbers import read_numbers
 from ...formats.systems import SYSTEMS, turned_down
 from ...formats.table import TextTable
 from ...methods.arrays import Ints, Mask
@@ -127,7 +128,9 @@ class Screen:
             for name in absent:
                 seen = replace(seen, cells=seen.cells.append_column(name, pa.repeat("", count)))
             rows = np.maximum(unit, 0)
-            return Level(rows, Sources(self._listing, self._rows[rows], self._variables, seen))
+            read = partial(read_numbers, seen, fallback=section.decimal)
+            sources = Sources(self._listing, self._rows[rows], self._variables, seen, read)
+            return Level(rows, sources)
 
         if returned is not None and answered.any():
             edited = apply_rules(edited, self.rules, values, answered)

@@ -68,7 +68,9 @@ class MemoryStore(Store):
         if any(s.kind == "estimates" and s is not self._latest(s.round, s.kind) for s in read):
             return False
         estimates = self._latest(stage.round, "estimates")
-        return estimates is None or stage.id >= estimates.id or stage in ancestry([estimates])
+        if estimates is None or stage.id >= estimates.id:
+            return True
+        return any((s.round, s.kind) == (stage.round, stage.kind) for s in ancestry([estimates]))
 
     def _latest(self, round_label: str, kind: str) -> Stage | None:
         return next(reversed(self.all(round_label, kind)), None)

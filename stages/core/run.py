@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from .hashing import to_json
 from .job import Job
 from .kind import Input, StageKind
 from .memory_store import MemoryStore
-from .stage import D, Result, S, Stage, ancestry
+from .stage import D, Result, S, Stage
 from .store import Draft, OnConflict, Store
 
 # The first release put its version into the keys of computed stages, so that text stays.
@@ -35,6 +35,7 @@ class Run:
         given: Files that stand in for those at these paths.
         writes_files: Whether it writes a field list and a report.
         is_tick: Whether a schedule started it, and no person.
+        upgrades: Whether it redoes a stage only because there is a later algorithm.
         tell: Passes on a line of progress, which must not quote data.
         used: The stages that it has gone through.
         failures: They do not stop the run, but it ends as failed.
@@ -51,6 +52,7 @@ class Run:
     given: Mapping[Path, InputFile] = field(default_factory=dict)
     writes_files: bool = False
     is_tick: bool = False
+    upgrades: bool = True
     tell: Callable[[str], None] = lambda _: None
     used: list[Stage] = field(default_factory=list)
     failures: list[InputError] = field(default_factory=list)
@@ -124,8 +126,24 @@ class Run:
             return self._from_file(kind, settings, inputs, kind.path, stored)
         job = self.job(kind, settings, inputs)
         if stored and self._serves(stored, job):
+            if stored.algorithm != job.algorithm:
+                self.note(
+                    f"The round keeps algorithm {stored.algorithm} for its {kind.name}. `estimate` "
+                    "brings that up to date, unless the figures are released and unchanged."
+                )
             return self.reuse(stored)
         return self.keep(job, job.compute(), job.key(_KEY_TEXT))
+
+    def is_unchanged(self, kind: StageKind, stage: Stage | None) -> bool:
+        """Whether a stage, or the lack of one, fits the settings and the file as they are now."""
+        settings = kind.settings_for(self)
+        if stage is None or settings is None:
+            return stage is None and settings is None
+        job = self.job(kind, settings, stage.inputs, algorithm=stage.algorithm)
+        if not (kind.path and self.exists(path := self.locate(kind.path(settings)))):
+            return job.settings == stage.settings
+        job = replace(job, source=self.read(path))
+        return job.key(job.compute().hashes) == stage.key
 
     def keep(
         self, job: Job[S, D], result: Result, key: str, on_conflict: OnConflict = lambda: None
@@ -162,37 +180,18 @@ class Run:
         else:
             file = self.read(path)
         job = self.job(kind, settings, inputs, source=file)
+        if stored and not self.upgrades:
+            job = replace(job, algorithm=stored.algorithm)
         result = job.compute()
         return self.keep(job, result, job.key(result.hashes))
 
     def _serves(self, stored: Stage, job: Job) -> bool:
-        """Whether a stored stage is what a job would give. An upgrade leaves a release as it is."""
+        """Whether a stored stage is what a job would give, or an older form that is to stay."""
         kind = job.declaration
-        if stored.settings != job.settings or kind.renewing(stored.inputs) != kind.renewing(
-            job.inputs
-        ):
-            return False
-        if stored.algorithm == job.algorithm:
-            return True
-        if not self._is_part_of_unchanged_release(stored):
-            return False
-        self.note(
-            f"The round is released, so it keeps algorithm {stored.algorithm} for its "
-            f"{stored.kind} until its returns or settings change."
-        )
-        return True
-
-    def _is_part_of_unchanged_release(self, stage: Stage) -> bool:
-        if not (releases := self.store.releases(self.round)):
-            return False
-        last = releases[-1]
-        if stage not in ancestry(filter(None, [last.estimates, last.publication, last.changes])):
-            return False
-        made = [last.estimates, *last.estimates.parents()]
-        return all(
-            own.settings == own.declaration.settings_for(self)
-            for own in made
-            if own.declaration.command != "draw"
+        return (
+            stored.settings == job.settings
+            and kind.renewing(stored.inputs) == kind.renewing(job.inputs)
+            and (stored.algorithm == job.algorithm or not self.upgrades)
         )
 
     def _went_through(self, stage: Stage) -> Stage:

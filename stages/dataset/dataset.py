@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...formats.arrow import to_numpy
-from ...methods.arrays import Floats, Ints
+from ...methods.arrays import Floats, Ints, Mask
 from .sources import Sources
 from .typed_column import TypedColumn
 
@@ -65,12 +65,18 @@ class Level:
     def texts(self, column: str) -> np.ndarray:
         return to_numpy(self[column].written)
 
-    def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> bool:
-        """Whether a condition compares these as text. One stray word does not put 9 after 10."""
-        texts = [self[name] for name in columns if self[name].type == "text"]
-        if ordered and not any(column.variable.type for column in texts):
-            return len(texts) == len(columns)
-        return bool(texts)
+    def compare_as_text(self, columns: Sequence[str], *, ordered: bool) -> Mask | bool:
+        """The rows in which a condition compares two columns as text.
+
+        Unless a column is declared as text, two numbers are compared as numbers whatever the
+        other rows hold, so that a stray word does not put 9 after 10.
+        """
+        a, b = (self[name] for name in columns)
+        if any(own.variable.type and own.type == "text" for own in (a, b)):
+            return True
+        if ordered:
+            return a.type == b.type == "text" and np.isnan(a.numbers) & np.isnan(b.numbers)
+        return a.words | b.words
 
 
 @dataclass(frozen=True, eq=False)

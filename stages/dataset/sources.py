@@ -1,6 +1,6 @@
 """Where a dataset's columns come from: the returns, else the frame."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from ...methods.arrays import Floats, Ints
 from ...schemas.survey.fields import name_key
 from ...schemas.survey.reading import Reading
 from ...schemas.survey.responses import Variable
-from ..editing.edit_rules import edit_variables
+from ..editing.edit_rules import edit_variables, replace_column
 from ..frame.stored_frame import StoredFrame
 from .typed_column import TypedColumn, first_status
 
@@ -26,7 +26,8 @@ class Variables:
 
     In the first, a column is text unless it is declared or used as a number, and a declaration
     holds only for the spellings that the survey file has. From the second on, a column that is
-    not declared has the type of its values, and case and spacing do not matter.
+    not declared has the type of its values and the decimal mark of its file, and case and spacing
+    do not matter.
     """
 
     declared: Mapping[str, Variable]
@@ -56,12 +57,16 @@ class Variables:
 
 @dataclass(frozen=True)
 class Sources:
-    """Edited rows of returns, each beside its row of the frame. ``rows`` are those of the frame."""
+    """Edited rows of returns, each beside its row of the frame. ``rows`` are those of the frame.
+
+    ``read_returns`` gives a column of the returns as numbers, by its own file's decimal mark.
+    """
 
     frame: StoredFrame
     rows: Ints
     variables: Variables
     returns: TextTable | None = None
+    read_returns: Callable[[str], Floats] | None = None
 
     def is_returned(self, name: str) -> bool:
         return self.returns is not None and self.returns.find(name) is not None
@@ -105,10 +110,12 @@ class Sources:
                 # Editing has written them plainly.
                 blank = pc.if_else(pc.equal(written, ""), pa.scalar(None, pa.string()), written)
                 return to_numpy(blank.cast(pa.float64()))
-            alone = TextTable(
-                table.source, pa.table({name: written}), self.rows + 2, table.detected
-            )
-            return read_numbers(alone, name)
+            if self.variables.algorithm == 1:
+                alone = pa.table({name: written})
+                return read_numbers(replace(table, cells=alone, rows=self.rows + 2), name)
+            if self.read_returns and table is self.returns:
+                return self.read_returns(name)
+            return read_numbers(replace_column(table.take(self.rows), name, written), name)
 
         source = "returns" if table is self.returns else "frame"
         return TypedColumn(name, source, variable, written, read, first_status(written))

@@ -18,7 +18,8 @@ from ...schemas.survey.fields import name_key
 from ...schemas.survey.responses import Variable
 
 # With a leading zero, or more digits than a float keeps, a value is a code and no amount.
-_CODE = r"^0\d|\d{16}"
+_LONG = r"^\d{16,}$"
+_CODE = rf"^0\d|{_LONG}"
 
 
 class Status(IntEnum):
@@ -64,10 +65,21 @@ class TypedColumn:
         if pc.any(pc.match_substring_regex(self.written, _CODE)).as_py():
             return "text"
         try:
-            return "text" if np.isinf(self.read()).any() else "number"
+            values = self.read()
         except InputError:
             # Its decimal mark cannot be told, which matters only if it is used as an amount.
             return "text"
+        return "number" if np.isfinite(values).any() and not np.isinf(values).any() else "text"
+
+    @cached_property
+    def words(self) -> Mask:
+        """The values of a column of text that no number can stand for."""
+        if self.type == "number":
+            return np.zeros(len(self.written), dtype=bool)
+        try:
+            return np.isnan(self.numbers) | to_numpy(pc.match_substring_regex(self.written, _LONG))
+        except InputError:
+            return np.ones(len(self.written), dtype=bool)
 
     @cached_property
     def numbers(self) -> Floats:

@@ -1,6 +1,7 @@
 """The margins of a calibration, with their totals from the frame or from a file."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,23 @@ def margins(
         Matrix(sparse.hstack([part.x for part in parts])),
         np.concatenate([part.totals for part in parts]),
     )
+
+
+def classes_by_use(
+    section: Calibrate, dataset: Dataset, totals: Stage | None, classes: Sequence[str]
+) -> list[str]:
+    """Those of the ``classes`` that calibration would otherwise take as amounts."""
+    found = []
+    for term in section.to:
+        known = None if totals is None else _known_totals(totals, term)
+        for column in (name for name in term if name in classes):
+            # A column that would be refused as ambiguous cannot change its meaning in silence.
+            with suppress(InputError):
+                if _is_number(column, term, dataset.fieldwork, [], known) and not _is_number(
+                    column, term, dataset.fieldwork, classes, known
+                ):
+                    found.append(column)
+    return list(dict.fromkeys(found))
 
 
 def _known_totals(totals: Stage, columns: Sequence[str]) -> dict[str, float]:

@@ -16,7 +16,7 @@ from ...schemas.survey.responses import NOT_RESPONDED
 from ..core.groups import Groups
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
-from .calibration_margins import margins
+from .calibration_margins import classes_by_use, margins
 
 STEPS = ("eligibility", "nonresponse", "calibration")
 
@@ -82,6 +82,12 @@ class WeightingSteps:
         if (section := self.section.calibrate) is None:
             return None
         return margins(section, self._dataset, self._totals, [*self.cell_columns, *self._classes])
+
+    def classes_by_use(self) -> list[str]:
+        """The margins' columns that count as codes only because they make domains."""
+        classes = [name for name in self._classes if name not in self.cell_columns]
+        section = self.section.calibrate
+        return classes_by_use(section, self._dataset, self._totals, classes) if section else []
 
     def alone_in_a_margin(self) -> Mask:
         """Calibration fits such a unit exactly, so its residual shows none of its variance."""

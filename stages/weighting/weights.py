@@ -138,6 +138,11 @@ def _warnings(steps: WeightingSteps, cells: Sequence[str]) -> list[str]:
                 f"{raised:,} take-all unit(s) are weighted up for nonresponse, with the "
                 "smaller units of their cells. weighting.take_all_apart keeps them apart."
             )
+    warnings += [
+        f"The margin {name!r} looks like an amount, but is calibrated as codes since it makes "
+        f'domains. Say which it is: variables.{name}.type = "category" or "number".'
+        for name in steps.classes_by_use()
+    ]
     if negative := int(np.count_nonzero(steps.weights.final < 0)):
         warnings.append(
             f"Calibration made {negative:,} weight(s) negative. Raking or bounds avoid that."

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
+from cases import slow
 from project import COMMAND
 
 from samplewright.warehouse import lineage
@@ -90,3 +91,9 @@ def test_a_warehouse_with_a_corrupt_block_gives_status_1(drawn):
     drawn.warehouse.write_bytes(data)
     said = drawn.command("verify")
     assert said.status == 1 and "is damaged" in said.err, said.err
+
+
+@pytest.mark.parametrize("closing", [">&-", slow("2>&-")])
+def test_a_closed_stream_is_no_failed_verification(drawn, closing):
+    command = ["sh", "-c", f'"$@" {closing}', "sh", *COMMAND, "verify", drawn.file]
+    assert subprocess.run(command, capture_output=True).returncode == 0

@@ -67,8 +67,8 @@ def test_a_table_that_breaks_its_model_is_refused(fault):
         WEIGHTS.check({"weights": pa.Table.from_pylist([WEIGHT | fault])})
 
 
-def test_a_stage_with_such_a_table_is_not_stored(project, monkeypatch):
-    project.write("field/1/a.csv", shops.returns(shops.drawn(project)))
+def test_a_stage_with_such_a_table_is_not_stored(drawn, project, monkeypatch):
+    project.write("field/1/a.csv", shops.returns(drawn.table("sample")["id"]))
     monkeypatch.setitem(WEIGHTS.compute, WEIGHTS.algorithm, doubled(WEIGHTS.compute[1]))
     said = project.command("run")
     assert said.status == 70 and "'weights' does not fit its model" in said.err
@@ -93,19 +93,9 @@ def test_the_environment_cannot_switch_off_the_checks_of_a_frame(project, settin
     assert "row 3" in expected and "row 4" in expected
 
 
-def test_a_new_algorithm_is_used_for_new_work_but_leaves_a_release_as_it_is(project, monkeypatch):
-    def algorithms():
-        query = "SELECT details ->> 'algorithm' FROM stages WHERE kind = 'weights' ORDER BY run_id"
-        return [int(number) for (number,) in project.sql(query)]
-
-    old = WEIGHTS.algorithm
-    shops.estimated(project).do("release")
+def test_a_stage_of_a_later_algorithm_is_refused(drawn, monkeypatch):
+    drawn.write("field/1/a.csv", shops.returns(drawn.table("sample")["id"]))
     with monkeypatch.context() as later_version:
-        later_version.setitem(WEIGHTS.compute, old + 1, WEIGHTS.compute[old])
-        assert f"keeps algorithm {old} for its weights" in project.do("estimate").err
-        assert project.json("status")["rounds"][0]["state"] == "released"
-        project.edit("[[estimates]]", "[estimation]\nconfidence = 0.9\n[[estimates]]")
-        project.do("estimate")
-        assert algorithms() == [old, old + 1]
-        project.do("verify")
-    assert re.search(r"\(weights\) .* later samplewright", project.refused("verify"))
+        later_version.setitem(WEIGHTS.compute, WEIGHTS.algorithm + 1, WEIGHTS.compute[1])
+        drawn.do("run")
+    assert re.search(r"\(weights\) .* later samplewright", drawn.refused("verify"))

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import duckdb
 import pytest
+import shops
 
 from samplewright.warehouse.connection import insert, rows
 from samplewright.warehouse.progress import round_states
@@ -151,3 +152,22 @@ def test_estimates_can_be_released_once_a_calibration_that_failed_is_taken_out(e
     assert estimated.sql("SELECT count(*) FROM store.stages WHERE kind = 'estimates'") == [(1,)]
     assert estimated.json("status")["rounds"][0]["state"] == "estimated"
     assert estimated.json("release")["new"] is True
+
+
+@pytest.mark.parametrize("matched", [False, True])
+def test_returns_that_come_while_a_flow_estimates_make_its_estimates_stale(history, matched):
+    estimating = history.run_id
+    history.start("collect")
+    late = [history.store("batch")]
+    late += [history.store("responses", history.sample, *late)] if matched else []
+    history.store("estimates", history.weights, run_id=estimating)
+    assert late[-1] in history.current() and history.is_stale()
+
+
+@pytest.mark.slow
+def test_changes_that_are_no_longer_asked_for_are_told_of(estimated):
+    estimated.do("draw", "--round", "2")
+    estimated.write("field/2/a.csv", shops.returns(estimated.table("sample")["id"]))
+    estimated.do("run")
+    estimated.edit("[[estimates]]", '[estimation]\nbase_round = "2"\n[[estimates]]')
+    assert "no longer asks for changes" in estimated.do("estimate").err
