@@ -32,7 +32,7 @@ def export(
         int | None, typer.Option(metavar="N", help="The table behind this release of the round.")
     ] = None,
     replicates: Annotated[
-        int, typer.Option(min=0, max=10_000, help="For microdata: the bootstrap weights.")
+        int, typer.Option(min=0, max=10_000, help="For microdata: the bootstrap replicates.")
     ] = 500,
     output: Annotated[
         Path | None,
@@ -58,8 +58,9 @@ def export(
     label = choose_round(file, round)
     if revision is not None:
         run = run_of_revision(file.warehouse, file.survey.name, label, revision)
-    found = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
-    if run is None and (table == "microdata" or EXPORTS[table][0].command == "estimate"):
+    found, warnings = export_table(file.warehouse, file.survey.name, table, label, run, replicates)
+    warn(warnings)
+    if run is None and (table not in EXPORTS or EXPORTS[table][0].command == "estimate"):
         warn_if_stale(file, label)
     if output is not None:
         warn(write_table(found, file.unless_own(output)))

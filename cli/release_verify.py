@@ -27,6 +27,7 @@ def release(
     label = choose_round(file, round)
     warn(release_warnings(unrecorded(file, label)))
     found = releases.release(file.warehouse, reason, **run_facts(file, label))
+    warn(found["cautions"])
     if json:
         return print_json(found)
     done = "Released" if found["new"] else "Already released:"

@@ -38,4 +38,5 @@ class FinishedRun:
 
     def table(self, name: str) -> "pd.DataFrame":
         """One of the run's tables, as ``export`` gives it."""
-        return export_table(self.warehouse, self.survey, name, self.round, self.run_id).to_pandas()
+        table, _ = export_table(self.warehouse, self.survey, name, self.round, self.run_id)
+        return table.to_pandas()

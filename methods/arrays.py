@@ -70,3 +70,12 @@ def compact(code: Ints, limit: int) -> tuple[Ints, Ints]:
         return np.unique(code, return_inverse=True)
     present = np.bincount(code, minlength=limit) > 0
     return np.flatnonzero(present), (np.cumsum(present) - 1)[code]
+
+
+def product_at(left: Matrix, right: Matrix | Floats, rows: Ints, columns: Ints) -> Floats:
+    """Some entries of ``left @ right``, without the rest."""
+    own = Matrix(left[rows])
+    entry = np.repeat(np.arange(rows.size), np.diff(own.indptr))
+    if entry.size == 0:
+        return np.zeros(rows.size)
+    return sum_by_group(entry, own.data * right[own.indices, columns[entry]], rows.size)

@@ -10,6 +10,7 @@ from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
 from ..stages.core.stage import Json, Stage
 from ..stages.estimation.estimation_context import Key
+from ..stages.guards.guards import CAUTIONS
 from .document import Cell, Interval, Number, number, share
 
 WITHHELD = "withheld"
@@ -110,8 +111,8 @@ def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Fi
     estimate, lower, upper = (
         number(row[k], decimals, percent=percent) for k in ("estimate", "lower", "upper")
     )
-    # Without an interval, a standard error of 0 only says that the sample showed no variation.
-    error, cv = (None, None) if se == 0 and lower is None else (error, share(row["cv"]))
+    # Unless the figure is exact, a standard error of 0 says only that the sample had no variation.
+    error, cv = (None, None) if se == 0 and not _is_exact(row) else (error, share(row["cv"]))
     interval = Interval(lower, upper) if lower and upper else None
     return Figure(
         *key,
@@ -127,11 +128,15 @@ def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Fi
     )
 
 
+def _is_exact(row: Json) -> bool:
+    return row["se"] == 0 and row["lower"] is not None and row["lower"] == row["upper"]
+
+
 def _marks(row: Json, settings: Report) -> list[str]:
     cv, marks = row["cv"] or 0, []
-    if cv > settings.cv_caution:
+    if cv > settings.cv_caution or CAUTIONS.keys() & (row["flag"] or "").split("; "):
         marks.append("unreliable" if cv > settings.cv_unreliable else "caution")
-    if row["n"] < settings.few_units and not (row["se"] == 0 and row["lower"] is not None):
+    if row["n"] < settings.few_units and not _is_exact(row):
         marks.append("few units")
     if row["lower"] is None:
         marks.append("no interval")
@@ -141,7 +146,9 @@ def _marks(row: Json, settings: Report) -> list[str]:
 def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list[str]:
     """What the marks among these figures mean."""
     meanings = {
-        "caution": f"the CV is above {100 * settings.cv_caution:g}%",
+        # Which check it was could tell that a known unit is dominant, or did not answer.
+        "caution": f"the CV is above {100 * settings.cv_caution:g}%, or a check of the data or "
+        "the weights casts doubt on the figure",
         "unreliable": f"the CV is above {100 * settings.cv_unreliable:g}%",
         "few units": f"it rests on fewer than {settings.few_units} records",
         "no interval": "the sample cannot show its precision, or calibration fixes it",

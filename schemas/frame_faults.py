@@ -69,7 +69,7 @@ def sample_faults(sample: GivenSample) -> list[Fault]:
     faults += [_filled(column) for column in [*sample.strata, *sample.cluster]]
     sizes = [size for size in sample.population_size if isinstance(size, str)]
     for column, what, valid in (
-        (sample.weight, "above 0", lambda x: x > 0),
+        (sample.weight, "0 or more", lambda x: x >= 0),
         (sample.probability, "above 0 and at most 1", lambda x: (x > 0) & (x <= 1) | np.isinf(x)),
         *(
             (size, "a whole number above 0", lambda x: (x >= 1) & (x == x.round()))

@@ -16,6 +16,8 @@ from .core.kind import StageKind
 from .disclosure.publication import PUBLICATION
 from .estimation.changes import CHANGES
 from .estimation.estimates import ESTIMATES
+from .estimation.microdata import microdata
+from .estimation.replicates import replicate_imputations
 from .frame.frame import FRAME
 from .selection.listing import LISTING
 from .selection.sample import SAMPLE
@@ -39,3 +41,5 @@ PIPELINE: tuple[StageKind, ...] = (
 KINDS: dict[str, StageKind] = {kind.name: kind for kind in PIPELINE}
 # From the name of each table that ``export`` offers to its kind of stage and its declaration.
 EXPORTS = {t.name: (kind, t) for kind in PIPELINE for t in kind.tables if t.exported}
+# What it makes from the estimates stage when asked, with a number of replicates.
+REPLICATED = {"microdata": microdata, "replicate_imputations": replicate_imputations}

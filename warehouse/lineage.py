@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from ..errors import InputError, did_you_mean, first_few
 from ..stages.core.stage import Stage, ancestry
-from ..stages.pipeline import EXPORTS
+from ..stages.estimation.replicates import imputed_from_donors
+from ..stages.pipeline import EXPORTS, REPLICATED
 from .run_records import find_run
 from .stage_store import WarehouseStore
 
@@ -25,21 +26,26 @@ def export_table(
     round_label: str,
     run_id: int | None = None,
     replicates: int = REPLICATES,
-) -> pa.Table:
-    """A round's current table, or the one that a run used."""
-    if name == "microdata":
-        from ..stages.estimation.microdata import microdata
-
-        return microdata(_stage_with(path, survey, "estimates", round_label, run_id), replicates)
-    stage = _stage_with(path, survey, name, round_label, run_id)
-    return EXPORTS[name][1].export(stage)
+) -> tuple[pa.Table, list[str]]:
+    """A round's current table, or the one that a run used, with what its user must know."""
+    if name not in REPLICATED:
+        stage = _stage_with(path, survey, name, round_label, run_id)
+        return EXPORTS[name][1].export(stage), []
+    estimates = _stage_with(path, survey, "estimates", round_label, run_id)
+    table, warnings = REPLICATED[name](estimates, replicates), []
+    if name == "microdata" and replicates and (imputed := imputed_from_donors(estimates)):
+        warnings.append(
+            f"For {first_few(imputed)}, the replicate weights alone give too small a standard "
+            "error. The table replicate_imputations has each replicate's own imputed values."
+        )
+    return table, warnings
 
 
 def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: int | None) -> Stage:
     if name not in EXPORTS:
         raise InputError(
             f"There is no table {name!r}.{did_you_mean(name, EXPORTS)}",
-            hint=f"The tables are {', '.join(EXPORTS)} and microdata.",
+            hint=f"The tables are {', '.join([*EXPORTS, *REPLICATED])}.",
         )
     stages, kind = WarehouseStore(path, survey), EXPORTS[name][0]
     if run_id is not None:

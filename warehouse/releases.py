@@ -12,6 +12,10 @@ from .progress import round_states
 from .runs import add_run
 
 _RELEASES = "FROM main.releases WHERE survey = ? AND round = ? ORDER BY revision"
+_CAUTIONS = (
+    "SELECT (details::JSON -> 'cautions')::VARCHAR[] AS cautions FROM store.stages "
+    "WHERE stage_id = ?"
+)
 _COVERED = (
     "SELECT stage_id FROM main.stages WHERE is_current AND ? IN (stage_id, inputs[1]) ORDER BY 1"
 )
@@ -20,7 +24,8 @@ _COVERED = (
 def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
     """Release a round's current estimates, as a run that begins and ends in one transaction.
 
-    ``facts`` are columns of ``store.runs``. The result says whether the release is ``new``.
+    ``facts`` are columns of ``store.runs``. The result says whether the release is ``new``,
+    and has the estimates' ``cautions``, which the run's message repeats.
     """
     survey, label = facts["survey"], facts["round"]
     with writing(path) as connection:
@@ -38,8 +43,9 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
                 f"Round {label!r} has returns or weights that are newer than its estimates.",
                 hint="Run `samplewright estimate SURVEY` first.",
             )
+        cautions = rows(connection, _CAUTIONS, state["estimates_id"])[0]["cautions"] or []
         if earlier and _is_released(connection, earlier[-1], state, bool(reason)):
-            return earlier[-1] | {"new": False}
+            return earlier[-1] | {"new": False, "cautions": cautions}
         if earlier and not (reason or "").strip():
             raise InputError(
                 f"Round {label!r} is already released, so these figures are a revision.",
@@ -54,8 +60,10 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
         insert(connection, "releases", **numbers)
         for step, covered in enumerate(rows(connection, _COVERED, state["estimates_id"]), 1):
             insert(connection, "run_stages", run_id=run_id, step=step, **covered)
-        chain.add_link(connection, run_id, "completed", f"Released revision {numbers['revision']}.")
-        return rows(connection, _RELEASES, survey, label)[-1] | {"new": True}
+        message = f"Released revision {numbers['revision']}"
+        message += f", with {len(cautions)} caution(s):" if cautions else "."
+        chain.add_link(connection, run_id, "completed", "\n".join([message, *cautions]))
+        return rows(connection, _RELEASES, survey, label)[-1] | {"new": True, "cautions": cautions}
 
 
 def releases_of(path: Path, survey: str, round_label: str) -> list[dict[str, Any]]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Matrix, sum_by_group
+from ..arrays import Floats, Ints, Mask, Matrix, quotient, sum_by_group
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class Domains:
 
     def entry_sums(self, values: Floats | Mask) -> Floats:
         return sum_by_group(self.domain, values, self.count)
+
+    def shares(self, values: Floats, part: Mask) -> Floats:
+        """How much of each domain's sum comes from a part of the records."""
+        return quotient(self.sums(values * part), self.sums(values))
 
     def sizes(self) -> Ints:
         return np.bincount(self.domain, minlength=self.count)

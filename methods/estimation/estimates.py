@@ -74,8 +74,16 @@ class Estimates:
         self.lower, self.upper = self.estimate - half, self.estimate + half
 
     def set_logit_interval(self, confidence: float) -> None:
-        """The t interval of log(p / (1 - p)), turned back, so that it stays inside (0, 1)."""
+        """Replace a t interval by that of log(p / (1 - p)), so that it stays inside (0, 1)."""
+        at = self.lower < self.upper
         p = np.where((self.estimate > 0) & (self.estimate < 1), self.estimate, np.nan)
         half = self.critical(confidence) * self.se / (p * (1 - p))
-        self.lower = special.expit(special.logit(p) - half)
-        self.upper = special.expit(special.logit(p) + half)
+        self.lower[at] = special.expit(special.logit(p) - half)[at]
+        self.upper[at] = special.expit(special.logit(p) + half)[at]
+
+    def set_interval_of_unanimous_shares(self, units: Ints, confidence: float) -> None:
+        """That of Korn and Graubard (1998) for 0 or 1, from the number of sampling ``units``."""
+        reach = 1 - ((1 - confidence) / 2) ** quotient(1.0, units)
+        at = (self.variance == 0) & np.isnan(self.lower) & np.isin(self.estimate, (0, 1))
+        self.lower[at] = (self.estimate * (1 - reach))[at]
+        self.upper[at] = np.where(self.estimate == 0, reach, 1)[at]

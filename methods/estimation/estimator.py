@@ -6,19 +6,34 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group, sum_by_group
+from ..arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Matrix,
+    product_at,
+    quotient,
+    spread_by_group,
+    sum_by_group,
+)
 from ..imputation.ratio import Imputation
 from ..variance.design_variance import DesignVariance
 from ..variance.forms import Form, Mapped, Shifted
 from ..weighting.nonresponse import Reweighting
 from ..weighting.weights import Variance, Weights
+from .degrees_of_freedom import by_concentration, by_design
 from .domains import Domains
 from .estimates import Estimates
 from .linearisation import Linearised
 from .sample import Sample
+from .weighted_sample import Diagnosis, WeightedSample
 
 # A standard error this far below the sum of the terms is rounding, and the variance is 0.
 _ROUNDING = 1e-11
+_FEW_DEGREES = 10
+
+# Each imputed item with its gradient.
+Filled = list[tuple[Imputation, Matrix]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,8 @@ class Estimator:
     """A sample with its weights and a variance strategy.
 
     A record is one line of answers: a responding row of the sample, or one of its members.
+    ``plain`` takes residuals and degrees of freedom as R's survey does. ``first_algorithm`` gives
+    the figures of release 0.1.0, for replays.
     """
 
     sample: Sample
@@ -33,6 +50,8 @@ class Estimator:
     design: DesignVariance
     row_of_record: Ints
     confidence: float = 0.95
+    plain: bool = False
+    first_algorithm: bool = False
 
     @cached_property
     def weight(self) -> Floats:
@@ -40,22 +59,31 @@ class Estimator:
         return self.weights.final[self.row_of_record]
 
     def measure(
-        self, statistic: Linearised, *, logit: bool = False, fixed_by_design: bool = False
+        self, statistic: Linearised, *, bounded: bool = False, fixed_by_design: bool = False
     ) -> Estimates:
-        """``fixed_by_design`` says that a variance of 0 is a fact, not an accident of the data."""
-        domains = statistic.domains
-        variance = self._variance_of(statistic)
+        """The figures of all domains, with t intervals.
+
+        ``bounded`` says that the values are indicators, whose interval the caller makes on another
+        scale. ``fixed_by_design`` says that a variance of 0 is a fact, not an accident of the data.
+        """
+        domains, (z, filled) = statistic.domains, self._matrices(statistic)
+        variance = self._variance_of(statistic, z, filled)
         terms = domains.entry_sums(np.abs(self.weight[domains.record] * statistic.z))
         variance[np.abs(variance) <= (_ROUNDING * terms) ** 2] = 0
         negative = variance < 0
         variance[negative] = np.nan
 
         imputed = self._imputed(statistic)
-        random, df = self._degrees_of_freedom(domains, imputed)
+        random, df = by_design(self._presence(domains), self._random(imputed), self._strata)
         deff = quotient(variance, self._under_simple_random(statistic))
         result = Estimates(statistic.estimate.copy(), variance, df, domains.sizes(), deff)
         result.influence = partial(self._influence, statistic)
-        (result.set_logit_interval if logit else result.set_t_interval)(self.confidence)
+        diagnosis = None if self.first_algorithm else self._diagnose(statistic, filled, variance)
+        if diagnosis and not (self.plain or bounded):
+            result.df = np.where(variance > 0, by_concentration(diagnosis.concentration, df), df)
+            few = (result.df <= _FEW_DEGREES) & (2 * result.df <= df) & (df > 0)
+            result.flag(few, "concentrated_variance")
+        result.set_t_interval(self.confidence)
 
         result.withhold_variance(negative, "negative_variance")
         census = (random == 0) & (variance == 0)
@@ -67,6 +95,10 @@ class Estimator:
         result.flag(census, "census" if self._is_census else "take_all_only")
         result.withhold_interval((result.variance == 0) & ~exact, "zero_variance")
         result.flag(domains.sums(imputed) > 0, "imputed")
+        if diagnosis:
+            lost = diagnosis.lost & ~exact & (not self.plain)
+            result.withhold_variance(lost, "high_leverage")
+            result.flag(diagnosis.doubtful & ~lost & ~exact, "high_leverage")
         self._flag_lonely_strata(result, domains)
         return result
 
@@ -74,27 +106,38 @@ class Estimator:
         """How many sampling units each domain has records in."""
         return np.diff(self._presence(domains).tocsc().indptr)
 
-    def _variance_of(self, statistic: Linearised) -> Floats:
-        z, filled = self._matrices(statistic)
+    def _variance_of(self, statistic: Linearised, z: Matrix, filled: Filled) -> Floats:
         if not filled:
-            return self._form.evaluate(z)
+            return self._form_of(statistic).evaluate(z)
         residuals = Matrix(sparse.hstack([imputation.residuals for imputation, _ in filled]))
-        leverage = Matrix(sparse.vstack([imputation.leverage(g) for imputation, g in filled]))
-        finite_population_share = self._variance.finite_population_share[self.row_of_record]
-        rest = sum(
-            imputation.finite_population_variance(g, finite_population_share)
-            for imputation, g in filled
-        )
-        return Shifted(self._form, residuals).evaluate(z, leverage) + rest
+        borrowed = Matrix(sparse.vstack([imputation.borrowed(g) for imputation, g in filled]))
+        share = self._in_records.finite_population_share
+        rest = sum(imputation.finite_population_variance(g, share) for imputation, g in filled)
+        return Shifted(self._in_records.form, residuals).evaluate(z, borrowed) + rest
 
     def _influence(self, statistic: Linearised, domains: Ints) -> Matrix:
         z, filled = self._matrices(statistic)
         lent = (
-            imputation.residuals @ imputation.leverage(g[:, domains]) for imputation, g in filled
+            imputation.residuals @ imputation.borrowed(g[:, domains]) for imputation, g in filled
         )
-        return self._form.influence(Matrix(sum(lent, z[:, domains])))
+        return self._form_of(statistic).influence(Matrix(sum(lent, z[:, domains])))
 
-    def _matrices(self, statistic: Linearised) -> tuple[Matrix, list[tuple[Imputation, Matrix]]]:
+    def _form_of(self, statistic: Linearised) -> Form:
+        if statistic.donors:
+            return statistic.donors.propagate_variance(self._in_records).form
+        return self._in_records.form
+
+    def _diagnose(self, statistic: Linearised, filled: Filled, variance: Floats) -> Diagnosis:
+        """The domains' own records stand for all, which keeps each domain's column sparse."""
+        z, record, domain = statistic.z, statistic.domains.record, statistic.domains.domain
+        for imputation, g in filled:
+            z = z + product_at(imputation.residuals, imputation.borrowed(g), record, domain)
+        shape = self.sample.weight.size, variance.size
+        return self._rows.diagnose(
+            Matrix((z, (self.row_of_record[record], domain)), shape=shape), variance
+        )
+
+    def _matrices(self, statistic: Linearised) -> tuple[Matrix, Filled]:
         """The linearised values and each imputed item's gradient, a column for each domain."""
         domains, records = statistic.domains, self.weight.size
         return domains.matrix(statistic.z, records), [
@@ -108,48 +151,35 @@ class Estimator:
         for item, _ in statistic.gradients:
             if item.imputation is not None:
                 imputed |= item.imputation.imputed
-        return imputed
+        return imputed | statistic.donors.lost if statistic.donors else imputed
 
-    def _degrees_of_freedom(self, domains: Domains, imputed: Mask) -> tuple[Floats, Floats]:
-        """How many of each domain's units are subject to chance, and its degrees of freedom.
-
-        A stratum gives as many degrees as the domain has random units in it, but fewer than
-        it has itself. The sum is at most the domain's random units less one. For the whole
-        sample this is the usual units less strata.
-        """
-        stratum_of_unit = self.sample.sources[1]
-        strata = int(stratum_of_unit.max(initial=0)) + 1
-        chance = self._variance.finite_population_share[self.row_of_record] < 1
+    def _random(self, imputed: Mask) -> Mask:
+        """The units that are subject to chance, as all are in a stratum with imputed values."""
+        chance = self._in_records.finite_population_share < 1
         if imputed.any():
-            stratum = stratum_of_unit[self._unit]
-            chance |= sum_by_group(stratum, imputed, strata)[stratum] > 0
-        random = sum_by_group(self._unit, chance, stratum_of_unit.size) > 0
-        by_stratum = spread_by_group(stratum_of_unit, random, strata).T
-        counts = Matrix(by_stratum @ self._presence(domains)).tocoo()
-        (stratum, domain), held = counts.coords, counts.data.astype(np.float64)
-        own = by_stratum.sum(axis=1)[stratum]
-        df = sum_by_group(domain, np.minimum(held, own - 1), domains.count)
-        total = sum_by_group(domain, held, domains.count)
-        df = np.where(total > 1, np.clip(df, 1, np.maximum(total - 1, 1)), 0.0)
-        return total, df
+            stratum = self._strata[self._unit]
+            chance |= np.bincount(stratum, imputed)[stratum] > 0
+        return sum_by_group(self._unit, chance, self._strata.size) > 0
 
     def _presence(self, domains: Domains) -> Matrix:
         at = (self._unit[domains.record], domains.domain)
-        presence = Matrix(
-            (np.ones(at[0].size), at), shape=(self.sample.sources[1].size, domains.count)
-        )
+        presence = Matrix((np.ones(at[0].size), at), shape=(self._strata.size, domains.count))
         presence.data[:] = 1
         return presence
 
     def _under_simple_random(self, statistic: Linearised) -> Floats:
-        """The variance from a simple random sample of as many of the domain's records."""
+        """The variance from a simple random sample of as many of the domain's records.
+
+        Scaled weights do not tell the population's size, so the sample is then with replacement.
+        """
         domains, z = statistic.domains, statistic.z
         w, n = self.weight[domains.record], domains.sizes()
         size = domains.entry_sums(w)
         mean = quotient(domains.entry_sums(w * z), size, 0.0)
         squares = domains.entry_sums(w * (z - mean[domains.domain]) ** 2)
         squares[squares <= 1e-24 * np.abs(size) * mean**2] = 0
-        return np.maximum(quotient((size - n) * squares, n - 1, 0.0), 0)
+        taken = 0 if self.sample.has_scaled_weights and not self.first_algorithm else n
+        return np.maximum(quotient((size - taken) * squares, n - 1, 0.0), 0)
 
     def _flag_lonely_strata(self, result: Estimates, domains: Domains) -> None:
         if not self.design.lonely.any():
@@ -184,13 +214,18 @@ class Estimator:
     def _unit(self) -> Ints:
         return self.sample.sources[0][self.row_of_record]
 
-    @cached_property
-    def _variance(self) -> Variance:
-        return self.weights.propagate_variance(self.design.variance)
+    @property
+    def _strata(self) -> Ints:
+        return self.sample.sources[1]
 
     @cached_property
-    def _form(self) -> Form:
+    def _rows(self) -> WeightedSample:
+        return WeightedSample(self.sample, self.weights, self.design.variance, self.plain)
+
+    @cached_property
+    def _in_records(self) -> Variance:
         """The variance as a form in the records' linearised values."""
-        rows = self.sample.weight.size
-        gather = spread_by_group(self.row_of_record, np.ones(self.row_of_record.size), rows)
-        return Mapped(self._variance.form, Matrix(gather.T))
+        rows, at = self._rows.variance, self.row_of_record
+        gather = spread_by_group(at, np.ones(at.size), self.sample.weight.size)
+        shares = rows.finite_population_share[at], rows.finite_population_share_of_unit[at]
+        return Variance(Mapped(rows.form, Matrix(gather.T)), *shares)

@@ -1,11 +1,12 @@
 """Totals and ratios of totals, each as a weighted sum of linearised values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, quotient
 from ..imputation.ratio import Imputation
+from ..weighting.nonresponse import Reweighting
 from .domains import Domains
 
 
@@ -16,18 +17,27 @@ class Item:
     values: Floats
     imputation: Imputation | None = None
 
+    def with_observed(self, values: Floats) -> "Item":
+        """The item with other answers, and imputed again from those."""
+        if self.imputation is None:
+            return Item(values)
+        again = replace(self.imputation, y=values)
+        return Item(again.values, again)
+
 
 @dataclass(frozen=True)
 class Linearised:
     """Each domain's estimate varies as the weighted sum of ``z`` over its entries.
 
-    ``gradients`` give, for each item, each domain's derivative by the item's total.
+    ``gradients`` give, for each item, each domain's derivative by the item's total. With
+    ``donors``, the records that gave a value have taken over the weight of the others.
     """
 
     estimate: Floats
     domains: Domains
     z: Floats
     gradients: tuple[tuple[Item, Floats], ...] = ()
+    donors: Reweighting | None = None
 
 
 def total(y: Item, weight: Floats, domains: Domains) -> Linearised:

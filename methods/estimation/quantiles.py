@@ -3,19 +3,25 @@
 import numpy as np
 
 from ..arrays import Floats, positions_by_group
+from ..weighting.nonresponse import Reweighting
 from .domains import Domains
 from .estimates import Estimates
 from .estimator import Estimator
-from .linearisation import Linearised
+from .linearisation import Item, Linearised
 
 
-def quantile(estimator: Estimator, y: Floats, q: float, domains: Domains) -> Estimates:
+def quantile(estimator: Estimator, y: Item, q: float, domains: Domains) -> Estimates:
     """The least y at which the weighted distribution function F reaches ``q``.
 
     The t interval of F at that point, laid around ``q``, is turned into values of y. The
-    standard error is the interval's width over 2 t.
+    standard error is the interval's width over 2 t. Imputed values would narrow F, so in each
+    imputation cell the records with a value take over their weight.
     """
-    values, weight = y[domains.record], estimator.weight[domains.record]
+    donors, weight, all_records = None, estimator.weight, domains.sizes()
+    if filled := y.imputation:
+        donors = Reweighting(weight, filled.cells, ~np.isnan(filled.y), filled.imputed)
+        domains, weight = domains.where(donors.kept), weight * donors.factor
+    values, weight = y.values[domains.record], weight[domains.record]
     order = np.argsort(values, kind="stable")
     members = [order[at] for at in positions_by_group(domains.domain[order], domains.count)]
     shares = [np.cumsum(np.abs(weight[at])) for at in members]
@@ -32,7 +38,7 @@ def quantile(estimator: Estimator, y: Floats, q: float, domains: Domains) -> Est
     size = domains.entry_sums(np.abs(weight))[domains.domain]
     level = domains.entry_sums(np.abs(weight) * below / size)[domains.domain]
     z = np.where(np.abs(below - level) > 1e-13, below - level, 0) / size
-    result = estimator.measure(Linearised(estimate, domains, z))
+    result = estimator.measure(Linearised(estimate, domains, z, donors=donors), bounded=True)
 
     t, measured = result.critical(estimator.confidence), result.variance > 0
     lower, upper = inverse(q - t * result.se), inverse(q + t * result.se)
@@ -40,5 +46,6 @@ def quantile(estimator: Estimator, y: Floats, q: float, domains: Domains) -> Est
     result.variance[measured] = ((upper - lower) / (2 * t))[measured] ** 2
     result.withhold_variance(measured & np.isnan(upper - lower), "quantile_beyond_sample")
     result.withhold_variance(measured & (upper == lower), "tied_values")
+    result.flag(result.n < all_records, "imputed")
     result.withhold(domains.entry_sums(weight < 0) > 0, "negative_weights")
     return result

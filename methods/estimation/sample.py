@@ -77,6 +77,11 @@ class Sample:
         return (self.pi * (1 if self.within is None else self.within.fraction))[self.unit_of_row]
 
     @cached_property
+    def has_scaled_weights(self) -> bool:
+        """Whether some weight is below 1, which no inverse of a probability is."""
+        return bool(((self.weight > 0) & (self.weight < 1 - 1e-9)).any())
+
+    @cached_property
     def sources(self) -> tuple[Ints, Ints]:
         """For degrees of freedom: each row's unit, and each unit's stratum.
 

@@ -28,6 +28,10 @@ class Estimand:
     q: float = 0.5
     remedy: str = ""
 
+    @property
+    def items(self) -> list[Item]:
+        return [self.y, self.denominator] if self.denominator else [self.y]
+
     def answered(self) -> Domains:
         """The domains without the records that lack a value."""
         return self.domains.where(~self._missing())
@@ -58,10 +62,10 @@ def _count(estimator: Estimator, estimand: Estimand) -> Estimates:
     return result
 
 
-def _ratio(estimator: Estimator, estimand: Estimand, *, logit: bool = False) -> Estimates:
+def _ratio(estimator: Estimator, estimand: Estimand, *, bounded: bool = False) -> Estimates:
     x = estimand.denominator or Item(np.ones(estimator.weight.size))
     statistic = ratio(estimand.y, x, estimator.weight, estimand.answered())
-    result = estimator.measure(statistic, logit=logit)
+    result = estimator.measure(statistic, bounded=bounded)
     # The linearised values of one unit add up to 0, whatever weighting does to them later.
     alone = (estimator.unit_counts(statistic.domains) == 1) & (result.variance > 0)
     result.variance[alone] = result.deff[alone] = np.nan
@@ -70,13 +74,17 @@ def _ratio(estimator: Estimator, estimand: Estimand, *, logit: bool = False) -> 
 
 
 def _proportion(estimator: Estimator, estimand: Estimand) -> Estimates:
-    result = _ratio(estimator, replace(estimand, denominator=None), logit=True)
+    result = _ratio(estimator, replace(estimand, denominator=None), bounded=True)
+    result.set_logit_interval(estimator.confidence)
+    if not estimator.first_algorithm:
+        units = estimator.unit_counts(estimand.answered())
+        result.set_interval_of_unanimous_shares(units, estimator.confidence)
     result.flag((result.estimate < 0) | (result.estimate > 1), "negative_weights")
     return result
 
 
 def _quantile(estimator: Estimator, estimand: Estimand) -> Estimates:
-    result = quantile(estimator, estimand.y.values, estimand.q, estimand.answered())
+    result = quantile(estimator, estimand.y, estimand.q, estimand.answered())
     return _among_those_that_answered(result, estimand)
 
 
@@ -109,7 +117,7 @@ class Statistic:
         parameters: The keys of an estimate that it needs, and that other statistics refuse.
         form: Whether it is a weighted sum, a ratio of two such sums, or neither.
         shown_as: How the report writes its figures.
-        order_statistic: Whether a figure is some respondent's value. It then ignores values that
+        order_statistic: Whether a figure is some respondent's value. It then uses no values that
             were imputed from other records, and is protected by who lies beyond its interval.
             Any other figure is protected as the total of its variable would be.
         over_known_size: The statistic that, divided by a known ``domain_size``, gives this one.

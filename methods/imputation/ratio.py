@@ -1,6 +1,6 @@
 """Ratio imputation within cells, of which the cell mean is the case x = 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,18 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, Matrix, diagonal, quotient, spread_by_group, sum_by_group
 from ..weighting.collapsing import Cells, one_per_unit, wholly
 
+_MOST_LEVERAGE = 0.95
+# The powers of x that the errors' variance may follow, and what few donors are drawn towards.
+_POWERS = np.linspace(0.5, 2, 7)
+_USUAL_POWER, _ITS_SPREAD = 1.5, 0.5
+
 
 @dataclass(frozen=True)
 class Imputation:
-    """A missing y becomes B x, with B = sum w y / sum w x over its cell's donors.
+    """A missing y becomes B x, with B = sum |w| y / sum |w| x over its cell's donors.
 
-    The model is y = B x + e with a variance of e proportional to x. The linearisation is that
+    Negative weights would let that denominator come near 0. The model is y = B x + e, and the
+    variance of e follows a power of x that is fitted to the donors. The linearisation is that
     of Kim and Rao (2009): the donors' residuals carry the weight of the imputed rows too.
     Errors may be correlated within a sampling ``unit``.
     """
@@ -39,19 +45,10 @@ class Imputation:
 
     @cached_property
     def residuals(self) -> Matrix:
-        """The donors' residuals, a column for each cell.
+        """What the donors lend for each unit of their weight, a column for each cell."""
+        return spread_by_group(self.cells.code, self._lent_residual, self.cells.count)
 
-        They are scaled for the estimated B, so that r donors in a simple random sample give
-        the mean-imputed total its variance N^2 (1/r - 1/N) s^2.
-        """
-        code, count = self.cells.code, self.cells.count
-        r, n = self._count(self.donor), self._count(self.donor | self.imputed)
-        for_slope = np.sqrt(quotient(r * (n - 1), (r - 1) * n, 1.0))
-        lent = sum_by_group(code, np.where(self.imputed, self.weight * self.x, 0), count)
-        scale = for_slope + (for_slope - 1) * quotient(self._base, lent, 0.0)
-        return spread_by_group(code, self._residual * scale[code], count)
-
-    def leverage(self, gradient: Matrix) -> Matrix:
+    def borrowed(self, gradient: Matrix) -> Matrix:
         """How much of its cell's residuals each estimate takes on, given d estimate / d (w y)."""
         share = quotient(self.weight * self.x, self._base[self.cells.code], 0.0)
         reader = spread_by_group(
@@ -63,50 +60,156 @@ class Imputation:
         self, gradient: Matrix, finite_population_share: Floats
     ) -> Floats:
         """What the design's estimator misses of the donors' and the imputed rows' errors."""
-        donors = self._count(self.donor)
-        errors = self._residual * np.sqrt(quotient(donors, donors - 1, 0.0))[self.cells.code]
-        sigma2 = quotient(self._donor_sums(self.weight * errors**2), self._base, 0.0)
-        spread = np.sqrt(np.abs(np.nan_to_num(sigma2[self.cells.code] * self.x)))
-        share, leverage = finite_population_share * self.weight**2, self.leverage(gradient)
-        apart = self._donor_sums(share * errors**2) @ leverage.power(2)
+        errors, spread, rho = self._errors, self._spread, self._correlation
+        share, borrowed = finite_population_share * self.weight**2, self.borrowed(gradient)
+        apart = self._donor_sums(share * errors**2) @ borrowed.power(2)
         apart += (share * self.imputed * spread**2) @ gradient.power(2)
-        if not (rho := self._correlation(quotient(errors, spread, 0.0))):
+        if not rho:
             return apart
         # What a unit's donors lend and what its imputed rows borrow cancel, if errors are shared.
         size, units = np.sqrt(finite_population_share) * self.weight * spread, self.unit.max() + 1
         lent = spread_by_group(self.cells.code, size * self.donor, self.cells.count)
         gather = spread_by_group(self.unit, np.ones(size.size), units).T
-        net = Matrix((gather @ lent) @ leverage - gather @ diagonal(size * self.imputed) @ gradient)
+        net = Matrix((gather @ lent) @ borrowed - gather @ diagonal(size * self.imputed) @ gradient)
         return (1 - rho) * apart + rho * net.power(2).sum(axis=0)
 
-    def _correlation(self, standardised: Floats) -> float:
-        """Between the errors of two donors of one unit."""
-        donors = np.bincount(self.unit, weights=self.donor)
-        if (pairs := donors @ (donors - 1)) == 0:
-            return 0.0
-        sums = np.bincount(self.unit, weights=standardised)
-        return float(np.clip((sums @ sums - standardised @ standardised) / pairs, 0, 1))
+    def redone(
+        self, weight: Floats, finite_population_share: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """The imputed values under a bootstrap replicate's weights.
 
-    def _count(self, rows: Mask) -> Floats:
-        """Each cell's rows, or its units if a whole unit is imputed there."""
-        code, count = self.cells.code, self.cells.count
-        by_unit = sum_by_group(code, wholly(self.imputed, self.donor, self.unit), count) > 0
-        return sum_by_group(
-            code, np.where(by_unit[code], one_per_unit(rows, self.unit, code), rows), count
-        )
+        Random errors add the part of their variance that resampling does not show.
+        """
+        rho, root = self._correlation, np.sqrt(finite_population_share)
+        own = np.where(self.donor, self._errors, self._spread) * rng.standard_normal(root.size)
+        shared = self._spread * rng.standard_normal(self.unit.max() + 1)[self.unit]
+        error = root * (np.sqrt(1 - rho) * own + np.sqrt(rho) * shared)
+        again = replace(self, y=self.y + error, weight=weight)
+        return (again.values - error)[self.imputed]
+
+    @property
+    def _fit_weight(self) -> Floats:
+        return np.abs(self.weight)
 
     @cached_property
     def _base(self) -> Floats:
-        return self._donor_sums(self.weight * self.x)
+        return self._donor_sums(self._fit_weight * self.x)
 
     @cached_property
     def _fitted(self) -> Floats:
-        slope = quotient(self._donor_sums(self.weight * self.y), self._base)
+        slope = quotient(self._donor_sums(self._fit_weight * self.y), self._base)
         return slope[self.cells.code] * self.x
 
     @cached_property
     def _residual(self) -> Floats:
         return np.nan_to_num(self.y - self._fitted)
 
-    def _donor_sums(self, values: Floats) -> Floats:
+    @cached_property
+    def _for_slope(self) -> Floats:
+        r, n = self._count(self.donor), self._count(self.donor | self.imputed)
+        return np.sqrt(quotient(r * (n - 1), (r - 1) * n, 1.0))
+
+    @cached_property
+    def _lent_residual(self) -> Floats:
+        """The residuals, scaled for the estimated B.
+
+        With equal leverage, r donors in a simple random sample give the mean-imputed total its
+        variance N^2 (1/r - 1/N) s^2. A unit's leverage is its share of the denominator of B,
+        and what it has beyond an equal share counts as in the jackknife.
+        """
+        code, r = self.cells.code, self._count(self.donor)
+        gaps = self._count(self.donor | self.imputed) - r
+        scale = self._for_slope + (self._for_slope - 1) * quotient(r, gaps, 0.0)
+        leverage = np.where(
+            self.donor, quotient(self._fit_weight * self.x, self._base[code], 0.0), 0
+        )
+        of_unit = np.minimum(np.bincount(self._pair, leverage)[self._pair], _MOST_LEVERAGE)
+        units = sum_by_group(code, one_per_unit(self.donor, self.unit, code), self.cells.count)
+        further = np.where(units[code] > 1, quotient(units - 1, units)[code] / (1 - of_unit), 1)
+        return np.sign(self.weight) * self._residual * scale[code] * further
+
+    @cached_property
+    def _errors(self) -> Floats:
+        """The residuals, made as large as the errors behind them."""
+        return self._residual / np.sqrt(self._shrinkage(self._power))
+
+    @cached_property
+    def _spread(self) -> Floats:
+        """The standard deviation of each row's error.
+
+        A cell cannot tell how far off its ratio is for a row that is larger than all its donors.
+        Such a row gets at least the relative error of the largest donors of all cells.
+        """
+        largest = np.zeros(self.cells.count)
+        np.maximum.at(largest, self.cells.code[self.donor], self.x[self.donor])
+        squares = np.nan_to_num(self._fitted**2)
+        expected = (squares * self._shrinkage(self._power))[self.donor].sum(keepdims=True)
+        relative = quotient(self._residual @ self._residual, expected, 0.0)
+        beyond = self.x > largest[self.cells.code]
+        return np.fmax(self._spread_in_cell(self._power), np.sqrt(beyond * relative * squares))
+
+    def _spread_in_cell(self, power: float) -> Floats:
+        shape = self.x**power
+        top, bottom = (self._donor_sums(self._fit_weight * own) for own in (self._errors**2, shape))
+        return np.sqrt(np.abs(np.nan_to_num(quotient(top, bottom, 0.0)[self.cells.code] * shape)))
+
+    def _shrinkage(self, power: float) -> Floats:
+        """The variance of a donor's residual over that of its error, if that follows x^power.
+
+        In a cell that counts units, the donors of one unit are taken to share their error.
+        """
+        code, base = self.cells.code, self._base[self.cells.code]
+        own = np.where(self.donor, quotient(self._fit_weight * self.x ** (power / 2), base, 0.0), 0)
+        pull = np.where(self._counts_units[code], np.bincount(self._pair, own)[self._pair], own)
+        reach = self.x ** (1 - power / 2)
+        found = 1 - 2 * reach * pull + reach**2 * self._donor_sums(own * pull)[code]
+        return np.where(self.donor, np.maximum(found, (1 - _MOST_LEVERAGE) ** 2), 1)
+
+    @cached_property
+    def _power(self) -> float:
+        """By maximum likelihood (Harvey 1976), with a scale for each cell."""
+        varies = (
+            self._donor_sums((self.x > 0) * (np.abs(self._residual) > 1e-9 * np.abs(self.y))) > 0
+        )
+        at = self.donor & (self.x > 0) & varies[self.cells.code]
+        if not at.any() or np.ptp(self.x[at]) == 0:
+            return _USUAL_POWER
+        code = np.unique(self.cells.code[at], return_inverse=True)[1]
+
+        def deviance(power: float) -> float:
+            shape = self.x[at] ** power * self._shrinkage(power)[at]
+            sums = np.bincount(code, self._residual[at] ** 2 / shape)
+            prior = ((power - _USUAL_POWER) / _ITS_SPREAD) ** 2
+            return float(np.bincount(code) @ np.log(sums) + np.log(shape).sum() + prior)
+
+        return float(min(_POWERS, key=deviance))
+
+    @cached_property
+    def _correlation(self) -> float:
+        """Between the errors of two donors of one unit."""
+        donors = np.bincount(self.unit, weights=self.donor)
+        if (pairs := donors @ (donors - 1)) == 0:
+            return 0.0
+        standardised = quotient(self._errors, self._spread, 0.0)
+        sums = np.bincount(self.unit, weights=standardised)
+        return float(np.clip((sums @ sums - standardised @ standardised) / pairs, 0, 1))
+
+    def _count(self, rows: Mask) -> Floats:
+        """Each cell's rows, or its units where it counts those."""
+        code = self.cells.code
+        counted = np.where(self._counts_units[code], one_per_unit(rows, self.unit, code), rows)
+        return sum_by_group(code, counted, self.cells.count)
+
+    @cached_property
+    def _counts_units(self) -> Mask:
+        """The cells in which a whole unit is imputed."""
+        whole = wholly(self.imputed, self.donor, self.unit)
+        return sum_by_group(self.cells.code, whole, self.cells.count) > 0
+
+    @cached_property
+    def _pair(self) -> Ints:
+        """A code for each unit in each cell."""
+        return np.unique(self.unit * self.cells.count + self.cells.code, return_inverse=True)[1]
+
+    def _donor_sums(self, values: Floats | Mask) -> Floats:
         return sum_by_group(self.cells.code, np.where(self.donor, values, 0), self.cells.count)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse, special
 
 from ...errors import InputError
-from ..arrays import Floats, Matrix, diagonal
+from ..arrays import Floats, Matrix, diagonal, product_at
 from ..variance.forms import Residuals
-from .weights import Variance
+from .weights import Variance, Weights
 
 Bounds = tuple[float, float]
 # From u = x' lambda to the factor g, its derivative, and its integral.
@@ -46,11 +47,15 @@ DISTANCES: dict[str, Distance] = {"linear": _linear, "raking": _raking, "logit":
 
 @dataclass(frozen=True)
 class Margins:
-    """A column of ``x`` for each known total, with a row for each row of the sample."""
+    """A column of ``x`` for each known total, with a row for each row of the sample.
+
+    ``beyond`` is how much of each total lies with units far larger than any that responded.
+    """
 
     names: Sequence[str]
     x: Matrix
     totals: Floats
+    beyond: Floats | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,8 @@ class Calibration:
     """The factor g. The variance is that of g e, with e the residuals of a regression on x.
 
     ``instrument`` is x itself, or for the ratio estimator x divided by the model's variance.
+    ``totals`` are those that were met, and ``beyond`` is that of the margins, in the scale of x.
+    ``inflation`` is a further factor of the residuals.
     """
 
     factor: Floats
@@ -65,12 +72,39 @@ class Calibration:
     x: Matrix
     instrument: Matrix
     inverse: Floats
+    totals: Floats
+    beyond: Floats
+    inflation: Floats | float = 1.0
 
     def propagate_variance(self, before: Variance) -> Variance:
-        loadings = Matrix(diagonal(-self.factor) @ self.x)
-        reader = Matrix(diagonal(self.weight) @ self.instrument)
-        form = Residuals(before.form, self.factor, loadings, reader, Matrix(self.inverse))
+        scale = self.factor * self.inflation
+        loadings = Matrix(diagonal(-scale) @ self.x)
+        form = Residuals(before.form, scale, loadings, self._reader, Matrix(self.inverse))
         return replace(before, form=form)
+
+    def residuals(self, z: Matrix) -> Matrix:
+        """The residuals of each column of z, in the rows where it has an entry."""
+        rows = np.repeat(np.arange(self.weight.size), np.diff(z.indptr))
+        fitted = product_at(self.x, self._slopes(z), rows, z.indices)
+        return Matrix((z.data - fitted, z.indices.copy(), z.indptr.copy()), shape=z.shape)
+
+    def extrapolated(self, z: Matrix) -> Floats:
+        """How much of each column's total the regression gives to units unlike any respondent."""
+        return np.abs(self.beyond @ self._slopes(z))
+
+    def _slopes(self, z: Matrix) -> Floats:
+        return self.inverse @ (self._reader.T @ z).toarray()
+
+    @cached_property
+    def _reader(self) -> Matrix:
+        return Matrix(diagonal(self.weight) @ self.instrument)
+
+
+def split_calibration(weights: Weights) -> tuple[Weights, Calibration | None]:
+    """The weights before calibration, and that step, which is the last if there is one."""
+    if weights.steps and isinstance(last := weights.steps[-1][1], Calibration):
+        return Weights(weights.design, weights.steps[:-1]), last
+    return weights, None
 
 
 def calibrate(
@@ -84,7 +118,8 @@ def calibrate(
 ) -> Calibration:
     """The factors closest to 1 with which the weights reproduce the totals.
 
-    Margins may be redundant, as two complete classifications are, if their totals agree.
+    Margins may be redundant, as two complete classifications are, if their totals agree
+    up to rounding.
     """
     limits = bounds or (-np.inf, np.inf)
     x = Matrix(diagonal(1.0 * (weight > 0)) @ margins.x)
@@ -98,11 +133,14 @@ def calibrate(
     def inverse(w: Floats) -> Floats:
         return _generalised_inverse((x.T @ diagonal(w) @ z).toarray())
 
-    start = inverse(weight)
+    start, met = inverse(weight), margins.totals
     reachable = x.T @ (weight * (z @ (start @ totals)))
     if (clash := np.flatnonzero(np.abs(reachable - totals) > _ACCEPTED)).size:
-        hint = "Margins that cover the same units must add up to the same total."
-        raise _infeasible(margins, clash, "the totals contradict each other in", hint)
+        shift = _reconciling((x.T @ diagonal(weight) @ z).toarray(), totals, size)
+        if shift is None:
+            hint = "Margins that cover the same units must add up to the same total."
+            raise _infeasible(margins, clash, "the totals contradict each other in", hint)
+        totals, met = totals + shift, margins.totals + shift * size
 
     loss_weight = weight if model_variance is None else weight * model_variance
 
@@ -130,7 +168,26 @@ def calibrate(
     if not np.abs(gap).max() <= _ACCEPTED:
         floor = max(limits[0], 0) if method == "raking" else limits[0]
         raise _failure(margins, Matrix(x.T @ diagonal(weight)), totals, (floor, limits[1]), gap)
-    return Calibration(np.where(abs(x).sum(axis=1) > 0, g, 1.0), weight, x, z, start)
+    return Calibration(
+        np.where(abs(x).sum(axis=1) > 0, g, 1.0), weight, x, z, start, met, margins.beyond / size
+    )
+
+
+def _reconciling(gram: Floats, totals: Floats, size: Floats) -> Floats | None:
+    """The shift that makes the totals agree, if rounding explains it. All are in units of ``size``.
+
+    A total may be off by 0.1%, or by a half if that is under 2%, and moves in proportion to that.
+    """
+    slack = np.clip(0.5 / size, 0.001 * np.abs(totals), 0.02 * np.abs(totals))
+    root = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
+    values, vectors = linalg.eigh(gram / np.outer(root, root))
+    ties = vectors[:, values <= _RANK * values.max()] / root[:, None]
+    give = np.sqrt(slack / size)
+    shift = -give * np.linalg.lstsq(ties.T * give, ties.T @ totals)[0]
+    agree = np.abs(ties.T @ (totals + shift)) <= _ACCEPTED * np.abs(ties).sum(axis=0)
+    if not (agree.all() and (np.abs(shift) <= slack * (1 + 1e-9)).all()):
+        return None
+    return np.where(np.abs(shift) > _TOLERANCE / 100, shift, 0)
 
 
 def _generalised_inverse(gram: Floats) -> Floats:

@@ -65,18 +65,22 @@ def _units(edition: Edition) -> Table:
 
 def _items(edition: Edition) -> Iterator[Table]:
     stored = edition.estimates.table("quality")
-    found = stored.filter(stored["variable"].is_valid()).to_pylist()
+    found = [r for r in stored.to_pylist() if r["variable"] and r["domain"] == "all"]
     rates = {(row["variable"], row["indicator"]): row["value"] for row in found}
+    # With the total, an imputed share would give the public what one large unit is taken to have.
+    indicators = ["item_nonresponse", "imputation", "imputed_share"][: 2 if edition.public else 3]
     rows = [
-        [name, share(rates[name, "item_nonresponse"]), share(rates[name, "imputation"])]
+        [name, *(share(rates.get((name, indicator))) for indicator in indicators)]
         for name in dict.fromkeys(row["variable"] for row in found)
     ]
     if rows:
         yield Table(
             "Item nonresponse and imputation",
-            ["Variable", "Item nonresponse", "Imputation rate"],
+            ["Variable", "Item nonresponse", "Imputation rate", "Imputed share of the total"][
+                : len(indicators) + 1
+            ],
             rows,
-            ["Both are shares of the respondents' records."],
+            ["The rates are shares of the respondents' records."],
         )
 
 

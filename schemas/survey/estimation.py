@@ -66,6 +66,8 @@ class Estimation(Section):
     """The level of the intervals."""
     single_unit: Annotated[str, OneOf(["withhold", *REMEDIES])] = "withhold"
     """What to do about the variance of a stratum with one randomly selected unit."""
+    residuals: Literal["leverage", "plain"] = "leverage"
+    """plain gives the standard errors of R's survey, which are too small after calibration."""
     base_round: Annotated[Label, OrNumber] | None = None
     """The round that changes are measured against: by default the previous one."""
 

@@ -49,6 +49,8 @@ class Fieldwork:
         self._rank = to_numpy(pc.index_in(self._table["outcome"], pa.array(OUTCOMES)))
         best = np.full(len(self.ids), len(OUTCOMES))
         np.minimum.at(best, self._row, self._rank)
+        # A row of weight 0 stands for nobody, but keeps its place in the design.
+        best[self.design_weight == 0] = OUTCOMES.index("ineligible")
         self.returned: Mask = best < len(OUTCOMES)
         self.outcome = np.array([*OUTCOMES, "noncontact"], dtype=object)[best]
         self.responded: Mask = best < len(RESPONDED)
@@ -77,6 +79,14 @@ class Fieldwork:
     def sample(self) -> Sample:
         given = isinstance(self.listing.section, GivenSample)
         return self._sample.cached(given_sample if given else drawn_sample)
+
+    @property
+    def sample_of_first_algorithm(self) -> Sample:
+        """The sample as replays of old estimates need it: a weight of 1 is not take-all there."""
+        section = self.listing.section
+        if isinstance(section, GivenSample) and not section.probability:
+            return given_sample(self._sample, take_all=False)
+        return self.sample
 
     def has_outcome(self, *names: str) -> Mask:
         return np.isin(self.outcome, names)

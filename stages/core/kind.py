@@ -110,8 +110,8 @@ class StageKind(Generic[S, D]):
 
     def renewing(self, inputs: Sequence[Stage]) -> list[Stage]:
         """Those of a stage's inputs that make it a new one."""
-        renewing = [own for own in self.inputs if own.renews]
-        return [stage for stage in inputs if any(own.accepts(stage) for own in renewing)]
+        others = [own for own in self.inputs if not own.renews]
+        return [stage for stage in inputs if not any(own.accepts(stage) for own in others)]
 
     def check(self, tables: Mapping[str, pa.Table]) -> None:
         """Refuse tables that do not fit their models."""

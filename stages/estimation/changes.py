@@ -14,6 +14,7 @@ from ..core.kind import Input, StageKind, Table
 from ..core.run import Run
 from ..core.stage import Details, Result, Settings, Stage
 from ..selection.coordination import overlap
+from .base_round import base_estimates, base_label
 from .overlap_covariance import Columns, EstimatedRound, correlations
 
 
@@ -52,20 +53,17 @@ class ChangesTable(TableModel):
 
 
 def _settings(run: Run) -> ChangesSettings | None:
-    """The base is that round's latest release, or else its estimates."""
-    named, estimates = run.survey.estimation.base_round, run.last_used("estimates")
-    label = named or next(iter(run.earlier_rounds()), None)
-    if label is None or label == run.round or estimates is None:
+    label, estimates = base_label(run), run.last_used("estimates")
+    if label is None or estimates is None:
         return None
-    released = next(reversed(run.store.releases(label)), None)
-    base = released.estimates if released else run.store.current(label, "estimates")
-    if base is None and named:
+    base, revision = base_estimates(run, label)
+    if base is None and run.survey.estimation.base_round:
         raise InputError(f"estimation.base_round names {label!r}, which has no estimates.")
     if base is None:
         return run.note(f"Round {label!r} has no estimates, so there are no changes.")
     return ChangesSettings(
         base_round=label,
-        base_revision=released.revision if released else None,
+        base_revision=revision,
         base_run=base.run_id,
         run=estimates.run_id,
     )

@@ -8,8 +8,10 @@ from ...schemas.tables import Field, TableModel, nullable
 from ..core.job import Job
 from ..core.kind import DATASET, Input, StageKind, Table
 from ..core.run import Run
-from ..core.stage import Details, Result, Settings
+from ..core.stage import Details, Result, Settings, Stage
+from ..guards.guards import Guards
 from ..imputation.imputation import ImputationsTable, imputations
+from .base_round import base_estimates, base_label
 from .estimation_context import EstimationContext
 from .quality import QualityTable, quality
 
@@ -17,6 +19,12 @@ from .quality import QualityTable, quality
 class EstimatesSettings(Settings):
     estimation: Estimation
     estimates: list[Estimate]
+
+
+class EstimatesDetails(Details):
+    """``cautions`` are those of the warnings that a release repeats."""
+
+    cautions: tuple[str, ...] = ()
 
 
 class EstimatesTable(TableModel):
@@ -45,26 +53,34 @@ def _settings(run: Run) -> EstimatesSettings:
     return EstimatesSettings(estimation=section, estimates=run.survey.estimates)
 
 
-def _estimate(job: Job[EstimatesSettings, Details]) -> Result:
+def _previous_responses(run: Run, _: EstimatesSettings) -> Stage | None:
+    base = base_estimates(run, label)[0] if (label := base_label(run)) else None
+    return base and base.upstream("responses")
+
+
+def _estimate(job: Job[EstimatesSettings, EstimatesDetails]) -> Result:
     if not (wanted := job.settings.estimates):
         raise InputError(
             "The survey file asks for no estimates.", hint="Add an [[estimates]] table."
         )
-    context = EstimationContext(job.settings.estimation, job.input_dataset)
-    table = pa.concat_tables([context.rows(spec) for spec in wanted]).combine_chunks()
+    context = EstimationContext(job.settings.estimation, job.input_dataset, job.algorithm)
+    guards = Guards(context.dataset, job.optional_input("responses")) if job.algorithm > 1 else None
+    table = pa.concat_tables([context.rows(spec, guards) for spec in wanted]).combine_chunks()
     tables = {
         "estimates": table,
         "imputations": imputations(context.dataset),
-        "quality": quality(context.dataset, wanted),
+        "quality": quality(context, wanted, job.algorithm),
     }
     empty = table["estimate"].null_count
     summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
     summary += f", {empty:,} of them empty" if empty else ""
+    cautions = guards.cautions(wanted, table) if guards else []
     return Result(
         summary,
         tables,
-        warnings=context.warnings(wanted, table),
-        cache={EstimationContext.of: context},
+        EstimatesDetails(cautions=tuple(cautions)),
+        [*context.warnings(wanted, table), *cautions],
+        {EstimationContext.of: context},
     )
 
 
@@ -73,13 +89,18 @@ ESTIMATES = StageKind(
     command="estimate",
     doing="Estimating",
     settings=EstimatesSettings,
-    details=Details,
-    inputs=[Input(DATASET)],
+    details=EstimatesDetails,
+    # The base round's responses only tell the guards what each unit reported last.
+    inputs=[
+        Input(DATASET),
+        Input("responses", optional=True, find=_previous_responses, renews=False),
+    ],
     tables=[
         Table("estimates", EstimatesTable),
         Table("imputations", ImputationsTable),
         Table("quality", QualityTable),
     ],
     settings_for=_settings,
-    compute={1: _estimate},
+    # The first has neither guards nor leverage. ``first_algorithm`` marks where else it differs.
+    compute={1: _estimate, 2: _estimate},
 )

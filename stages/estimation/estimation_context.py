@@ -11,7 +11,10 @@ from ...formats.arrow import texts
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.linearisation import Item
+from ...methods.estimation.sample import Sample
 from ...methods.estimation.statistics import Estimand
+from ...methods.imputation.ratio import Imputation
+from ...methods.imputation.ratio_of_first_algorithm import FirstImputation
 from ...methods.variance.strategies import STRATEGIES, resolve
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate, Estimation
@@ -19,6 +22,7 @@ from ..core.groups import Groups, group, natural
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
 from ..dataset.typed_column import Status
+from ..guards.guards import Guards
 from ..imputation.imputation import impute
 from .estimator_choice import Estimators, evaluate
 
@@ -38,13 +42,13 @@ def figure_keys(table: pa.Table) -> list[Key]:
 class EstimationContext:
     """What the estimates of one round share."""
 
-    def __init__(self, section: Estimation, dataset: Dataset) -> None:
-        steps = dataset.weighting
+    def __init__(self, section: Estimation, dataset: Dataset, algorithm: int) -> None:
+        steps, self._first_algorithm = dataset.weighting, algorithm == 1
         assert steps is not None
-        self.dataset = impute(dataset)
+        self.dataset = impute(dataset, FirstImputation if self._first_algorithm else Imputation)
         self.fieldwork, self.records = dataset.fieldwork, self.dataset.records
-        self._estimators = Estimators(steps, section)
-        self._fitted_alone = steps.alone_in_a_margin()[self.records.rows]
+        self._estimators = Estimators(steps, section, self._first_algorithm)
+        self._fitted_alone = steps.alone_in_a_margin(self._estimators.sample)[self.records.rows]
         factor = steps.weights.factor("eligibility") * steps.weights.factor("nonresponse")
         self._reweighted = factor[self.records.rows] > 1
         _refuse_misspelt_variables(dataset)
@@ -52,9 +56,12 @@ class EstimationContext:
 
     @staticmethod
     def of(estimates: Stage) -> "EstimationContext":
-        return EstimationContext(estimates.settings.estimation, estimates.input_dataset)
+        section = estimates.settings.estimation
+        return EstimationContext(section, estimates.input_dataset, estimates.algorithm)
 
-    def results(self, spec: Estimate) -> Iterator[tuple[str | None, list[str], Estimates]]:
+    def results(
+        self, spec: Estimate, guards: Guards | None = None
+    ) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""
         method = resolve(spec.variance, self.fieldwork.sample.variances)
         estimator, groups = self._estimators.get(spec, method), self.groups(spec)
@@ -63,17 +70,20 @@ class EstimationContext:
         approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
         for category, estimand in self._estimands(spec, groups):
             result = evaluate(spec, estimator, estimand)
+            if guards:
+                guards.flag(result, spec, estimator, estimand, groups)
             self._flag(result, spec, estimand, groups)
             result.flag(~np.isnan(result.variance) & approximate, "approximate_variance")
             yield category, labels, result
 
-    def rows(self, spec: Estimate) -> pa.Table:
+    def rows(self, spec: Estimate, guards: Guards | None) -> pa.Table:
         """The overall row and a row for each domain, for each category if there are any."""
         names = self._estimators.names(
             spec, resolve(spec.variance, self.fieldwork.sample.variances)
         )
         parts = [
-            _table(spec, labels, c, result, *names) for c, labels, result in self.results(spec)
+            _table(spec, labels, c, result, *names)
+            for c, labels, result in self.results(spec, guards)
         ]
         by_domain = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
         return pa.concat_tables(parts).take(by_domain)
@@ -92,6 +102,9 @@ class EstimationContext:
                 warnings.append(f"No respondent has {name} = {text!r}.{did_you_mean(text, seen)}")
         if borrowed := [repr(name) for name in sorted(names) if records[name].source == "frame"]:
             warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")
+        sample, section = self._estimators.sample, self.fieldwork.listing.section
+        if getattr(section, "weight", None) and not getattr(section, "population_size", None):
+            warnings += _about_weights_of_one(sample)
         flags = Counter(f for text in table["flag"].to_pylist() if text for f in text.split("; "))
         warnings += [
             f"{count:,} figure(s): {flag}." for flag, count in flags.most_common(50) if ": " in flag
@@ -149,7 +162,9 @@ class EstimationContext:
                 "each member of a unit.",
                 hint="With responses.member, a frame column serves only in by and where.",
             )
-        return column.observed if spec.kind.order_statistic else column.item
+        return (
+            column.observed if spec.kind.order_statistic and self._first_algorithm else column.item
+        )
 
     def categories(self, name: str) -> list[str]:
         declared = self.fieldwork.variables.of(name).codes
@@ -189,6 +204,18 @@ class EstimationContext:
             result.flag(given, "imputed_domain")
         for flag in self.fieldwork.sample.flags:
             result.flag(given, flag)
+
+
+def _about_weights_of_one(sample: Sample) -> list[str]:
+    """Without population sizes, nothing confirms what a weight of 1 means."""
+    if certain := int(np.count_nonzero(sample.row_pi == 1)):
+        return [
+            f"{certain:,} row(s) with a weight of 1 count as take-all, and add no variance. If the "
+            "weights are only relative, scale them so that none is 1."
+        ]
+    if (sample.weight == 1).all():
+        return ["Every weight is 1, so the rows count as random. A census needs a probability."]
+    return []
 
 
 def _refuse_misspelt_variables(dataset: Dataset) -> None:

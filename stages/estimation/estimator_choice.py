@@ -19,15 +19,17 @@ from ..weighting.weighting_steps import WeightingSteps
 class Estimators:
     """Estimates that ask for the same share one estimator, and so its set-up."""
 
-    def __init__(self, steps: WeightingSteps, section: Estimation) -> None:
-        self._steps, self._section = steps, section
+    def __init__(self, steps: WeightingSteps, section: Estimation, first_algorithm: bool) -> None:
+        self._steps, self._section, self._first_algorithm = steps, section, first_algorithm
+        fieldwork = steps.fieldwork
+        self.sample = fieldwork.sample_of_first_algorithm if first_algorithm else fieldwork.sample
         self._made: dict[tuple[object, ...], Estimator] = {}
 
     def get(self, spec: Estimate, method: str) -> Estimator:
         adjusted = spec.estimator == "size_adjusted"
         if (key := (method, adjusted, repr(spec.rho))) not in self._made:
             fieldwork, strategy = self._steps.fieldwork, STRATEGIES[method]
-            sample, weights = fieldwork.sample, self._steps.weights
+            sample, weights = self.sample, self._steps.weights
             if spec.rho is not None and strategy.given_rho:
                 strata = [stratum.name for stratum in sample.strata]
                 rho = by_stratum(spec.rho, strata, "rho").tolist()
@@ -39,7 +41,13 @@ class Estimators:
                 )
             design = design_variance(sample, strategy, self._section.single_unit)
             self._made[key] = Estimator(
-                sample, weights, design, fieldwork.row_of_record, self._section.confidence
+                sample,
+                weights,
+                design,
+                fieldwork.row_of_record,
+                self._section.confidence,
+                self._first_algorithm or self._section.residuals == "plain",
+                self._first_algorithm,
             )
         return self._made[key]
 
@@ -88,11 +96,10 @@ def _with_known_clusters(
                 "domain_clusters needs a number for each stratum, as in { north = 12, south = 0 }."
             )
         clusters = by_stratum(spec.domain_clusters, strata, "domain_clusters").astype(int).tolist()
-    items = [estimand.y, *([estimand.denominator] if estimand.denominator else [])]
     gaps = [
         estimator.weights.has("eligibility") or estimator.weights.has("nonresponse"),
         estimand.incomplete()[0] or estimand.undecided.sizes()[0] > 0,
-        any(item.imputation for item in items),
+        any(item.imputation for item in estimand.items),
     ]
     result = known_clusters(estimator, estimand, None if any(gaps) else clusters, ratio=not total)
     result.withhold(np.array([any(gaps)]), "incomplete_clusters: use the estimator ht")

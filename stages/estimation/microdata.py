@@ -3,28 +3,20 @@
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError
 from ...formats.arrow import Column
-from ...methods.arrays import Floats, quotient, sum_by_group
-from ...methods.designs.selection import stratum_stream
-from ...methods.variance.bootstrap import Bootstrap, jitter
-from ...methods.weighting.weights import Weights
 from ..core.stage import Stage
 from ..core.user_columns import beside
 from ..dataset.typed_column import Status
-from ..weighting.weighting_steps import WeightingSteps
 from .estimation_context import EstimationContext
+from .replicates import exported_names, replicate_columns, replicate_weights
 
 
 def microdata(estimates: Stage, replicates: int) -> pa.Table:
     """It has the columns of the returns, and those of the frame that the survey uses."""
-    dataset, responses = (
-        estimates.cached(EstimationContext.of).dataset,
-        estimates.upstream("responses"),
-    )
+    dataset = estimates.cached(EstimationContext.of).dataset
     fieldwork, records, steps = dataset.fieldwork, dataset.records, dataset.weighting
     assert steps is not None
-    rows, sample = fieldwork.row_of_record, responses.input("sample").table("sample")
+    rows, sample = fieldwork.row_of_record, estimates.upstream("sample").table("sample")
     own: dict[str, Column] = {"id": sample["id"].take(rows)}
     own |= {"member": fieldwork.members} if fieldwork.has_members else {}
     own |= {
@@ -36,12 +28,10 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
         "design_weight": pa.array(fieldwork.design_weight[rows]),
         "weight": pa.array(steps.weights.final[rows]),
     }
-    drawn = _replicate_weights(steps, replicates)
-    last = {f"rep_{k + 1}": pa.array(weights[rows]) for k, weights in enumerate(drawn)}
+    last = replicate_columns(replicate_weights(estimates, replicates))
 
     columns: list[tuple[str, Column]] = []
-    from_frame = [name for name in fieldwork.used if not records.sources.is_returned(name)]
-    for name in dict.fromkeys([*responses.details.columns, *from_frame]):
+    for name in exported_names(estimates):
         column = records[name]
         # A column that the survey does not use as numbers may hold codes, and stays as written.
         if not column.variable.holds_numbers:
@@ -53,25 +43,3 @@ def microdata(estimates: Stage, replicates: int) -> pa.Table:
                 columns.append((f"{name}_{status.name.lower()}", pa.array(changed.astype(np.int8))))
     table = beside(pa.table(own | last), columns, "returned")
     return table.select([*(name for name in table.column_names if name not in last), *last])
-
-
-def _replicate_weights(steps: WeightingSteps, count: int) -> list[Floats]:
-    """Nonresponse and calibration are redone in each. The same round always gets the same ones."""
-    sample, cells = steps.fieldwork.sample, steps.cells
-    bootstrap, rng = Bootstrap(sample), stratum_stream(0, "bootstrap", "")
-    factor = steps.weights.factor("eligibility") * steps.weights.factor("nonresponse")
-    # The part of the response variance that resampling without replacement does not show.
-    finite_population_share = sample.row_pi * (1 - quotient(1.0, factor, 1.0)) / (2 - sample.row_pi)
-    responded, found = steps.fieldwork.responded, []
-    for number in range(count):
-        weight = steps.reweighted(Weights(sample.weight * bootstrap.factors(rng))).final
-        shaken = weight * jitter(finite_population_share * responded, rng)
-        sums = [sum_by_group(cells.code, w * responded, cells.count) for w in (weight, shaken)]
-        shaken = np.where(responded, shaken * quotient(sums[0], sums[1], 1.0)[cells.code], weight)
-        try:
-            found.append(steps.calibrated(Weights(shaken)).final)
-        except InputError as error:
-            raise InputError(
-                f"In replicate {number + 1}: {error}", details=error.details, hint=error.hint
-            ) from None
-    return found

@@ -30,9 +30,9 @@ class ImputationsTable(TableModel):
     value: float
 
 
-def impute(dataset: Dataset) -> Dataset:
+def impute(dataset: Dataset, method: type[Imputation] = Imputation) -> Dataset:
     """A weighted dataset with its gaps filled."""
-    return dataset.treated(partial(_imputed, dataset))
+    return dataset.treated(partial(_imputed, dataset, method))
 
 
 def imputations(dataset: Dataset) -> pa.Table:
@@ -55,15 +55,17 @@ def imputations(dataset: Dataset) -> pa.Table:
     return pa.concat_tables(parts)
 
 
-def _imputed(dataset: Dataset, column: TypedColumn) -> TypedColumn:
+def _imputed(dataset: Dataset, method: type[Imputation], column: TypedColumn) -> TypedColumn:
     if (rule := column.variable.impute) is None or not np.isnan(column.numbers).any():
         return column
     if rule.method == "zero":
         return column.with_numbers(np.nan_to_num(column.numbers), Status.IMPUTED)
-    return _from_donors(dataset, column, rule)
+    return _from_donors(dataset, method, column, rule)
 
 
-def _from_donors(dataset: Dataset, column: TypedColumn, rule: Impute) -> TypedColumn:
+def _from_donors(
+    dataset: Dataset, method: type[Imputation], column: TypedColumn, rule: Impute
+) -> TypedColumn:
     """By the mean of the cell's donors, or their ratio to a frame column."""
     records, steps, name, y = dataset.records, dataset.weighting, column.name, column.numbers
     assert steps is not None
@@ -81,7 +83,7 @@ def _from_donors(dataset: Dataset, column: TypedColumn, rule: Impute) -> TypedCo
             f"To impute {name!r}, cells with fewer than {minimum} donors joined their "
             f"neighbours: {first_few(joined, separator='; ')}."
         )
-    imputation = Imputation(y, x, dataset.record_weight, cells, unit)
+    imputation = method(y, x, dataset.record_weight, cells, unit)
     if np.unique(unit[imputation.donor]).size < 2:
         warnings.append(f"{name!r} is not imputed: under two sampling units gave it.")
         return replace(column, warnings=tuple(warnings))

@@ -9,13 +9,16 @@ from ..frame.stored_frame import StoredFrame
 
 
 class SampleTable(TableModel):
-    """A supplied sample's weights may be scaled, so its probabilities may be above 1."""
+    """A supplied sample's weights may be scaled, so its probabilities may be above 1.
+
+    A row of weight 0 has no probability.
+    """
 
     id: str = Field(unique=True)
     stratum: str
     cluster: str = nullable()
-    probability: float = Field(gt=0)
-    weight: float = Field(gt=0)
+    probability: float = nullable(gt=0)
+    weight: float = Field(ge=0)
 
 
 class RandomNumbersTable(TableModel):
@@ -35,7 +38,7 @@ def sample_table(listing: StoredFrame, rows: Ints, probability: Floats, weight: 
             "cluster": listing.text.column(cluster).take(rows)
             if cluster
             else pa.nulls(rows.size, pa.string()),
-            "probability": probability,
+            "probability": pa.array(probability, from_pandas=True),
             "weight": weight,
         }
     )

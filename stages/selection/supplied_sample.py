@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import InputError, first_few
 from ...formats.arrow import to_numpy
-from ...methods.arrays import Floats, quotient
+from ...methods.arrays import Floats, Mask, quotient
 from ...methods.estimation.sample import Sample, Stratum, Within
 from ...schemas.survey.design import GivenSample
 from ...schemas.tables import arrow_schema
@@ -43,9 +43,16 @@ def adopt_sample(listing: StoredFrame) -> Result:
             if section.weight
             else _simple_weights(listing)
         )
-        probability = 1 / weight
+        probability = quotient(1.0, weight)
+    if not weight.any():
+        raise InputError("Every weight of the sample is 0.")
     warnings = []
-    if light := int(np.count_nonzero(weight < 1)):
+    if zero := int(np.count_nonzero(weight == 0)):
+        warnings.append(
+            f"{zero:,} row(s) have a weight of 0. They count as ineligible: in no figure, but "
+            "still in their strata and clusters."
+        )
+    if light := int(np.count_nonzero((weight > 0) & (weight < 1))):
         warnings.append(
             f"{light:,} weight(s) are below 1. If the weights are scaled, so are totals and counts."
         )
@@ -54,14 +61,12 @@ def adopt_sample(listing: StoredFrame) -> Result:
     return Result(f"{weight.size:,} rows, drawn elsewhere", {"sample": table}, warnings=warnings)
 
 
-def given_sample(sample: Stage) -> Sample:
+def given_sample(sample: Stage, *, take_all: bool = True) -> Sample:
     """With weights of N / n the sample is taken as simple random, and its variance is exact."""
     listing = sample.input("frame").cached(StoredFrame.of)
     population, size = listing.population, _population_sizes(listing)
     weight = to_numpy(sample.table("sample")["weight"])
-    certain = np.zeros(population.stratum.size, dtype=bool)
-    if _section(listing).probability:
-        certain = population.unit_totals(1.0 * (weight != 1)) == 0
+    certain = _take_all(listing, weight) & take_all
     n, taken = population.count(), population.count(certain)
     fraction = np.zeros(n.size) if size is None else quotient(1.0 * (n - taken), size - taken, 1.0)
     strata = [
@@ -77,6 +82,24 @@ def given_sample(sample: Stage) -> Sample:
     alone = within and ((np.bincount(within.cluster) == 1) & (within.fraction < 1)).any()
     flags = ("single_unit_cluster",) if alone else ()
     return Sample(strata, population.unit_of_row, weight, variances, flags, within)
+
+
+def _take_all(listing: StoredFrame, weight: Floats) -> Mask:
+    """The units whose rows all have a probability of 1, or a weight of 1.
+
+    A weight of 1 says nothing if the weights are scaled or all 1, nor where all of a stratum has
+    it although its population is larger.
+    """
+    population, size = listing.population, _population_sizes(listing)
+    ones = population.unit_totals(1.0 * (weight != 1)) == 0
+    if _section(listing).probability:
+        return ones
+    if not (weight > 1).any() or ((weight > 0) & (weight < 1)).any():
+        return np.zeros_like(ones)
+    if size is None:
+        return ones
+    n = population.count()
+    return ones & ((population.count(ones) < n) | (size == n))[population.stratum]
 
 
 def _second_stage(listing: StoredFrame) -> Within | None:

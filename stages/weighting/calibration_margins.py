@@ -23,6 +23,7 @@ from ..editing.edit_rules import spellings
 from .totals import term_key
 
 _FEW_CODES = 60
+_FAR_LARGER = 2
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ def margins(
         [name for part in parts for name in part.names],
         Matrix(sparse.hstack([part.x for part in parts])),
         np.concatenate([part.totals for part in parts]),
+        np.concatenate([part.beyond * np.ones(part.totals.size) for part in parts]),
     )
 
 
@@ -153,11 +155,14 @@ def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
                     f"Calibration needs the frame's {name!r}, which has a code for no "
                     f"value in {count:,} row(s)."
                 )
-    rows = fieldwork.frame_rows
+    rows, largest = fieldwork.frame_rows, np.zeros(groups.count)
+    np.maximum.at(largest, groups.code[rows], np.abs(x[rows]) * fieldwork.responded)
+    far = np.flatnonzero(np.abs(x) > _FAR_LARGER * largest[groups.code])
     return Margins(
         term.names(groups.labels),
         spread_by_group(groups.code[rows], x[rows], groups.count),
         sum_by_group(groups.code, x, groups.count),
+        sum_by_group(groups.code[far], x[far], groups.count),
     )
 
 

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...methods.arrays import Mask, spread_by_group
-from ...methods.weighting.calibration import Calibration, Margins, calibrate
+from ...methods.arrays import Floats, Mask, spread_by_group
+from ...methods.estimation.sample import Sample
+from ...methods.weighting.calibration import Calibration, Margins, calibrate, split_calibration
 from ...methods.weighting.collapsing import Cells, collapse, wholly
 from ...methods.weighting.nonresponse import Reweighting
 from ...methods.weighting.weights import Weights
@@ -83,15 +84,22 @@ class WeightingSteps:
             return None
         return margins(section, self._dataset, self._totals, [*self.cell_columns, *self._classes])
 
+    @property
+    def totals_met(self) -> Floats:
+        """The margins' totals, reconciled if they disagree by rounding."""
+        calibration = split_calibration(self.weights)[1]
+        assert calibration is not None
+        return calibration.totals
+
     def classes_by_use(self) -> list[str]:
         """The margins' columns that count as codes only because they make domains."""
         classes = [name for name in self._classes if name not in self.cell_columns]
         section = self.section.calibrate
         return classes_by_use(section, self._dataset, self._totals, classes) if section else []
 
-    def alone_in_a_margin(self) -> Mask:
+    def alone_in_a_margin(self, sample: Sample) -> Mask:
         """Calibration fits such a unit exactly, so its residual shows none of its variance."""
-        sample, final = self.fieldwork.sample, self.weights.final
+        final = self.weights.final
         if self.margins is None:
             return np.zeros(final.size, dtype=bool)
         random = (final != 0) & ((sample.row_pi < 1) | (self.weights.factor("nonresponse") > 1))

@@ -39,7 +39,7 @@ class WeightsTable(TableModel):
     id: str = Field(unique=True)
     outcome: str = Field(isin=OUTCOMES)
     cell: str
-    design_weight: float = Field(gt=0)
+    design_weight: float = Field(ge=0)
     eligibility_factor: float = Field(ge=0)
     nonresponse_factor: float = Field(ge=0)
     calibration_factor: float
@@ -82,7 +82,7 @@ def _weigh(job: Job[WeightsSettings, WeightsDetails]) -> Result:
     if steps.margins and steps.section.calibrate:
         method, count = steps.section.calibrate.method, len(steps.margins.names)
         summary += f", {method} calibration to {count:,} total(s)"
-        met = dict(zip(steps.margins.names, steps.margins.totals.tolist(), strict=True))
+        met = dict(zip(steps.margins.names, steps.totals_met.tolist(), strict=True))
     details = WeightsDetails(margins=met)
     return Result(summary, {"weights": table}, details, _warnings(steps, cells), {_steps: steps})
 
@@ -143,6 +143,15 @@ def _warnings(steps: WeightingSteps, cells: Sequence[str]) -> list[str]:
         f'domains. Say which it is: variables.{name}.type = "category" or "number".'
         for name in steps.classes_by_use()
     ]
+    if (margins := steps.margins) and (moved := steps.totals_met != margins.totals).any():
+        cases = [
+            f"{margins.names[at]} from {margins.totals[at]:,.10g} to {steps.totals_met[at]:,.10g}"
+            for at in np.flatnonzero(moved).tolist()
+        ]
+        warnings.append(
+            f"The margins disagree by rounding, so {len(cases):,} total(s) were moved to agree: "
+            f"{first_few(cases, 5, '; ')}."
+        )
     if negative := int(np.count_nonzero(steps.weights.final < 0)):
         warnings.append(
             f"Calibration made {negative:,} weight(s) negative. Raking or bounds avoid that."

@@ -158,7 +158,8 @@ def test_proportions_have_a_row_for_each_category_with_a_logit_interval(project)
     odds = np.exp(stats.t.ppf(0.975, 9) * 0.1 / 0.09) ** np.array([-1, 1]) / 9
     assert (rare.estimate, rare.se) == pytest.approx((0.1, 0.1))
     assert (rare.lower, rare.upper) == pytest.approx(odds / (1 + odds))
-    assert (unseen.estimate, unseen.flag) == (0, "zero_variance") and np.isnan(unseen.upper)
+    assert (unseen.estimate, unseen.flag) == (0, "zero_variance")
+    assert (unseen.lower, unseen.upper) == pytest.approx((0, stats.beta.ppf(0.975, 1, 10)))
 
 
 def test_a_ratio_to_nothing_is_empty(project):
@@ -227,7 +228,8 @@ def test_a_misspelt_variable_is_named_with_the_nearest_column(estimated):
 @pytest.mark.parametrize(
     ("columns", "keys", "message"),
     [
-        ({"w": [1, 0]}, WEIGHTED, "'w' is missing or not above 0 in 1 row(s): row 3"),
+        ({"w": [1, -1]}, WEIGHTED, "'w' is missing or not 0 or more in 1 row(s): row 3"),
+        ({"w": [0, 0]}, WEIGHTED, "Every weight of the sample is 0"),
         ({"p": [0.5, 1.5]}, 'probability = "p"', "not above 0 and at most 1"),
         ({"N": [5, 6]}, 'population_size = "N"', "differs within a stratum"),
         ({"N": [1, 1]}, 'population_size = "N"', "below the sample size"),

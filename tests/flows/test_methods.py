@@ -119,11 +119,13 @@ def test_the_size_adjusted_estimator_and_its_linearised_variance(project):
     assert project.figure().variance == pytest.approx(expected)
 
 
-def test_sarndals_strategy_is_greg_with_weighted_squared_residuals(project):
+@pytest.mark.parametrize("residuals", ["plain", "leverage"])
+def test_sarndals_strategy_is_greg_with_weighted_squared_residuals(project, residuals):
     calibrate = '[weighting]\ncalibrate = { to = ["staff"], count = true }'
     survey(
         project,
         calibrate,
+        f'[estimation]\nresiduals = "{residuals}"',
         estimate("sales", estimator="greg", variance="residual"),
         selection='method = "poisson"',
     ).do("run")
@@ -139,7 +141,9 @@ def test_sarndals_strategy_is_greg_with_weighted_squared_residuals(project):
     )
     b, g = inverse @ x.T @ (a * y), 1 + x @ inverse @ gap
     assert project.figure().estimate == pytest.approx(a @ y + b @ gap)
-    assert project.figure().variance == pytest.approx((a * (a - 1)) @ (g * (y - x @ b)) ** 2)
+    leverage = (a - 1) * ((x @ inverse) * x).sum(axis=1) if residuals == "leverage" else 0
+    e = (y - x @ b) / (1 - leverage)
+    assert project.figure().variance == pytest.approx((a * (a - 1)) @ (g * e) ** 2)
 
 
 def test_the_cluster_subpopulation_estimators_follow_their_formulas(project):

@@ -55,8 +55,10 @@ def test_units_are_selected_from_a_listing_that_arrives_after_the_first_stage(wa
     assert waiting.figure().estimate == pytest.approx(
         sample["weight"] @ tills.set_index("till")["y"][sample["id"]].to_numpy()
     )
-    assert waiting.figure().df == 15 and len(waiting.table("estimates")) == 4
     assert "unchanged" in waiting.do("run").err
+    waiting.edit("[[estimates]]", f"{given.PLAIN}\n[[estimates]]")
+    waiting.do("run")
+    assert waiting.figure().df == 15 and len(waiting.table("estimates")) == 4
     assert waiting.sql("SELECT count(*) FROM frame") == [(60,)]
     assert waiting.json("verify")["stages"] == 9
 

@@ -135,7 +135,7 @@ def test_mean_imputation_has_the_variance_of_the_units_that_answered(project, po
     columns, rule = {"y": [2, 3, 7, 11, None, None]}, '[variables.y]\nimpute = { method = "mean" }'
     given.sample(project, columns, f"population_size = {population}", rule, estimate("y")).do("run")
     assert project.figure().variance == pytest.approx(simple_variance([2, 3, 7, 11], population))
-    assert project.figure().flag == "imputed"
+    assert project.figure().flag == "imputed; imputed_share"
 
 
 def test_negative_weights_come_with_a_warning(project):
@@ -194,7 +194,9 @@ def test_crossed_columns_are_post_strata(project):
 
 def test_ratio_calibration_is_the_ratio_estimator(project):
     x, y = np.array([1, 2, 3, 4]), np.array([3, 1, 4, 1])
-    calibrated(project, {"x": x}, "x,,150", 'to = ["x"], method = "ratio"').do("run")
+    calibrated(project, {"x": x}, "x,,150", 'to = ["x"], method = "ratio"')
+    project.edit("[weighting]", f"{given.PLAIN}\n[weighting]")
+    project.do("run")
     assert project.figure().estimate == pytest.approx(0.9 * 150)
     assert project.figure().variance == pytest.approx(
         1.5**2 * 4 * np.var(10 * (y - 0.9 * x), ddof=1)
@@ -259,8 +261,8 @@ def test_a_stratum_left_with_one_responding_cluster_joins_its_neighbour(project)
 
 
 def test_a_respondent_that_is_alone_in_a_margin_is_flagged(project):
-    calibrated(project, {"a": list("pqqq")}, "a,p,900\na,q,30", 'to = ["a"]').do("run")
-    assert project.figure().flag.startswith("single_unit_margin")
+    calibrated(project, {"a": list("pqqq")}, "a,p,5\na,q,30", 'to = ["a"]').do("run")
+    assert "single_unit_margin" in project.figure().flag
 
 
 def test_a_missing_code_in_the_frame_is_never_taken_as_an_amount(project):

@@ -59,7 +59,7 @@ def test_every_needed_input_comes_earlier_in_the_pipeline():
 
 @pytest.mark.parametrize(
     "fault",
-    [{"design_weight": 0.0}, {"weight": float("nan")}, {"outcome": "x"}, {"id": 1}, {"more": 1}],
+    [{"design_weight": -1.0}, {"weight": float("nan")}, {"outcome": "x"}, {"id": 1}, {"more": 1}],
 )
 def test_a_table_that_breaks_its_model_is_refused(fault):
     WEIGHTS.check({"weights": pa.Table.from_pylist([WEIGHT])})

@@ -15,3 +15,6 @@ def with_returns(project, columns, keys, *more):
     return sample(
         project, columns, keys, '[responses]\nfiles = "sample.csv"\noutcome = "result"', *more
     )
+
+
+PLAIN = '[estimation]\nresiduals = "plain"'

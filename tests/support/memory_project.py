@@ -14,8 +14,7 @@ from samplewright.formats.writing import write_csv
 from samplewright.schemas.survey.file import SurveyFile
 from samplewright.stages.core.memory_store import MemoryStore
 from samplewright.stages.core.run import Run
-from samplewright.stages.estimation.microdata import microdata
-from samplewright.stages.pipeline import EXPORTS
+from samplewright.stages.pipeline import EXPORTS, REPLICATED
 from samplewright.tasks.prefect_task import log
 
 _OPTIONS = argparse.ArgumentParser("a project in memory", allow_abbrev=False)
@@ -78,7 +77,7 @@ def _flow(run, name, files):
 
 
 def _table(run, name, replicates):
-    if name == "microdata":
-        return microdata(run.current("estimates"), replicates)
+    if name in REPLICATED:
+        return REPLICATED[name](run.current("estimates"), replicates)
     kind, table = EXPORTS[name]
     return table.export(run.current(kind.name))

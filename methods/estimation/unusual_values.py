@@ -1,0 +1,90 @@
+"""Values that are far from what a unit's size or its last value suggests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask, positions_by_group
+
+# A value is unusual beyond three standard deviations of the log ratio, within these factors.
+_DEVIATIONS = 3
+_LEAST_FACTOR, _GREATEST_FACTOR = 3, 100
+_FEWEST = 5
+# Values of 0 or less are unusual themselves if no more than this share of the units has them.
+_RARE = 0.05
+_MAD_TO_SD = 1.4826
+
+
+@dataclass(frozen=True)
+class Unusual:
+    """The unusual values of a variable.
+
+    Attributes:
+        at: Their positions.
+        expected: What each was expected to be.
+        by_last: Whether that follows from the unit's last value, and not from its size.
+        tamed: All values, with the unusual ones moved to the edge of the usual.
+    """
+
+    at: Ints
+    expected: Floats
+    by_last: Mask
+    tamed: Floats
+
+
+def unusual_values(y: Floats, size: Floats, group: Ints, last: Floats) -> Unusual:
+    """Judge each value by the ``last`` one, or else by its ``size`` and its ``group``.
+
+    What is not known is NaN. Medians do all the fitting, so that errors cannot hide each other.
+    A last value does not count if it was unusual for the unit's size and this one is not.
+    """
+    positive = np.count_nonzero(y <= 0) <= _RARE * np.count_nonzero(~np.isnan(y))
+    level = _log(y if positive else np.abs(y))
+    by_size = _fitted(level, _log(size), group)
+    before = _log(last if positive else np.abs(last))
+    grown = before + _median(level - before)
+    size_limit, last_limit = _limit(level - by_size), _limit(level - grown)
+
+    mended = (np.abs(grown - by_size) > size_limit) & (np.abs(level - by_size) <= size_limit)
+    by_last = ~np.isnan(grown) & ~mended
+    centre, limit = np.where(by_last, grown, by_size), np.where(by_last, last_limit, size_limit)
+    departure = np.where(positive & (y <= 0), -np.inf, level) - centre
+    at = np.flatnonzero(np.abs(departure) > limit)
+    expected, tamed = np.exp(centre[at]) * (1 if positive else np.sign(y[at])), y.copy()
+    tamed[at] = expected * np.exp(np.sign(departure[at]) * limit[at])
+    return Unusual(at, expected, by_last[at], tamed)
+
+
+def _fitted(level: Floats, size: Floats, group: Ints) -> Floats:
+    """Tukey's resistant line, with an intercept for each group that has enough values.
+
+    A unit without a size can be judged only beside others of its group that have none.
+    """
+    sized, slope = ~np.isnan(size), 0.0
+    known = np.flatnonzero(sized & ~np.isnan(level))
+    if known.size >= _FEWEST:
+        low, high = (
+            known[side * size[known] >= np.quantile(side * size[known], 2 / 3)] for side in (-1, 1)
+        )
+        if (run := np.median(size[high]) - np.median(size[low])) > 1e-6:
+            slope = np.clip((np.median(level[high]) - np.median(level[low])) / run, 0, 1.5)
+    trend = slope * np.nan_to_num(size)
+    rest, code = level - trend, 2 * group + sized
+    groups = positions_by_group(code, int(code.max(initial=0)) + 1)
+    own = np.array([_median(rest[at]) for at in groups])[code]
+    return trend + np.where(np.isnan(own) & sized, _median(rest[sized]), own)
+
+
+def _limit(departures: Floats) -> float:
+    spread = np.nan_to_num(_MAD_TO_SD * _median(np.abs(departures)))
+    return float(np.clip(_DEVIATIONS * spread, np.log(_LEAST_FACTOR), np.log(_GREATEST_FACTOR)))
+
+
+def _median(values: Floats) -> float:
+    if values.size < _FEWEST or (known := values[~np.isnan(values)]).size < _FEWEST:
+        return np.nan
+    return float(np.median(known))
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.where(values > 0, values, np.nan))

@@ -1,0 +1,91 @@
+"""Figures that look exact only because of who happened to be sampled."""
+
+from collections import Counter
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ...methods.arrays import Floats, Mask
+from ...methods.estimation.domains import Domains
+from ...methods.estimation.estimates import Estimates
+from ...schemas.conditions import Condition
+from ...schemas.survey.design import Frame
+from ...schemas.survey.estimation import Estimate
+from ...schemas.survey.fields import name_key
+from ..core.groups import Groups, group
+from ..dataset.dataset import Dataset, Level
+from ..dataset.sources import Sources
+from .shared_names import disagreements
+
+
+class ExactFigures:
+    """Sets the domains beside the frame's units that were not certain to be selected.
+
+    Without a whole frame, the sampled ones stand for those, and only their strata are known.
+    """
+
+    def __init__(self, dataset: Dataset) -> None:
+        assert dataset.weighting is not None
+        self._fieldwork, self._records = dataset.fieldwork, dataset.records
+        self._certain, listing = self._fieldwork.sample.row_pi == 1, self._fieldwork.listing
+        self._has_frame = listing.whole and isinstance(listing.section, Frame)
+        calibrate = dataset.weighting.section.calibrate
+        self._strata = set(map(name_key, listing.section.strata))
+        self._margins = {name_key(n) for term in (calibrate.to if calibrate else []) for n in term}
+
+    def with_unsampled_units(self, spec: Estimate, domains: Domains, groups: Groups | None) -> Mask:
+        """The domains whose records are all take-all, although others may belong to them."""
+        found = (domains.sums(~self._certain[self._records.rows]) == 0) & (domains.sizes() > 0)
+        return found & (self._possible_members(spec, groups) > 0) if found.any() else found
+
+    def counts_by_chance(
+        self, result: Estimates, spec: Estimate, domains: Domains, groups: Groups | None
+    ) -> Mask:
+        """The counts without variance that neither strata, margins nor the frame bear out."""
+        certain = domains.sums(self._certain[self._records.rows])
+        found = (result.lower == result.upper) & (certain < domains.sizes())
+        if not (spec.kind.shown_as == "count" and found.any()):
+            return np.zeros_like(found)
+        condition = Condition(spec.where).columns if spec.where else []
+        fixed = self._strata | self._margins
+        found[0] &= not fixed.issuperset(map(name_key, [*condition, *spec.variables]))
+        found[1:] &= not fixed.issuperset(map(name_key, [*condition, *spec.variables, *spec.by]))
+        if found.any() and self._has_frame and all(map(self._is_known, condition)):
+            borne_out = np.isclose(result.estimate, certain + self._possible_members(spec, groups))
+            found &= ~borne_out | bool(spec.variables)
+        return found
+
+    def _possible_members(self, spec: Estimate, groups: Groups | None) -> Floats:
+        """How many uncertain units each domain may have, for all that the frame tells."""
+        others = self._others
+        possible = np.ones(len(others), dtype=bool)
+        if spec.where and all(map(self._is_known, (condition := Condition(spec.where)).columns)):
+            with suppress(InputError):
+                possible = ~condition.test(others).fails
+        known = [at for at, name in enumerate(spec.by) if self._is_known(name)]
+        own = group({spec.by[at]: others[spec.by[at]].written for at in known}, len(others))
+        counts = np.bincount(own.code, possible, own.count)
+        by_key = Counter(dict(zip(own.keys, counts.tolist(), strict=True)))
+        keys = [tuple(key[at] for at in known) for key in groups.keys] if groups else []
+        return np.array([possible.sum(), *(by_key[key] for key in keys)], dtype=float)
+
+    @cached_property
+    def _others(self) -> Level:
+        fieldwork = self._fieldwork
+        others = fieldwork.listing.included.copy()
+        others[fieldwork.frame_rows[self._certain]] = False
+        rows = np.flatnonzero(others)
+        return Level(rows, Sources(fieldwork.listing, rows, fieldwork.variables))
+
+    def _is_known(self, name: str) -> bool:
+        """Whether the frame tells this column for the units that were not sampled."""
+        if not (self._has_frame or name_key(name) in self._strata):
+            return False
+        try:
+            self._others[name]
+        except InputError:
+            # The frame lacks it, or breaks its rules outside the sample.
+            return False
+        return disagreements(self._records, name) == 0

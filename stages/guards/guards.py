@@ -1,0 +1,84 @@
+"""The guards of a round's figures, and what they tell the office."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ...methods.arrays import Mask
+from ...methods.estimation.estimates import Estimates
+from ...methods.estimation.estimator import Estimator
+from ...methods.estimation.statistics import Estimand
+from ...schemas.survey.estimation import Estimate
+from ..core.groups import Groups
+from ..core.stage import Stage
+from ..dataset.dataset import Dataset
+from .distant_totals import distant_totals
+from .exact_figures import ExactFigures
+from .influential_units import InfluentialUnits
+from .shared_names import shared_names
+
+# The flags that put a caution mark on a public figure, and that a release repeats.
+CAUTIONS = {
+    "influential_unit": "one unit's unusual value moves the figure by many standard errors",
+    "imputed_share": "a third or more of the figure is imputed, or a take-all unit is",
+    "high_leverage": "calibration fits some units so closely that the variance cannot be trusted. "
+    "Merge or drop margins that have few respondents",
+    "unsampled_units": "only take-all units were sampled in a domain that may have others",
+}
+_MUCH_IMPUTED = 1 / 3
+
+
+class Guards:
+    """For a dataset with its gaps filled. ``previous`` is the base round's responses stage."""
+
+    def __init__(self, dataset: Dataset, previous: Stage | None) -> None:
+        self._dataset = dataset
+        self._influential = InfluentialUnits(dataset, previous)
+        self._exact = ExactFigures(dataset)
+        certain = dataset.fieldwork.sample.row_pi == 1
+        # In a census no unit is certain for being large.
+        self._large = certain[dataset.records.rows] & ~certain.all()
+
+    def flag(
+        self,
+        result: Estimates,
+        spec: Estimate,
+        estimator: Estimator,
+        estimand: Estimand,
+        groups: Groups | None,
+    ) -> None:
+        given = ~np.isnan(result.estimate)
+        moved = self._influential.moved(result, spec, estimator, estimand)
+        result.flag(given & moved, "influential_unit")
+        result.flag(given & self._much_imputed(spec, estimator, estimand), "imputed_share")
+        unsampled = given & self._exact.with_unsampled_units(spec, estimand.domains, groups)
+        result.withhold_variance(unsampled, "unsampled_units")
+        by_chance = self._exact.counts_by_chance(result, spec, estimand.domains, groups)
+        result.withhold_interval(by_chance, "zero_variance")
+
+    def cautions(self, wanted: Sequence[Estimate], figures: pa.Table) -> list[str]:
+        """What whoever releases these ``figures`` should know. It may quote data."""
+        flags = Counter(f for text in figures["flag"].to_pylist() if text for f in text.split("; "))
+        return [
+            *(
+                f"{flags[flag]:,} figure(s) are flagged {flag}: {meaning}."
+                for flag, meaning in CAUTIONS.items()
+                if flags[flag]
+            ),
+            *self._influential.warnings(),
+            *distant_totals(self._dataset),
+            *shared_names(self._dataset, wanted),
+        ]
+
+    def _much_imputed(self, spec: Estimate, estimator: Estimator, estimand: Estimand) -> Mask:
+        domains = estimand.answered()
+        found = np.zeros(domains.count, dtype=bool)
+        for item in estimand.items:
+            if imputation := item.imputation:
+                amounts = np.ones(item.values.size) if spec.kind.order_statistic else item.values
+                share = domains.shares(np.abs(estimator.weight * amounts), imputation.imputed)
+                found |= share >= _MUCH_IMPUTED - 1e-9
+                found |= domains.sums(imputation.imputed & self._large) > 0
+        return found

@@ -1,0 +1,157 @@
+"""The figures that one unit's unusual value moves by many standard errors."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError, first_few
+from ...formats.arrow import pc, to_numpy
+from ...formats.rounding import supported_decimals
+from ...methods.arrays import Floats, Ints, Mask, Matrix, quotient, scaled, sum_by_group
+from ...methods.estimation.domains import Domains
+from ...methods.estimation.estimates import Estimates
+from ...methods.estimation.estimator import Estimator
+from ...methods.estimation.linearisation import Item
+from ...methods.estimation.statistics import Estimand
+from ...methods.estimation.unusual_values import Unusual, unusual_values
+from ...schemas.survey.estimation import Estimate
+from ..collection.fieldwork import Fieldwork
+from ..core.stage import Stage
+from ..dataset.dataset import Dataset
+from ..estimation.estimator_choice import evaluate
+
+_STANDARD_ERRORS = 4
+# A smaller share of the figure is not worth a mark, however precise the figure is.
+_LEAST_SHARE = 0.01
+_CV_IF_UNKNOWN = 0.1
+
+
+class InfluentialUnits:
+    """A wrong value inflates the standard error too, so that is taken with the values tamed."""
+
+    def __init__(self, dataset: Dataset, previous: Stage | None) -> None:
+        self._fieldwork, self._records = dataset.fieldwork, dataset.records
+        self._previous = previous
+        self._unusual: dict[str, Unusual] = {}
+        # The greatest share of a figure that each is, by variable and place among its unusual.
+        self._found: dict[tuple[str, int], float] = {}
+
+    def moved(
+        self, result: Estimates, spec: Estimate, estimator: Estimator, estimand: Estimand
+    ) -> Mask:
+        """Which of an estimate's figures are moved."""
+        domains = estimand.answered()
+        moved = np.zeros(domains.count, dtype=bool)
+        if spec.kind.variable != "number" or spec.kind.order_statistic:
+            return moved
+        tamed, suspects = [], []
+        for name, item in zip(spec.variables, estimand.items, strict=False):
+            unusual = self._screened(name)
+            tamed.append(item.with_observed(unusual.tamed) if unusual.at.size else item)
+            if unusual.at.size:
+                found = _effects(unusual, item, tamed[-1], estimator.weight, domains, result.cv)
+                suspects += [(name, *found)] * (found[0].size > 0)
+        if not suspects:
+            return moved
+        without = replace(estimand, y=tamed[0], denominator=next(iter(tamed[1:]), None))
+        cv = np.nan_to_num(evaluate(spec, estimator, without).cv, nan=_CV_IF_UNKNOWN)
+        for name, place, domain, share in suspects:
+            far = (share > _STANDARD_ERRORS * cv[domain]) & ~np.isnan(result.estimate[domain])
+            moved[domain[far]] = True
+            for at, own in zip(place[far].tolist(), share[far].tolist(), strict=True):
+                self._found[name, at] = max(own, self._found.get((name, at), 0))
+        return moved
+
+    def warnings(self) -> list[str]:
+        """The values that moved some figure, the most telling first."""
+        if not self._found:
+            return []
+        ranked = sorted(self._found, key=lambda key: -self._found[key])
+        return [f"Check these values: {first_few([self._told(*key) for key in ranked], 5, '; ')}."]
+
+    def _told(self, name: str, place: int) -> str:
+        unusual, fieldwork = self._unusual[name], self._fieldwork
+        record = int(unusual.at[place])
+        who, member = fieldwork.ids[self._records.rows[record]], fieldwork.members[record].as_py()
+        value, expected = self._records[name].numbers[record], unusual.expected[place]
+        decimals = supported_decimals(expected, None)
+        basis = "its last value suggests" if unusual.by_last[place] else "its size suggests"
+        return (
+            f"id {who}{f', member {member},' if member else ''} has {name} = {value:,.15g}, where "
+            f"{basis} about {round(expected, decimals):,.{max(decimals, 0)}f}"
+        )
+
+    def _screened(self, name: str) -> Unusual:
+        if name not in self._unusual:
+            sample, rows = self._fieldwork.sample, self._records.rows
+            group = 2 * sample.stratum_of_unit[sample.unit_of_row] + (sample.row_pi == 1)
+            y = self._records[name].observed.values
+            self._unusual[name] = unusual_values(y, self._size(name), group[rows], self._last(name))
+        return self._unusual[name]
+
+    def _size(self, name: str) -> Floats:
+        """The frame's size, else the column that imputes the variable, else the probability."""
+        fieldwork, rule = self._fieldwork, self._records[name].variable.impute
+        column = getattr(fieldwork.listing.section, "size", None) or (rule and rule.on)
+        if column and fieldwork.listing.text.find(column):
+            return self._frame_numbers(column)
+        certain = fieldwork.sample.row_pi == 1
+        return np.where(certain, np.nan, quotient(1.0, fieldwork.design_weight))[self._records.rows]
+
+    def _frame_numbers(self, column: str) -> Floats:
+        try:
+            return self._records.sources.frame_column(column).numbers
+        except InputError:
+            # The rules for a returned column of the same name need not hold for the frame's.
+            return np.full(len(self._records), np.nan)
+
+    def _last(self, name: str) -> Floats:
+        unknown = np.full(len(self._records), np.nan)
+        if self._previous is None or not self._previous.dataset.records.sources.is_returned(name):
+            return unknown
+        try:
+            values = self._previous.dataset.records.numbers(name)
+        except InputError:
+            # That round did not use the column as an amount, and it cannot be read as one.
+            return unknown
+        return np.append(values, np.nan)[self._places_before]
+
+    @cached_property
+    def _places_before(self) -> Ints:
+        """Each record's place among those of the previous round, or -1."""
+        assert self._previous is not None
+        found = pc.index_in(_names(self._fieldwork), _names(self._previous.dataset.fieldwork))
+        return to_numpy(pc.fill_null(found, -1))
+
+
+def _names(fieldwork: Fieldwork) -> pa.Array:
+    members = pc.fill_null(fieldwork.members.combine_chunks(), "")
+    ids = fieldwork.ids.take(fieldwork.row_of_record).cast(members.type)
+    return pc.binary_join_element_wise(ids, members, pa.scalar("\0", members.type))
+
+
+def _effects(
+    unusual: Unusual, item: Item, tamed: Item, weight: Floats, domains: Domains, cv: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Each unusual value and domain in which it may matter, with its share of the domain's total.
+
+    A donor's departure is in the values that were imputed from it too.
+    """
+    inside = domains.matrix(np.ones(domains.record.size), weight.size)
+    reach = Matrix(inside[unusual.at])
+    if imputation := item.imputation:
+        borrowed = imputation.borrowed(inside)[imputation.cells.code[unusual.at]]
+        reach = Matrix(reach + scaled(1.0 * imputation.donor[unusual.at], Matrix(borrowed)))
+    departure = weight[unusual.at] * (item.values[unusual.at] - unusual.expected)
+    effects = scaled(departure, reach).tocoo()
+    (place, domain), effect = effects.coords, np.abs(effects.data)
+    share = quotient(effect, np.abs(domains.sums(weight * tamed.values))[domain], np.inf)
+    # Where the departures are a small part of the standard error, taming them changes nothing.
+    # But a donor's departure also swells the errors of the values that are imputed.
+    together = np.sqrt(sum_by_group(domain, effect**2, domains.count))
+    harmless = 2 * together < cv * np.abs(domains.sums(weight * item.values))
+    harmless &= imputation is None
+    at = (share > _LEAST_SHARE) & (effect > 0) & ~harmless[domain]
+    return place[at], domain[at], share[at]

@@ -1,0 +1,44 @@
+"""The variance of ratio imputation for skewed variables, by simulation."""
+
+import numpy as np
+import pytest
+
+from samplewright.methods.arrays import Matrix
+from samplewright.methods.imputation.ratio import Imputation
+from samplewright.methods.weighting.collapsing import Cells
+
+ROUNDS = 3000
+
+
+def in_one_cell(y, x):
+    rows = np.arange(x.size)
+    return Imputation(y, x, np.ones(x.size), Cells(0 * rows, [[0]]), rows)
+
+
+def variance_in_a_census(imputation):
+    ones = np.ones(imputation.x.size)
+    return imputation.finite_population_variance(Matrix(ones[:, None]), ones)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("power", [1.5, 2])
+def test_the_variance_of_imputed_giants_errs_on_the_high_side(power):
+    """The two largest units are missing, and keep the relative error of the largest donors."""
+    rng = np.random.default_rng(0)
+    x = np.exp(np.linspace(0, 3, 60) ** 1.5)
+    missing, errors, variances = np.arange(60) % 5 == 4, [], []
+    missing[-2] = True
+    for _ in range(ROUNDS):
+        y = 5 * x + x ** (power / 2) * rng.standard_normal(x.size)
+        imputation = in_one_cell(np.where(missing, np.nan, y), x)
+        errors.append(imputation.values.sum() - y.sum())
+        variances.append(variance_in_a_census(imputation))
+    assert 0.9 < np.mean(variances) / np.var(errors) < 1.4
+
+
+def test_a_donor_lends_the_residual_that_it_would_have_if_left_out():
+    x, y = np.array([1, 2, 3, 30, 4.0]), np.array([3, 3, 8, 45, np.nan])
+    lent = in_one_cell(y, x).residuals.toarray().ravel()[:4]
+    left_out = y[:4] - x[:4] * (y[:4].sum() - y[:4]) / (x[:4].sum() - x[:4])
+    np.testing.assert_allclose(lent / left_out, lent[0] / left_out[0])
+    assert 0.75 < lent[0] / left_out[0] < 1
