@@ -7,15 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import allocations, change, efficiencies, nonresponse, subpopulations, variances
+from . import allocations, change, coverage, efficiencies, subpopulations, variances
 
 PAGE = Path(__file__).parents[1] / "docs" / "studies.md"
 
 
-def _nonresponse() -> pd.DataFrame:
-    forms = {"relative bias": "{:+.2%}", "variance ratio": "{:.3f}", "coverage": "{:.1%}"}
-    found = nonresponse.simulate(4000)
-    return found.assign(**{name: found[name].map(form.format) for name, form in forms.items()})
+def _coverage() -> pd.DataFrame:
+    found = coverage.simulate(2000)
+    for name in found.columns[2:]:
+        form = "{:.2f}" if "ratio" in name else "{}" if name.startswith("figures") else "{:.1%}"
+        found[name] = ["" if pd.isna(value) else form.format(value) for value in found[name]]
+    return found
 
 
 def _change() -> pd.DataFrame:
@@ -32,7 +34,7 @@ STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "clusters": lambda: subpopulations.simulation(4000),
     "cost-adjusted": lambda: efficiencies.cost_adjusted(5, 4000),
     "efficiency": lambda: efficiencies.over_simple_random(20_000),
-    "nonresponse": _nonresponse,
+    "coverage": _coverage,
     "change": _change,
 }
 

@@ -39,7 +39,7 @@ def schools() -> Population:
     place = census["county"].rank(method="first", pct=True).to_numpy()
     units = pd.DataFrame(
         {
-            "stratum": census["type"].map({"E": "a", "M": "b", "H": "c"}),
+            "stratum": census["type"].replace({"E": "a", "M": "b", "H": "c"}),
             "region": np.ceil(12 * place).astype(int),
             "group": np.searchsorted(np.cumsum(_GROUPS)[:-1], place),
             "size": census["tested"],

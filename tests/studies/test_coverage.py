@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from samplewright.studies import coverage
+
+ROUNDS = 200
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("population", "totals"), [("schools", 5), ("firms", 20), ("farms", 5), ("households", 20)]
+)
+def test_intervals_cover_and_guards_are_quiet(population, totals):
+    """The study in docs/studies.md, with a tenth of its rounds and limits to match."""
+    figures = coverage.figures(coverage.rounds(population, totals, ROUNDS))
+    found, overall = coverage.summary(figures), figures.query("domain == 'all'")
+    # Each limit is the target plus three standard errors of the simulation.
+    bias = overall["error"].abs() * overall["truth"] / np.sqrt(overall["true"])
+    assert bias.max() < 0.2 + 3 / np.sqrt(ROUNDS)
+    noise = 3 * np.sqrt(0.95 * 0.05 / ROUNDS)
+    assert found["coverage overall"] > 0.94 - noise and found["in domains"] > 0.93 - noise
+    assert abs(found["variance ratio overall"] - 1.05) < 0.1 + 3 * np.sqrt(2 / ROUNDS)
+    assert found["marked by guards"] < (0.05 if totals == 5 else 0.2)
