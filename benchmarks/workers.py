@@ -16,13 +16,13 @@ import numpy as np
 
 from . import data
 
-EstimationContext = Callable[[np.random.Generator], Any]
+Work = Callable[[np.random.Generator], Any]
 
 _PATIENCE = 6.0
 _REPEATS = 15
 
 
-def pareto(folder: Path) -> EstimationContext:
+def pareto(folder: Path) -> Work:
     """The yardstick: uniforms, ranks and argpartition, from probabilities that are given."""
     x = data.sizes(1_000_000)
     pi = np.minimum(x * (10_000 / x.sum()), 1 - 1e-9)
@@ -34,7 +34,7 @@ def pareto(folder: Path) -> EstimationContext:
     return work
 
 
-def sampford_draw(folder: Path) -> EstimationContext:
+def sampford_draw(folder: Path) -> Work:
     from ..methods import Sampford, inclusion_probabilities
 
     x = data.sizes(1_000_000)
@@ -50,14 +50,14 @@ def _sampford_sample() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return pi, units, data.values(x)[units]
 
 
-def sampford_variance(folder: Path) -> EstimationContext:
+def sampford_variance(folder: Path) -> Work:
     from ..methods import Sampford
 
     pi, units, y = _sampford_sample()
     return lambda _: Sampford(pi).estimate_variance(y, units)
 
 
-def sampford_double_sum(folder: Path) -> EstimationContext:
+def sampford_double_sum(folder: Path) -> Work:
     """The same variance from all 50 million pairs, as a check."""
     from ..methods import Sampford
 
@@ -73,21 +73,21 @@ def sampford_double_sum(folder: Path) -> EstimationContext:
     return work
 
 
-def conditional_draw(folder: Path) -> EstimationContext:
+def conditional_draw(folder: Path) -> Work:
     from ..methods import ConditionalPoisson, inclusion_probabilities
 
     x = data.sizes(1_000)
     return lambda rng: ConditionalPoisson(inclusion_probabilities(x, 100)).draw(rng).size
 
 
-def conditional_joint(folder: Path) -> EstimationContext:
+def conditional_joint(folder: Path) -> Work:
     from ..methods import ConditionalPoisson, inclusion_probabilities
 
     x = data.sizes(1_000)
     return lambda _: ConditionalPoisson(inclusion_probabilities(x, 100)).joint()
 
 
-def domains(folder: Path) -> EstimationContext:
+def domains(folder: Path) -> Work:
     """The estimator that ``estimate`` uses, without the reading, editing and storing around it."""
     import pandas as pd
 
@@ -122,7 +122,7 @@ def domains(folder: Path) -> EstimationContext:
     return work
 
 
-def model_allocation(folder: Path) -> EstimationContext:
+def model_allocation(folder: Path) -> Work:
     """From the sizes, strata and model to each stratum's n, under Sampford's exact variance."""
     from ..methods.allocation.anticipated_variance import AnticipatedVariance
     from ..methods.allocation.limit import Limit
@@ -147,7 +147,7 @@ def model_allocation(folder: Path) -> EstimationContext:
     return work
 
 
-def unbatched_allocation(folder: Path) -> EstimationContext:
+def unbatched_allocation(folder: Path) -> Work:
     """The same with each stratum's variance from its own design, as a check."""
     from ..methods.designs import sampford_batch
 
@@ -155,7 +155,7 @@ def unbatched_allocation(folder: Path) -> EstimationContext:
     return model_allocation(folder)
 
 
-def svy_sampford(folder: Path) -> EstimationContext:
+def svy_sampford(folder: Path) -> Work:
     svy, polars = import_module("svy"), import_module("polars")
     frame = polars.DataFrame({"size": data.sizes(1_000_000)})
     return lambda rng: (
@@ -165,7 +165,7 @@ def svy_sampford(folder: Path) -> EstimationContext:
     )
 
 
-def svy_domains(folder: Path) -> EstimationContext:
+def svy_domains(folder: Path) -> Work:
     svy, polars = import_module("svy"), import_module("polars")
     table = polars.read_csv(folder / "sample.csv")
 

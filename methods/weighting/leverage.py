@@ -19,8 +19,8 @@ _MOST_OF_A_CLUSTER = 0.6
 class Leverage:
     """A row pulls the regression towards itself, so its residual is smaller than its error.
 
-    Dividing the residual by 1 - leverage is the jackknife, as in HC3 (MacKinnon and White 1985;
-    Valliant 2002). With M = sum w x x', a row takes the greater factor of two:
+    Dividing the residual by 1 - leverage is the jackknife, as in HC3 (MacKinnon and White 1985).
+    With M = sum w x x', a row takes the greater factor of two:
 
     - Its own leverage is h (1 - pi), with h = w x' M^-1 x. A stratum's variance allows for its
       mean already, so the factor is taken times 1 - (1 - pi) / r, with r the responding units.
