@@ -31,6 +31,11 @@ class Domains:
             return self
         return Domains(self.record[at], self.domain[at], self.count)
 
+    def only(self, wanted: Ints) -> "Domains":
+        """The same domains, of which all but the ``wanted`` are empty."""
+        at = np.isin(self.domain, wanted)
+        return Domains(self.record[at], self.domain[at], self.count)
+
     def sums(self, values: Floats | Mask) -> Floats:
         """Each domain's sum of a value of the records."""
         return self.entry_sums(values[self.record])

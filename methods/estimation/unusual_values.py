@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, positions_by_group
+from ..arrays import Floats, Ints, Mask
 
 # A value is unusual beyond three standard deviations of the log ratio, within these factors.
 _DEVIATIONS = 3
@@ -70,8 +70,7 @@ def _fitted(level: Floats, size: Floats, group: Ints) -> Floats:
             slope = np.clip((np.median(level[high]) - np.median(level[low])) / run, 0, 1.5)
     trend = slope * np.nan_to_num(size)
     rest, code = level - trend, 2 * group + sized
-    groups = positions_by_group(code, int(code.max(initial=0)) + 1)
-    own = np.array([_median(rest[at]) for at in groups])[code]
+    own = _medians(rest, code)[code]
     return trend + np.where(np.isnan(own) & sized, _median(rest[sized]), own)
 
 
@@ -81,9 +80,19 @@ def _limit(departures: Floats) -> float:
 
 
 def _median(values: Floats) -> float:
-    if values.size < _FEWEST or (known := values[~np.isnan(values)]).size < _FEWEST:
+    if (known := values[~np.isnan(values)]).size < _FEWEST:
         return np.nan
     return float(np.median(known))
+
+
+def _medians(values: Floats, code: Ints) -> Floats:
+    """The ``_median`` of each group."""
+    known = np.flatnonzero(~np.isnan(values))
+    ordered = np.append(values[known[np.lexsort((values[known], code[known]))]], np.nan)
+    count = np.bincount(code[known], minlength=code.max(initial=0) + 1)
+    start = np.cumsum(count) - count
+    middle = (ordered[start + (count - 1) // 2] + ordered[start + count // 2]) / 2
+    return np.where(count >= _FEWEST, middle, np.nan)
 
 
 def _log(values: Floats) -> Floats:

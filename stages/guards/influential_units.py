@@ -35,6 +35,7 @@ class InfluentialUnits:
         self._fieldwork, self._records = dataset.fieldwork, dataset.records
         self._previous = previous
         self._unusual: dict[str, Unusual] = {}
+        self._sizes: dict[str, Floats] = {}
         # The greatest share of a figure that each is, by variable and place among its unusual.
         self._found: dict[tuple[str, int], float] = {}
 
@@ -55,7 +56,12 @@ class InfluentialUnits:
                 suspects += [(name, *found)] * (found[0].size > 0)
         if not suspects:
             return moved
-        without = replace(estimand, y=tamed[0], denominator=next(iter(tamed[1:]), None))
+        without = replace(
+            estimand,
+            domains=domains.only(np.concatenate([domain for _, _, domain, _ in suspects])),
+            y=tamed[0],
+            denominator=next(iter(tamed[1:]), None),
+        )
         cv = np.nan_to_num(evaluate(spec, estimator, without).cv, nan=_CV_IF_UNKNOWN)
         for name, place, domain, share in suspects:
             far = (share > _STANDARD_ERRORS * cv[domain]) & ~np.isnan(result.estimate[domain])
@@ -96,7 +102,9 @@ class InfluentialUnits:
         fieldwork, rule = self._fieldwork, self._records[name].variable.impute
         column = getattr(fieldwork.listing.section, "size", None) or (rule and rule.on)
         if column and fieldwork.listing.text.find(column):
-            return self._frame_numbers(column)
+            if column not in self._sizes:
+                self._sizes[column] = self._frame_numbers(column)
+            return self._sizes[column]
         certain = fieldwork.sample.row_pi == 1
         return np.where(certain, np.nan, quotient(1.0, fieldwork.design_weight))[self._records.rows]
 
