@@ -81,9 +81,12 @@ class Estimates:
         self.lower[at] = special.expit(special.logit(p) - half)[at]
         self.upper[at] = special.expit(special.logit(p) + half)[at]
 
-    def set_interval_of_unanimous_shares(self, units: Ints, confidence: float) -> None:
-        """That of Korn and Graubard (1998) for 0 or 1, from the number of sampling ``units``."""
-        reach = 1 - ((1 - confidence) / 2) ** quotient(1.0, units)
+    def set_interval_of_unanimous_shares(
+        self, trials: Floats, random_share: Floats, confidence: float
+    ) -> None:
+        """That of Korn and Graubard (1998) for 0 or 1, for the share that is left to chance."""
+        reach = random_share * (1 - ((1 - confidence) / 2) ** quotient(1.0, trials))
         at = (self.variance == 0) & np.isnan(self.lower) & np.isin(self.estimate, (0, 1))
+        at &= reach > 0
         self.lower[at] = (self.estimate * (1 - reach))[at]
         self.upper[at] = np.where(self.estimate == 0, reach, 1)[at]

@@ -106,6 +106,15 @@ class Estimator:
         """How many sampling units each domain has records in."""
         return np.diff(self._presence(domains).tocsc().indptr)
 
+    def effective_units(self, domains: Domains) -> tuple[Floats, Floats]:
+        """Kish's effective number of each domain's random units, and their share of its weight."""
+        at = (self._unit[domains.record], domains.domain)
+        shape = self._strata.size, domains.count
+        weights = Matrix((np.abs(self.weight[domains.record]), at), shape=shape)
+        random = 1.0 * self._random(np.zeros(self.weight.size, dtype=bool))
+        size = random @ weights
+        return quotient(size**2, random @ weights.power(2)), quotient(size, weights.sum(axis=0))
+
     def _variance_of(self, statistic: Linearised, z: Matrix, filled: Filled) -> Floats:
         if not filled:
             return self._form_of(statistic).evaluate(z)

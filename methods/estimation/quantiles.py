@@ -15,11 +15,11 @@ def quantile(estimator: Estimator, y: Item, q: float, domains: Domains) -> Estim
 
     The t interval of F at that point, laid around ``q``, is turned into values of y. The
     standard error is the interval's width over 2 t. Imputed values would narrow F, so in each
-    imputation cell the records with a value take over their weight.
+    imputation cell the donors of about the same x take over their weight.
     """
-    donors, weight, all_records = None, estimator.weight, domains.sizes()
+    donors, weight = None, estimator.weight
     if filled := y.imputation:
-        donors = Reweighting(weight, filled.cells, ~np.isnan(filled.y), filled.imputed)
+        donors = Reweighting(weight, filled.bands, ~np.isnan(filled.y), filled.imputed)
         domains, weight = domains.where(donors.kept), weight * donors.factor
     values, weight = y.values[domains.record], weight[domains.record]
     order = np.argsort(values, kind="stable")
@@ -46,6 +46,5 @@ def quantile(estimator: Estimator, y: Item, q: float, domains: Domains) -> Estim
     result.variance[measured] = ((upper - lower) / (2 * t))[measured] ** 2
     result.withhold_variance(measured & np.isnan(upper - lower), "quantile_beyond_sample")
     result.withhold_variance(measured & (upper == lower), "tied_values")
-    result.flag(result.n < all_records, "imputed")
     result.withhold(domains.entry_sums(weight < 0) > 0, "negative_weights")
     return result

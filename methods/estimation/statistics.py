@@ -19,6 +19,7 @@ class Estimand:
     """What to estimate. ``undecided`` holds the records that may or may not be in a domain.
 
     ``remedy`` tells the user how to get a total that is withheld for missing values.
+    ``defines_domains`` says that y itself decides who is in them.
     """
 
     domains: Domains
@@ -27,6 +28,7 @@ class Estimand:
     denominator: Item | None = None
     q: float = 0.5
     remedy: str = ""
+    defines_domains: bool = False
 
     @property
     def items(self) -> list[Item]:
@@ -76,16 +78,19 @@ def _ratio(estimator: Estimator, estimand: Estimand, *, bounded: bool = False) -
 def _proportion(estimator: Estimator, estimand: Estimand) -> Estimates:
     result = _ratio(estimator, replace(estimand, denominator=None), bounded=True)
     result.set_logit_interval(estimator.confidence)
-    if not estimator.first_algorithm:
-        units = estimator.unit_counts(estimand.answered())
-        result.set_interval_of_unanimous_shares(units, estimator.confidence)
+    if not estimator.first_algorithm and not estimand.defines_domains:
+        trials, random_share = estimator.effective_units(estimand.answered())
+        result.set_interval_of_unanimous_shares(trials, random_share, estimator.confidence)
     result.flag((result.estimate < 0) | (result.estimate > 1), "negative_weights")
     return result
 
 
 def _quantile(estimator: Estimator, estimand: Estimand) -> Estimates:
-    result = quantile(estimator, estimand.y, estimand.q, estimand.answered())
-    return _among_those_that_answered(result, estimand)
+    domains = estimand.answered()
+    result = quantile(estimator, estimand.y, estimand.q, domains)
+    result = _among_those_that_answered(result, estimand)
+    result.flag(result.n < domains.sizes(), "imputed")
+    return result
 
 
 def _among_those_that_answered(result: Estimates, estimand: Estimand) -> Estimates:

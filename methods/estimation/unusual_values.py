@@ -1,5 +1,6 @@
 """Values that are far from what a unit's size or its last value suggests."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from ..arrays import Floats, Ints, Mask
 _DEVIATIONS = 3
 _LEAST_FACTOR, _GREATEST_FACTOR = 3, 100
 _FEWEST = 5
+# A column is a measure of size if it has this many values, and its log correlates this well.
+_DISTINCT, _CORRELATION = 10, 0.5
 # Values of 0 or less are unusual themselves if no more than this share of the units has them.
 _RARE = 0.05
 _MAD_TO_SD = 1.4826
@@ -22,13 +25,13 @@ class Unusual:
     Attributes:
         at: Their positions.
         expected: What each was expected to be.
-        by_last: Whether that follows from the unit's last value, and not from its size.
+        basis: What that follows from: the unit's "size", its "last" value, or the "others".
         tamed: All values, with the unusual ones moved to the edge of the usual.
     """
 
     at: Ints
     expected: Floats
-    by_last: Mask
+    basis: np.ndarray
     tamed: Floats
 
 
@@ -36,23 +39,49 @@ def unusual_values(y: Floats, size: Floats, group: Ints, last: Floats) -> Unusua
     """Judge each value by the ``last`` one, or else by its ``size`` and its ``group``.
 
     What is not known is NaN. Medians do all the fitting, so that errors cannot hide each other.
-    A last value does not count if it was unusual for the unit's size and this one is not.
+    A last value does not count if it was unusual for the unit's size and this one is not, or if
+    this one is absurd for that size. With neither, a value is held against the largest others.
     """
-    positive = np.count_nonzero(y <= 0) <= _RARE * np.count_nonzero(~np.isnan(y))
+    positive = _is_rare(y <= 0, ~np.isnan(y))
     level = _log(y if positive else np.abs(y))
     by_size = _fitted(level, _log(size), group)
     before = _log(last if positive else np.abs(last))
     grown = before + _median(level - before)
     size_limit, last_limit = _limit(level - by_size), _limit(level - grown)
+    greatest = np.log(_GREATEST_FACTOR)
 
     mended = (np.abs(grown - by_size) > size_limit) & (np.abs(level - by_size) <= size_limit)
-    by_last = ~np.isnan(grown) & ~mended
-    centre, limit = np.where(by_last, grown, by_size), np.where(by_last, last_limit, size_limit)
-    departure = np.where(positive & (y <= 0), -np.inf, level) - centre
+    largest = np.fmax.reduce(level[~np.isnan(by_size)], initial=np.nan)
+    towering = np.isnan(by_size) & (level > largest + greatest)
+    by_last = ~np.isnan(grown) & ~mended & ~towering & ~(level > by_size + greatest)
+    centre = np.select([towering, by_last], [largest, grown], by_size)
+    limit = np.select([towering, by_last], [greatest, last_limit], size_limit)
+
+    fallen = (y == 0) & by_last
+    gone = y <= 0 if positive else fallen & _is_rare(fallen, by_last & ~np.isnan(y))
+    departure = np.where(gone, -np.inf, level) - centre
     at = np.flatnonzero(np.abs(departure) > limit)
-    expected, tamed = np.exp(centre[at]) * (1 if positive else np.sign(y[at])), y.copy()
+    sign = 1 if positive else np.sign(np.where(gone, last, y)[at])
+    expected, tamed = sign * np.exp(centre[at]), y.copy()
     tamed[at] = expected * np.exp(np.sign(departure[at]) * limit[at])
-    return Unusual(at, expected, by_last[at], tamed)
+    basis = np.select([towering[at], by_last[at]], ["others", "last"], "size")
+    return Unusual(at, expected, basis, tamed)
+
+
+def best_size(y: Floats, candidates: Iterable[Floats]) -> Floats | None:
+    """The column that tells most about the order of magnitude of y, if any tells much."""
+    found, best = None, _CORRELATION
+    for x in candidates:
+        both = (x > 0) & (y > 0)
+        if np.unique(x[both]).size >= _DISTINCT and np.ptp(y[both]) > 0:
+            correlation = np.corrcoef(np.log(x[both]), np.log(y[both]))[0, 1]
+            if correlation > best:
+                found, best = x, correlation
+    return found
+
+
+def _is_rare(these: Mask, among: Mask) -> bool:
+    return bool(these.sum() <= _RARE * among.sum())
 
 
 def _fitted(level: Floats, size: Floats, group: Ints) -> Floats:

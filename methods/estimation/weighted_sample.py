@@ -21,6 +21,8 @@ from .sample import Sample
 
 # Shares of a variance that lies with rows whose residuals calibration has taken away.
 _PARTLY_LOST, _LOST = 0.25, 0.5
+# The residual, as a share of its value, that such a row is supposed to have at least.
+_LEAST_RESIDUAL = 0.1
 # The mean leverage of a domain's rows, plainly and by their parts of its variance.
 _HIGH_LEVERAGE, _HIGH_WHERE_IT_COUNTS = 0.15, 1 / 3
 _EXTRAPOLATED_ERRORS = 2
@@ -81,7 +83,9 @@ class WeightedSample:
             return quotient((chance * of_row) @ parts, chance @ parts, 0.0)
 
         present = Matrix((np.ones(values.nnz), values.indices, values.indptr), shape=values.shape)
-        lost = mean(leverage.fitted, scaled(self.weights.final, values).power(2))
+        squares = scaled(self.weights.final, values).power(2)
+        unseen = _LEAST_RESIDUAL**2 * ((chance * leverage.fitted) @ squares) * (variance > 0)
+        lost = np.fmax(mean(leverage.fitted, squares), quotient(unseen, unseen + variance, 0.0))
         close = (mean(leverage.own, present) > _HIGH_LEVERAGE) | (
             mean(leverage.own, residuals.power(2)) > _HIGH_WHERE_IT_COUNTS
         )

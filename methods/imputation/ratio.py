@@ -12,6 +12,7 @@ _MOST_LEVERAGE = 0.95
 # The powers of x that the errors' variance may follow, and what few donors are drawn towards.
 _POWERS = np.linspace(0.5, 2, 7)
 _USUAL_POWER, _ITS_SPREAD = 1.5, 0.5
+_DONORS_IN_A_BAND, _MOST_BANDS = 20, 10
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,29 @@ class Imputation:
     @cached_property
     def imputed(self) -> Mask:
         return np.isnan(self.y) & ~np.isnan(self.values)
+
+    @cached_property
+    def magnitudes(self) -> Floats:
+        """The absolute values. An x of 0 imputes 0, so that counts as the donors' mean there."""
+        at_zero = self.x == 0
+        lending = np.abs(self.y[at_zero & self.donor])
+        usual = lending.mean() if lending.size else 0.0
+        return np.where(at_zero & self.imputed, usual, np.abs(self.values))
+
+    @cached_property
+    def bands(self) -> Cells:
+        """The cells, cut by x into bands of about equally many donors. Each band has donors."""
+        code = self.cells.code
+        place = code * self.x.size + np.unique(self.x, return_inverse=True)[1]
+        donors = np.sort(place[self.donor])
+        smaller = np.searchsorted(donors, place) - np.searchsorted(donors, code * self.x.size)
+        most = np.zeros(self.cells.count, dtype=int)
+        np.maximum.at(most, code[self.donor], smaller[self.donor])
+        count = np.maximum(np.bincount(code[self.donor], minlength=self.cells.count), 1)[code]
+        bands = np.clip(count // _DONORS_IN_A_BAND, 1, _MOST_BANDS)
+        band = np.minimum(smaller, most[code]) * bands // count
+        kept, new = np.unique(code * _MOST_BANDS + band, return_inverse=True)
+        return Cells(new, [self.cells.joined[own // _MOST_BANDS] for own in kept])
 
     @cached_property
     def residuals(self) -> Matrix:

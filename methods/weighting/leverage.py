@@ -56,14 +56,16 @@ class Leverage:
 
         # The rows of a cluster share one denominator, so that none of them is blown up alone.
         pull = quotient(_covariances(calibration, before), weight, 0.0)
-        most = np.where(by_unit(weight > 0)[unit] > 1, _MOST_OF_A_CLUSTER, _FITTED)
+        shared = by_unit(weight > 0)[unit] > 1
+        most = np.where(shared, _MOST_OF_A_CLUSTER, _FITTED)
         held = pull * most / np.maximum(np.sqrt(mean(pull**2)), most)
         together = 1 + held / (1 - mean(held))
 
         unit_chance = 1 - before.finite_population_share_of_unit
         closeness = np.maximum(hat, quotient(mean(pull), unit_chance * (unit_chance > 1e-9), 0.0))
         inflation = np.where(random, np.maximum(alone, together), 1)
-        return cls(inflation, 1 - quotient(1.0, alone, 1.0), random & (closeness > _FITTED))
+        own = 1 - 1 / np.where(shared, np.maximum(alone, 1), np.maximum(inflation, 1))
+        return cls(inflation, own, random & (closeness > _FITTED))
 
 
 def _hat(calibration: Calibration) -> Floats:

@@ -110,7 +110,7 @@ def _moved(row: Json, percent: bool) -> list[Cell]:
     flags = [
         f.replace("_", " ")
         for f in (row["flag"] or "").split("; ")
-        if f in ("no_variance", "no_interval", "overlap_ignored")
+        if f in ("no_variance", "no_interval", "overlap_ignored", "caution")
     ]
     flags += ["within noise"] if lower and row["lower"] <= 0 <= row["upper"] else []
     interval = Interval(lower, upper) if lower and upper else None

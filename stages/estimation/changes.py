@@ -13,8 +13,10 @@ from ..core.job import Job
 from ..core.kind import Input, StageKind, Table
 from ..core.run import Run
 from ..core.stage import Details, Result, Settings, Stage
+from ..guards.guards import CAUTIONS
 from ..selection.coordination import overlap
 from .base_round import base_estimates, base_label
+from .estimation_context import Key
 from .overlap_covariance import Columns, EstimatedRound, correlations
 
 
@@ -104,7 +106,8 @@ def _compare(job: Job[ChangesSettings, Details]) -> Result:
         columns[name] = pa.array([getattr(settings, name)] * len(keys), pa.int64())
     columns |= {name: pa.array(values, from_pandas=True) for name, values in figures.items()}
     columns["method"] = texts([method] * len(keys))
-    columns["flag"] = _flags(figures, redefined, np.isnan(correlation) | panel)
+    doubted = np.array([any(_has_caution(side, key) for side in (now, base)) for key in keys])
+    columns["flag"] = _flags(figures, redefined, np.isnan(correlation) | panel, doubted)
     revision = f"revision {settings.base_revision}" if settings.base_revision else "not released"
     summary = f"against round {settings.base_round} ({revision}), as {method} samples"
     return Result(summary, {"changes": pa.table(columns)})
@@ -147,7 +150,12 @@ def _figures(a: Columns, b: Columns, correlation: Floats, confidence: float) -> 
     }
 
 
-def _flags(figures: Columns, redefined: Mask, overlapping: Mask) -> pa.Array:
+def _has_caution(side: EstimatedRound, key: Key) -> bool:
+    flags = side.rows.get(key, {}).get("flag") or ""
+    return not CAUTIONS.keys().isdisjoint(flags.split("; "))
+
+
+def _flags(figures: Columns, redefined: Mask, overlapping: Mask, doubted: Mask) -> pa.Array:
     has = {name: ~np.isnan(values) for name, values in figures.items()}
     marks = {
         "definition_changed": redefined,
@@ -156,6 +164,7 @@ def _flags(figures: Columns, redefined: Mask, overlapping: Mask) -> pa.Array:
         "no_interval": has["se"] & ~has["lower"],
         "no_growth_rate": has["difference"] & ~has["growth"],
         "overlap_ignored": has["se"] & overlapping,
+        "caution": has["difference"] & doubted,
     }
     return texts(
         ["; ".join(f for f, at in marks.items() if at[k]) or None for k in range(redefined.size)]

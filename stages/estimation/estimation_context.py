@@ -146,8 +146,9 @@ class EstimationContext:
             yield None, Estimand(*domains, Item(1.0 * everyone))
         elif spec.kind.variable == "category":
             remedy = "count with by instead, which shows the missing as a domain"
+            own = any(map(self.records[spec.variable].is_named, _deciding(spec)))
             for category, indicator in self._indicators(spec.variable):
-                yield category, Estimand(*domains, indicator, remedy=remedy)
+                yield category, Estimand(*domains, indicator, remedy=remedy, defines_domains=own)
         else:
             y = self._item(spec, spec.variable)
             x = self._item(spec, spec.denominator) if spec.denominator else None
@@ -199,11 +200,15 @@ class EstimationContext:
         )
         if spec.estimator == "size_adjusted" and "empty_stratum" in self.fieldwork.sample.flags:
             result.withhold_variance(given, "stratum_left_out: use ht, or modified_poisson")
-        deciding = [*spec.by, *(Condition(spec.where).columns if spec.where else [])]
-        if any(self.records[name].imputation for name in deciding):
+        if any(self.records[name].imputation for name in _deciding(spec)):
             result.flag(given, "imputed_domain")
         for flag in self.fieldwork.sample.flags:
             result.flag(given, flag)
+
+
+def _deciding(spec: Estimate) -> list[str]:
+    """The columns that decide who is in a domain."""
+    return [*spec.by, *(Condition(spec.where).columns if spec.where else [])]
 
 
 def _about_weights_of_one(sample: Sample) -> list[str]:

@@ -50,7 +50,7 @@ def _imputed_shares(
                 continue
             groups, known = context.groups(spec), ~np.isnan(column.numbers)
             domains = Domains.of(known, groups.code, groups.count) if groups else Domains.of(known)
-            amounts = np.abs(context.dataset.record_weight * column.numbers)
+            amounts = np.abs(context.dataset.record_weight) * imputation.magnitudes
             shares = domains.shares(amounts, imputation.imputed).tolist()
             for label, share in zip(
                 ["all", *(groups.labels if groups else [])], shares, strict=True

@@ -76,9 +76,13 @@ class Guards:
         domains = estimand.answered()
         found = np.zeros(domains.count, dtype=bool)
         for item in estimand.items:
-            if imputation := item.imputation:
-                amounts = np.ones(item.values.size) if spec.kind.order_statistic else item.values
-                share = domains.shares(np.abs(estimator.weight * amounts), imputation.imputed)
-                found |= share >= _MUCH_IMPUTED - 1e-9
+            if (imputation := item.imputation) is None:
+                continue
+            amounts = imputation.magnitudes
+            if spec.kind.order_statistic:
+                amounts = np.ones(amounts.size)
+            else:
                 found |= domains.sums(imputation.imputed & self._large) > 0
+            share = domains.shares(np.abs(estimator.weight) * amounts, imputation.imputed)
+            found |= share >= _MUCH_IMPUTED - 1e-9
         return found

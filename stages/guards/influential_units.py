@@ -15,7 +15,7 @@ from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.estimator import Estimator
 from ...methods.estimation.linearisation import Item
 from ...methods.estimation.statistics import Estimand
-from ...methods.estimation.unusual_values import Unusual, unusual_values
+from ...methods.estimation.unusual_values import Unusual, best_size, unusual_values
 from ...schemas.survey.estimation import Estimate
 from ..collection.fieldwork import Fieldwork
 from ..core.stage import Stage
@@ -26,6 +26,11 @@ _STANDARD_ERRORS = 4
 # A smaller share of the figure is not worth a mark, however precise the figure is.
 _LEAST_SHARE = 0.01
 _CV_IF_UNKNOWN = 0.1
+_BASES = {
+    "size": "its size suggests",
+    "last": "its last value suggests",
+    "others": "the largest of the others is",
+}
 
 
 class InfluentialUnits:
@@ -34,6 +39,8 @@ class InfluentialUnits:
     def __init__(self, dataset: Dataset, previous: Stage | None) -> None:
         self._fieldwork, self._records = dataset.fieldwork, dataset.records
         self._previous = previous
+        section = dataset.weighting and dataset.weighting.section.calibrate
+        self._margins = sorted({name for term in section.to for name in term}) if section else []
         self._unusual: dict[str, Unusual] = {}
         self._sizes: dict[str, Floats] = {}
         # The greatest share of a figure that each is, by variable and place among its unusual.
@@ -83,7 +90,7 @@ class InfluentialUnits:
         who, member = fieldwork.ids[self._records.rows[record]], fieldwork.members[record].as_py()
         value, expected = self._records[name].numbers[record], unusual.expected[place]
         decimals = supported_decimals(expected, None)
-        basis = "its last value suggests" if unusual.by_last[place] else "its size suggests"
+        basis = _BASES[unusual.basis[place]]
         return (
             f"id {who}{f', member {member},' if member else ''} has {name} = {value:,.15g}, where "
             f"{basis} about {round(expected, decimals):,.{max(decimals, 0)}f}"
@@ -98,22 +105,27 @@ class InfluentialUnits:
         return self._unusual[name]
 
     def _size(self, name: str) -> Floats:
-        """The frame's size, else the column that imputes the variable, else the probability."""
+        """The frame's size, else the column that imputes it, a margin, or the probability."""
         fieldwork, rule = self._fieldwork, self._records[name].variable.impute
+        frame = fieldwork.listing.text
         column = getattr(fieldwork.listing.section, "size", None) or (rule and rule.on)
-        if column and fieldwork.listing.text.find(column):
-            if column not in self._sizes:
-                self._sizes[column] = self._frame_numbers(column)
-            return self._sizes[column]
+        if column and frame.find(column):
+            return self._frame_numbers(column)
+        others = [own for own in self._margins if not self._records[name].is_named(own)]
+        margins = (self._frame_numbers(own) for own in others if frame.find(own))
+        if (best := best_size(self._records[name].observed.values, margins)) is not None:
+            return best
         certain = fieldwork.sample.row_pi == 1
         return np.where(certain, np.nan, quotient(1.0, fieldwork.design_weight))[self._records.rows]
 
     def _frame_numbers(self, column: str) -> Floats:
-        try:
-            return self._records.sources.frame_column(column).numbers
-        except InputError:
-            # The rules for a returned column of the same name need not hold for the frame's.
-            return np.full(len(self._records), np.nan)
+        if column not in self._sizes:
+            try:
+                self._sizes[column] = self._records.sources.frame_column(column).numbers
+            except InputError:
+                # The rules for a returned column of the same name need not hold for the frame's.
+                self._sizes[column] = np.full(len(self._records), np.nan)
+        return self._sizes[column]
 
     def _last(self, name: str) -> Floats:
         unknown = np.full(len(self._records), np.nan)

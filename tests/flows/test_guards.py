@@ -123,6 +123,67 @@ def test_a_value_that_is_right_after_a_wrong_one_is_not_flagged(project):
     assert flagged(project, "influential_unit") == []
 
 
+def test_an_error_that_is_repeated_keeps_its_flag_and_marks_the_change(project):
+    for label in "1", "2":
+        returns = drawn(project, SALES, label=label)
+        returns.loc["f000", "sales"] *= 1000
+        assert "id f000 has sales" in answered(project, returns, label)
+    assert project.table("changes")["flag"].tolist() == ["caution", "caution", ""]
+
+
+def test_a_fall_to_0_is_named_where_many_units_always_have_0(project):
+    for label, factor in ("1", 1), ("2", 0):
+        project.write("frame.csv", firms().drop(columns="sales").reset_index())
+        panel = FIRMS.replace("seed = 1", 'seed = 1\nmethod = "pareto"\ncoordinate = true')
+        project.survey(panel, SALES).do("draw", "--round", label)
+        returns = firms().loc[project.table("sample")["id"], ["sales"]]
+        returns.loc[returns.index > "f300", "sales"] = 0
+        returns.loc["f000", "sales"] *= 20 * factor
+        said = answered(project, returns, label)
+    assert "id f000 has sales = 0, where its last value suggests" in said
+
+
+def three_giants(project, factor, *more):
+    """The frame names no size, and its take-all stratum is too small to judge by."""
+    frame = firms()[9:].assign(h=["top"] * 3 + ["rest"] * 588)
+    frame.loc["f009", "sales"] *= factor
+    project.write("frame.csv", frame.reset_index())
+    return project.survey(
+        'frame = { file = "frame.csv", id = "id", strata = ["h"] }\nselection.seed = 1',
+        'allocation = { method = "fixed", sizes = { top = 3, rest = 100 } }',
+        *more,
+        estimate("sales"),
+    ).do("run")
+
+
+@pytest.mark.parametrize(("factor", "named"), [(1, False), (1000, True)])
+def test_a_take_all_unit_without_a_size_is_held_against_the_largest_others(project, factor, named):
+    assert ("the largest of the others is" in three_giants(project, factor).err) == named
+
+
+@pytest.mark.parametrize(("factor", "named"), [(1, False), (10, True)])
+def test_a_margin_serves_as_the_size(project, factor, named):
+    said = three_giants(project, factor, 'weighting.calibrate = { to = ["h", "staff"] }')
+    assert ("id f009 has sales" in said.err) == named
+
+
+def test_an_imputed_take_all_unit_does_not_put_a_median_in_doubt(project):
+    rule = '[variables.sales]\nimpute = { method = "ratio", on = "staff" }'
+    returns = drawn(project, rule, estimate("sales", statistic="quantile", q=0.5))
+    returns.loc["f000", "sales"] = np.nan
+    answered(project, returns)
+    assert project.figure().flag == "imputed"
+
+
+def test_units_of_size_0_count_towards_the_imputed_share(project):
+    columns = {"x": [1, 2, 3] + [0] * 5, "y": [10, 20, 30, 40] + [None] * 4, "w": 10}
+    rule = '[variables.y]\nimpute = { method = "ratio", on = "x" }'
+    given.sample(project, columns, 'weight = "w"', rule, estimate("y")).do("run")
+    assert flagged(project, "imputed_share") == ["all"]
+    shares = project.table("quality").query("indicator == 'imputed_share'")
+    assert shares["value"].tolist() == pytest.approx([160 / 260])
+
+
 def test_an_imputed_take_all_unit_is_flagged_and_a_few_small_ones_are_not(project):
     returns = drawn(
         project, '[variables.sales]\nimpute = { method = "ratio", on = "staff" }', SALES
@@ -166,6 +227,17 @@ def test_a_variance_that_calibration_has_fitted_away_is_withheld(project):
     assert sales["se"].isna().tolist() == [True, True, False]
     assert flagged(project, "high_leverage") == ["all", "h=a"]
     assert project.figure("firms", "h=a").upper == pytest.approx(200)
+
+
+def test_a_large_stratum_that_fits_well_does_not_hide_a_variance_that_is_lost(project):
+    saturated(project)
+    frame = firms().assign(h=["a"] * 20 + ["b"] * 580)[12:]
+    frame["sales"] = frame["sales"].where(
+        frame["h"] == "a", 100 * frame["staff"] + 1e-3 * frame["sales"]
+    )
+    project.write("frame.csv", frame.reset_index())
+    project.do("run")
+    assert "high_leverage" in project.figure().flag and np.isnan(project.figure().se)
 
 
 def test_plain_residuals_keep_that_variance_and_the_flag(project):

@@ -88,6 +88,24 @@ def test_a_quantile_gives_the_weight_of_missing_values_to_the_donors_of_their_ce
     assert [found.estimate, found.lower, found.upper, found.flag] == [28, *ends, "imputed"]
 
 
+def test_a_quantile_gives_the_weight_of_large_units_to_large_donors(project):
+    """Half of the 80 largest are missing. By the whole cell, the median would be 60."""
+    x = np.arange(1.0, 161)
+    columns = {"x": x, "y": np.where((x > 80) & (x % 2 == 1), np.nan, x), "w": 10}
+    rule = '[variables.y]\nimpute = { method = "ratio", on = "x" }'
+    given.sample(project, columns, WEIGHTED, rule, estimate("y", statistic="quantile", q=0.5))
+    project.do("run")
+    assert project.figure().estimate == 80
+
+
+def test_a_quantile_of_a_domain_without_donors_says_that_its_values_are_imputed(project):
+    columns = {"y": [*Y[:10], None, None], "g": ["a"] * 10 + ["b"] * 2, "w": 10}
+    median = estimate("y", statistic="quantile", q=0.5, by=["g"])
+    rule = '[variables.y]\nimpute = { method = "mean" }'
+    given.sample(project, columns, WEIGHTED, rule, median).do("run")
+    assert project.figure(domain="g=b").flag == "no_units; imputed"
+
+
 def test_tied_quantiles_are_those_of_oldsvyquantile(project):
     """survey 4.1.1: oldsvyquantile(~y, design, 0.25, ci = TRUE, method = "constant", f = 1)."""
     y = [10] * 6 + [12] * 2 + [15] * 12 + [*range(16, 36)]
@@ -104,6 +122,22 @@ def test_a_share_of_0_or_1_has_the_interval_of_as_many_trials_as_it_has_clusters
     yes, no = project.figure(category="yes"), project.figure(category="no")
     assert (yes.lower, yes.upper) == pytest.approx((0, stats.beta.ppf(0.975, 1, 8)))
     assert (no.lower, no.upper) == pytest.approx((stats.beta.ppf(0.025, 8, 1), 1))
+
+
+def test_the_interval_of_a_share_of_0_allows_for_unequal_weights_and_take_all_units(project):
+    columns = {"v": "no", "w": [1] * 20 + [5] * 4 + [30] * 2}
+    codes = '[variables.v]\ncodes = ["yes", "no"]'
+    given.sample(project, columns, WEIGHTED, codes, estimate("v", statistic="proportion")).do("run")
+    trials = 80**2 / (4 * 5**2 + 2 * 30**2)
+    assert project.figure(category="yes").upper == pytest.approx(
+        0.8 * stats.beta.ppf(0.975, 1, trials)
+    )
+
+
+def test_a_share_that_its_domain_defines_gets_no_interval(project):
+    spec = estimate("v", statistic="proportion", by=["v"])
+    given.sample(project, {"v": ["yes", "no"] * 5, "w": 9}, WEIGHTED, spec).do("run")
+    assert project.table("estimates")["upper"].isna().tolist() == [False] * 2 + [True] * 4
 
 
 def test_a_share_of_0_in_a_census_is_exact(project):

@@ -56,11 +56,11 @@ def test_units_are_selected_from_a_listing_that_arrives_after_the_first_stage(wa
         sample["weight"] @ tills.set_index("till")["y"][sample["id"]].to_numpy()
     )
     assert "unchanged" in waiting.do("run").err
+    assert waiting.json("verify")["stages"] == 9
     waiting.edit("[[estimates]]", f"{given.PLAIN}\n[[estimates]]")
     waiting.do("run")
     assert waiting.figure().df == 15 and len(waiting.table("estimates")) == 4
     assert waiting.sql("SELECT count(*) FROM frame") == [(60,)]
-    assert waiting.json("verify")["stages"] == 9
 
 
 def test_a_listing_must_cover_the_selected_clusters_and_stays_as_it_is(waiting):

@@ -178,7 +178,9 @@ def test_diff_tells_what_changed_and_how_each_estimate_moved(whole):
         "estimates",
     ]
     assert found["estimates"][0]["change"] == pytest.approx(whole.figure().estimate - before)
-    assert "2 of 4 figures did not move" in whole.do("diff", 2, 5).out
+    # Two figures moved, and so did the error of a value that is imputed in another region.
+    assert [move["change"] != 0 for move in found["estimates"]].count(True) == 2
+    assert "1 of 4 figures did not move" in whole.do("diff", 2, 5).out
     assert "was none" in whole.do("diff", 1, 2).out
 
 
