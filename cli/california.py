@@ -21,7 +21,7 @@ def frame_and_returns(files: dict[str, bytes]) -> dict[str, bytes]:
     census = pd.read_csv(io.BytesIO(files["census.csv"]), dtype=str, keep_default_na=False)
     frame = census[_LAST_YEAR].to_csv(index=False, lineterminator="\n").encode()
     survey = parse_survey(tomllib.loads(files["survey.toml"].decode()), "survey.toml")
-    given = {survey.units.file: InputFile("frame.csv", frame)}
+    given = {survey.units.file or "": InputFile("frame.csv", frame)}
     sample = steps.draw(Run.in_memory(survey, files=given))
 
     lines = [["school", "result", *(name for name in census.columns if name not in _LAST_YEAR)]]

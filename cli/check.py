@@ -21,6 +21,7 @@ def check(
     json: Json = False,
 ) -> None:
     """Validate the survey file, its frame and any returns, and summarise them. Writes nothing."""
+    from ..formats.database import QUERY_FILE
     from ..formats.reading import InputFile
     from ..schemas.survey.file import SurveyFile
     from ..tasks.allocation import allocate
@@ -31,7 +32,8 @@ def check(
 
     file = SurveyFile.load(survey)
     label, settings = choose_round(file, round), file.survey
-    instead = {settings.units.file: InputFile.read(frame, file.path.parent)} if frame else {}
+    replaced = settings.units.file or QUERY_FILE
+    instead = {replaced: InputFile.read(frame, file.path.parent)} if frame else {}
     run = rehearsal(file, label, instead)
     allocation = allocate(run, listed := load_frame(run))
     found = {"frame": check_summary.frame_summary(settings, allocation)}

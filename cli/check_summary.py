@@ -12,7 +12,6 @@ from ..formats.arrow import pc, texts, to_numpy
 from ..formats.numbers import read_numbers
 from ..methods.arrays import Floats, sum_by_group
 from ..schemas.survey.model import Survey
-from ..stages.collection.batch import batch_settings
 from ..stages.collection.responses import RESPONSES, responses_settings
 from ..stages.core.run import Run
 from ..stages.core.stage import Json, Result, Stage
@@ -61,7 +60,7 @@ def census(run: Run, frame: Stage) -> Stage:
 
 def matched(run: Run, sample: Stage, paths: Sequence[Path]) -> Stage:
     """These files alone, as ``collect`` would take them."""
-    batches = [store_batch(run, sample, batch_settings(run), run.read(path)) for path in paths]
+    batches = [store_batch(run, sample, run.read(path)) for path in paths]
     return run.execute(RESPONSES, responses_settings(run), [sample, *batches])
 
 

@@ -79,10 +79,11 @@ def write_new(folder: Path, files: dict[str, bytes]) -> None:
 
 def _proposal(folder: Path, frame: Path) -> dict[str, bytes]:
     from ..formats.reading import InputFile, read_table
+    from ..formats.request import Request
     from ..schemas.survey.reading import Reading
     from .proposal import propose
 
-    table = read_table(InputFile.read(frame, Path.cwd()), Reading())
+    table = read_table(InputFile.read(frame, Path.cwd()), Request(Reading()))
     warn(table.warnings)
     if len(table) == 0:
         raise InputError(f"{table.source} has no rows.")

@@ -11,7 +11,7 @@ from ..stages.core.stage import Stage
 from ..stages.pipeline import PIPELINE
 from ..stages.selection.stored_sample import awaits_listing
 from ..tasks.allocation import allocate
-from ..tasks.collection import counting_batches, has_answers, ingest, match
+from ..tasks.collection import counting_batches, has_answers, ingest, ingest_query, match
 from ..tasks.declared_stage import run_stage
 from ..tasks.design_lock import drawn_sample
 from ..tasks.frame import load_frame
@@ -96,5 +96,7 @@ def _take_in_listing(run: Run) -> bool:
 
 def _ingest(run: Run, files: Sequence[Path] | None = None) -> None:
     sample = drawn_sample(run)
+    if not files and run.survey.responses and run.survey.responses.database:
+        return ingest_query(run, sample)
     for path in own_files(run, files) if files else settled_files(run):
         ingest(run, sample, Path(path))

@@ -40,13 +40,23 @@ def clean(table: TextTable) -> TextTable:
     return table.take(np.flatnonzero(~empty)) if columns and empty.any() else table
 
 
+def numbered_repeats(table: TextTable, is_used: Callable[[str], bool]) -> TextTable:
+    """Number the columns that share a name, unless it is one that the survey uses."""
+    count, seen, names = Counter(table.names), Counter[str](), []
+    for name in table.names:
+        seen[name] += 1
+        names.append(f"{name} ({seen[name]})" if count[name] > 1 and not is_used(name) else name)
+    return replace(table, cells=table.cells.rename_columns(names))
+
+
 def renamed(table: TextTable, rename: Callable[[str], str]) -> TextTable:
     names = [rename(name) for name in table.names]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"{table.source} has {len(repeated)} column name(s) more than once.",
             details=f"  {', '.join(map(repr, repeated[:10]))}",
-            hint="Give each column a name of its own.",
+            hint="Give each column a name of its own. If a heading above tells them apart, set "
+            "header_rows = 2.",
         )
     return replace(table, cells=table.cells.rename_columns(names))
 

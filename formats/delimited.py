@@ -5,81 +5,101 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from ..errors import InputError
-from ..schemas.survey.reading import Reading
+from ..errors import InputError, first_few
 from .arrow import pc, text_bytes, texts
-from .encodings import to_utf8
-from .header import LOOKAHEAD, Recognise, find_header
+from .header import find_header, lookahead
+from .request import Request
 from .table import BrokenRow, TextTable, check_width
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**22
+_TELLING_ROWS = 60
 
 
-def read_delimited(data: bytes, source: str, reading: Reading, recognise: Recognise) -> TextTable:
-    data, encoding, guessed = to_utf8(data, source, reading.encoding)
-    data = data.removesuffix(b"\x1a")
+def read_delimited(data: bytes, source: str, request: Request) -> TextTable:
+    """The table of a text file in UTF-8."""
+    reading = request.reading
     csv.field_size_limit(2**31 - 1)
     head = data[:_HEAD_BYTES].decode(errors="ignore")
-    delimiter = reading.delimiter or _delimiter(head, recognise)
-    first = _first_rows(head, delimiter, max(LOOKAHEAD, reading.header_row or 0))
-    header = find_header([row for row, _ in first], source, reading.header_row, recognise)
-    names, end = first[header]
+    delimiter = reading.delimiter or _delimiter(head, request)
+    first = _first_rows(head, delimiter, request)
+    header = find_header([row for row, _ in first], source, request)
+    names, start = header.names, header.last + 2
     check_width(len(names), source)
 
-    body = memoryview(data)[len(head[:end].encode()) :]
-    cells, broken = _read_regular(body, delimiter, len(names)), ()
+    body = memoryview(data)[len(head[: first[header.last][1]].encode()) :]
+    cells, broken, warnings = _read_regular(body, delimiter, len(names), reading.quotes), (), []
     if cells is None:
-        cells, broken = _read_irregular(body, delimiter, names, header + 2, source)
-    rows = header + 2 + np.arange(cells.num_rows)
+        records = list(_records(body, delimiter, start, source, reading.quotes))
+        # ODK Central has left the empty last cells out of every row.
+        by_odk = request.follows_links and request.format == "odk"
+        short = reading.short_rows or (by_odk and len({len(row) for row in records if row}) == 1)
+        cells, broken = _fitted(records, delimiter, names, start, short)
+        warnings = _swallowed(records, delimiter, len(names), start, source)
+    rows = start + np.arange(cells.num_rows)
+    if rows.size > 1 and not data.endswith((b"\n", b"\r", b'"')):
+        warnings.append(cut_off(source, rows[-1]))
     table = TextTable(source, cells.rename_columns(names), rows, broken=broken)
-    warnings = [f"{source} is not Unicode and was read as {encoding}. If not, set encoding."]
-    return table.noting(
-        *warnings[:guessed],
-        format="csv",
-        encoding=encoding,
-        delimiter=delimiter,
-        header_row=header + 1,
+    return table.noting(*warnings, format="csv", delimiter=delimiter, **header.detected)
+
+
+def cut_off(source: str, row: int) -> str:
+    """The warning for a file whose last line does not end as the others do."""
+    return (
+        f"{source} may be cut off: row {row}, its last, has no line end. Check that row. "
+        "A fuller copy replaces it."
     )
 
 
-def _first_rows(head: str, delimiter: str, count: int) -> list[tuple[list[str], int]]:
+def _first_rows(head: str, delimiter: str, request: Request) -> list[tuple[list[str], int]]:
     """Rows, each with the offset at which it ends."""
     stream = io.StringIO(head, newline="")
-    reader = csv.reader(iter(stream.readline, ""), delimiter=delimiter, skipinitialspace=True)
-    return [(row, stream.tell()) for row in itertools.islice(reader, count)]
+    reader = _reader(iter(stream.readline, ""), delimiter, request.reading.quotes)
+    return [(row, stream.tell()) for row in itertools.islice(reader, lookahead(request))]
 
 
-def _delimiter(head: str, recognise: Recognise) -> str:
+def _reader(
+    lines: Iterable[str], delimiter: str, quotes: bool, strict: bool = False
+) -> Iterator[list[str]]:
+    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    return csv.reader(
+        lines, delimiter=delimiter, skipinitialspace=True, quoting=quoting, strict=strict
+    )
+
+
+def _delimiter(head: str, request: Request) -> str:
     """The one that reveals the expected names, else the one that gives the most even rows."""
-    if declared := re.match(r'"?sep=(.)"?\r?\n', head):
+    if declared := re.match(r'"?sep=([ -!#-~\t])"?\r?\n', head):
         return declared[1]
 
     def merit(delimiter: str) -> tuple[int, int, int]:
-        rows = [row for row, _ in _first_rows(head, delimiter, LOOKAHEAD)]
+        rows = [row for row, _ in _first_rows(head, delimiter, request)[:_TELLING_ROWS]]
         widths = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
         width, count = widths[0] if widths else (0, 0)
-        return max(map(recognise, rows), default=0), count, width
+        return max(map(request.recognise, rows), default=0), count, width
 
     return max(_DELIMITERS, key=merit)
 
 
-def _read_regular(body: memoryview, delimiter: str, width: int) -> pa.Table | None:
+def _read_regular(body: memoryview, delimiter: str, width: int, quoted: bool) -> pa.Table | None:
     """Arrow's reader, or None if the file needs the slower and more careful one."""
     names = [str(number) for number in range(width)]
-    quotes = re.search(b'"', body) is not None
+    quotes = quoted and re.search(b'"', body) is not None
     try:
         cells = arrow_csv.read_csv(
             pa.py_buffer(body),
             arrow_csv.ReadOptions(column_names=names, block_size=2**23),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=quotes, ignore_empty_lines=False
+                delimiter=delimiter,
+                quote_char='"' if quoted else False,
+                newlines_in_values=quotes,
+                ignore_empty_lines=False,
             ),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
@@ -96,15 +116,16 @@ def _read_regular(body: memoryview, delimiter: str, width: int) -> pa.Table | No
     return cells
 
 
-def _read_irregular(
-    body: memoryview, delimiter: str, names: list[str], first_row: int, source: str
+def _fitted(
+    records: list[list[str]], delimiter: str, names: list[str], first_row: int, short_rows: bool
 ) -> tuple[pa.Table, tuple[BrokenRow, ...]]:
     """A broken row is set aside, and leaves an empty one so that the rest keep their numbers."""
     width = len(names)
     named = max(at for at, name in enumerate(names) if name.strip()) + 1
     rows, broken = [], []
-    for number, row in enumerate(_records(body, delimiter, first_row, source), first_row):
-        if any(cell.strip() for cell in row) and (len(row) < named or "".join(row[width:]).strip()):
+    for number, row in enumerate(records, first_row):
+        short = len(row) < named and not short_rows
+        if any(cell.strip() for cell in row) and (short or "".join(row[width:]).strip()):
             reason = f"has {len(row)} cell(s) where the header has {named}"
             broken.append(BrokenRow(number, delimiter.join(row), reason))
             row = []
@@ -113,17 +134,38 @@ def _read_irregular(
     return pa.table(columns, names=[str(at) for at in range(width)]), tuple(broken)
 
 
-def _records(body: memoryview, delimiter: str, row: int, source: str) -> Iterator[list[str]]:
+def _swallowed(
+    records: list[list[str]], delimiter: str, width: int, first_row: int, source: str
+) -> list[str]:
+    """A warning of the cells that hold a line break and the delimiters of a whole row."""
+    rows = [
+        str(number)
+        for number, row in enumerate(records, first_row)
+        if any(
+            ("\n" in cell or "\r" in cell) and cell.count(delimiter) >= width - 1 for cell in row
+        )
+    ]
+    told = (
+        f"{source}, row {first_few(rows)}: a quoted cell holds what looks like further rows. If a "
+        "stray quote has swallowed them, set quotes = false."
+    )
+    return [told] if rows else []
+
+
+def _records(
+    body: memoryview, delimiter: str, row: int, source: str, quotes: bool
+) -> Iterator[list[str]]:
     text = str(body, "utf-8")
-    # Spaces after a closing quote are harmless, but the strict reader would refuse them.
-    text = re.sub(rf'" +(?={re.escape(delimiter)}|\r|\n|\Z)', '"', text)
-    stream = io.StringIO(text, newline="")
+    if quotes:
+        # Spaces after a closing quote are harmless, but the strict reader would refuse them.
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|\r|\n|\Z)', '"', text)
     try:
-        for record in csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True):
+        for record in _reader(io.StringIO(text, newline=""), delimiter, quotes, strict=True):
             yield record
             row += 1
     except csv.Error:
         raise InputError(
             f"{source}, row {row}: a quote is opened and not properly closed.",
-            hint='Close it, or write a quote inside a quoted cell as "".',
+            hint='Close it, or write a quote inside a quoted cell as "". If the file quotes no '
+            "cells, set quotes = false.",
         ) from None

@@ -8,16 +8,21 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..methods.arrays import Floats
+from ..schemas.survey.fields import name_key
 from .arrow import Column, pc, text_bytes, to_numpy
 from .table import TextTable
 
 NOT_A_NUMBER = np.inf
-NO_VALUE = ("", ".", "na", "n/a", "#n/a", "nan", "null", "none")
+NO_VALUE = ("", ".", "na", "n/a", "#n/a", "nan", "null")
+FIRST_NO_VALUE = (*NO_VALUE, "none")
 
 _SAME = str.maketrans(
     {"\u2212": "-", "\uff0d": "-", "\uff0e": ".", "\uff0c": ","}
     | dict.fromkeys("\xa0\u202f\u2009'\u2019\u066c", " ")
 )
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
+_CODE_WORDS = r"(^|_)(code|nace|isic|sic|naics|isco|coicop|icd|class|version|date|time|id)\d*($|_)"
+_NUMERIC_CELLS = "other cells of the column have a point"
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -34,33 +39,160 @@ def read_numbers(table: TextTable, name: str, fallback: str | None = None) -> Fl
     """A column as numbers: NaN where it has no value, ``NOT_A_NUMBER`` where it has another.
 
     1,234 is read as was declared when the file was read, else as the column's other values
-    show, else as the file's other columns do, else with the ``fallback`` mark. Failing all, the
-    file is refused. Where cells have types, or commas separate them, 1.234 needs no evidence.
+    show, else with the ``fallback`` mark, else as the file's other columns of amounts do. Failing
+    all, the file is refused. 1.234 needs no evidence where cells have types, where commas
+    separate them, or where a field system wrote them.
     """
-    column = table.column(name)
-    typed = table.detected.get("format") != "csv"
-    decimal = table.detected.get("decimal")
-    point_is_usual = typed or table.detected.get("delimiter") == ","
-    plain = _plain(column)
-    has_point = any((part == ord(".")).any() for part in text_bytes(column))
-    if plain is not None and (not has_point or decimal == "." or (point_is_usual and not decimal)):
+    column, decimal = table.column(name), table.detected.get("decimal")
+    if (plain := _plain_enough(table, name)) is not None:
         return plain
-
     distinct = pc.unique(column)
-    written = [text.translate(_SAME) for text in distinct.to_pylist()]
-    mark = decimal
-    if mark is None and (open_cases := [text for text in written if re.fullmatch(_EITHER, text)]):
-        marks = _evidence(written)
-        if not marks and point_is_usual and not any("," in text for text in open_cases):
-            marks = {"."}
-        if not marks:
-            others = (pc.unique(c.slice(0, 5000)).to_pylist() for c in table.cells.columns)
-            marks = set().union(*(_evidence(o) for o in others if _all_numbers(o)))
-        if (mark := marks.pop() if len(marks) == 1 else fallback) is None:
-            raise _ambiguous(table, name, distinct[written.index(open_cases[0])].as_py())
-    marks = [decimal] if decimal else [mark or ".", *_PATTERNS]
-    values = np.array([_number(text, marks) for text in written], dtype=float)
-    return values[to_numpy(pc.index_in(column, distinct))]
+    written = _bare(table, distinct)
+    first = decimal or _mark(table, name, written, fallback)[0]
+    marks = [decimal] if decimal else [first, *_PATTERNS]
+    # A cell that holds a number was written with a point, whatever the column's texts have.
+    typed = _is_typed(table) and not (decimal or table.by_first_reader)
+    pointed = ["."] if typed and _own_evidence(table, name, written) != {","} else []
+    blank = FIRST_NO_VALUE if table.by_first_reader else NO_VALUE
+    values = [
+        np.nan
+        if text.lower() in blank
+        else _number(text, [*pointed, *marks] if "," not in text else marks)
+        for text in written
+    ]
+    return np.array(values, dtype=float)[to_numpy(pc.index_in(column, distinct))]
+
+
+def guessed_marks(table: TextTable, names: Iterable[str], fallback: str | None = None) -> list[str]:
+    """A warning for each of these columns whose decimal mark is a guess."""
+    warnings = []
+    for name in dict.fromkeys(filter(None, map(table.find, names))):
+        if table.detected.get("decimal") or _plain_enough(table, name) is not None:
+            continue
+        written = _bare(table, pc.unique(table.column(name)))
+        try:
+            mark, reason = _mark(table, name, written, fallback)
+        except InputError:
+            # The values in doubt are codes for no answer, or reading them will be refused.
+            continue
+        if reason:
+            text = next(own for own in sorted(_open_cases(written), key=lambda t: "," not in t))
+            warnings.append(
+                f"{table.source}, column {name!r}: {text} is read as {_number(text, [mark]):.15g}, "
+                f'as {reason}. Set decimal = "." or "," to settle it.'
+            )
+    return warnings
+
+
+def decimal_marks(written: Iterable[str]) -> set[str]:
+    """The decimal marks that some value cannot do without."""
+    marked = (text.translate(_SAME) for text in written if "." in text or "," in text)
+    return {marks[0] for marks in map(_readings, marked) if len(marks) == 1}
+
+
+def _is_typed(table: TextTable) -> bool:
+    return table.detected.get("format") not in ("csv", "fixed_width")
+
+
+def _point_is_usual(table: TextTable) -> bool:
+    return _is_typed(table) or table.detected.get("delimiter") == "," or "system" in table.detected
+
+
+def _plain_enough(table: TextTable, name: str) -> Floats | None:
+    """The column, if any program would read it so and nothing speaks against that."""
+    column, decimal = table.column(name), table.detected.get("decimal")
+    if (plain := _plain(column)) is None or decimal == ".":
+        return plain
+    if not any((part == ord(".")).any() for part in text_bytes(column)):
+        return plain
+    whole = _whole_column(table, name)
+    usual = _point_is_usual(table) and not decimal
+    return plain if usual and (len(whole) == len(column) or _plain(whole) is not None) else None
+
+
+def _whole_column(table: TextTable, name: str) -> Column:
+    """With the rows that the table has left out, since those show the mark too."""
+    own = table.find(name)
+    if table.by_first_reader or table.whole is None or own not in table.whole.column_names:
+        return table.column(name)
+    return table.whole[own]
+
+
+def _bare(table: TextTable, distinct: Column) -> list[str]:
+    """The texts without the signs that are declared."""
+    signs, zero = (table.detected.get(key, []) for key in ("signs", "zero"))
+    if not (signs or zero):
+        return [text.translate(_SAME) for text in distinct.to_pylist()]
+    zeros = {text.translate(_DASHES).casefold() for text in zero}
+    named = "|".join(re.escape(sign) for sign in sorted(signs, key=len, reverse=True))
+    edges = re.compile(rf"^([-+(\s]*)(?:{named})\s*|\s*(?:{named})(\)?)$", re.IGNORECASE)
+
+    def bare(given: str) -> str:
+        text = (edges.sub(r"\1\2", given) if signs else given).translate(_SAME).strip()
+        if {own.translate(_DASHES).casefold() for own in (given, text)} & zeros:
+            return "0"
+        if "()" in signs and text[:1] + text[-1:] == "()":
+            text = "-" + text[1:-1].strip()
+        return text if re.search(r"\d", text) else given
+
+    return [bare(text) for text in distinct.to_pylist()]
+
+
+def _open_cases(written: list[str]) -> list[str]:
+    return [text for text in written if re.fullmatch(_EITHER, text)]
+
+
+def _own_evidence(table: TextTable, name: str, written: list[str]) -> set[str]:
+    if len(whole := _whole_column(table, name)) > len(table) and _open_cases(written):
+        written = _bare(table, pc.unique(whole))
+    return decimal_marks(written)
+
+
+def _mark(table: TextTable, name: str, written: list[str], fallback: str | None) -> tuple[str, str]:
+    """The decimal mark of the values that can be read in two ways, and the reason for a guess."""
+    if not (open_cases := _open_cases(written)):
+        return ".", ""
+    marks, commas = _own_evidence(table, name, written), any("," in text for text in open_cases)
+    if marks == {"."} and commas and table.detected.get("format") == "workbook":
+        return (fallback, "") if fallback and not table.by_first_reader else (".", _NUMERIC_CELLS)
+    if len(marks) == 1:
+        return marks.pop(), ""
+    if not marks and _point_is_usual(table) and not commas:
+        return ".", ""
+    if not marks and (table.by_first_reader or not fallback):
+        witnesses = _witnesses(table)
+        if len(witnesses) == 1:
+            mark, other = witnesses.popitem()
+            return mark, f"the column {other!r} suggests"
+    if fallback is None:
+        at = written.index(open_cases[0])
+        raise _ambiguous(table, name, pc.unique(table.column(name))[at].as_py(), open_cases[0])
+    return fallback, ""
+
+
+def _witnesses(table: TextTable) -> dict[str, str]:
+    """The marks that the file's columns of numbers show, each with one such column."""
+    found = {}
+    for name in table.names:
+        written = _bare(table, pc.unique(_whole_column(table, name).slice(0, 5000)))
+        blank = FIRST_NO_VALUE if table.by_first_reader else NO_VALUE
+        written = [text for text in written if text.lower() not in blank]
+        if all(map(_readings, written)) and (table.by_first_reader or not _codes(name, written)):
+            found |= dict.fromkeys(decimal_marks(written), name)
+    return found
+
+
+def _codes(name: str, written: list[str]) -> bool:
+    """Whether a column looks like a classification, such as 47.11, or like answers, as 1,3."""
+    if re.search(_CODE_WORDS, name_key(name)) or any(re.match(r"0\d", text) for text in written):
+        return True
+    if len(written) < 2:
+        return False
+    if all(re.fullmatch(r"\d\d\.\d\d?", text) for text in written):
+        return True
+    pairs = [text for text in written if len(text) > 1]
+    listed = all(re.fullmatch(r"[1-9],[1-9]", text) and text[0] < text[2] for text in pairs)
+    return listed and any(text[2] != "5" for text in pairs)
 
 
 def _plain(column: Column) -> Floats | None:
@@ -80,8 +212,6 @@ def _plain(column: Column) -> Floats | None:
 
 
 def _number(text: str, marks: Iterable[str]) -> float:
-    if text.lower() in NO_VALUE:
-        return np.nan
     for mark in marks:
         if _PATTERNS[mark].fullmatch(text):
             kept = re.sub(r"[ ,]" if mark == "." else r"[ .]", "", text)
@@ -97,21 +227,11 @@ def _readings(text: str) -> list[str]:
     return [mark for mark in _PATTERNS if _number(text, [mark]) != NOT_A_NUMBER]
 
 
-def _evidence(written: Iterable[str]) -> set[str]:
-    """The decimal marks that some value cannot do without."""
-    marked = (text.translate(_SAME) for text in written if "." in text or "," in text)
-    return {marks[0] for marks in map(_readings, marked) if len(marks) == 1}
-
-
-def _all_numbers(written: Iterable[str]) -> bool:
-    return all(_readings(text.translate(_SAME)) for text in written)
-
-
-def _ambiguous(table: TextTable, name: str, text: str) -> InputError:
-    row = table.rows[pc.index(table.column(name), text).as_py()]
+def _ambiguous(table: TextTable, name: str, cell: str, text: str) -> InputError:
+    row = table.rows[pc.index(table.column(name), cell).as_py()]
     digits = re.sub(r"[.,]", "", text)
     return InputError(
         f"{table.source}, row {row}, column {name!r}: a number can be read in two ways.",
-        details=f"  {text!r} may be {digits} or {text.replace(',', '.')}.",
+        details=f"  {cell!r} may be {digits} or {text.replace(',', '.')}.",
         hint='Set decimal = "." or decimal = "," in that file\'s section of the survey file.',
     )

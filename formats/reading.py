@@ -4,7 +4,6 @@ import gzip
 import hashlib
 import io
 import zipfile
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -13,15 +12,21 @@ from typing import Self
 import pyarrow as pa
 
 from ..errors import InputError, SamplewrightError, first_few
-from ..schemas.survey.fields import name_key
-from ..schemas.survey.reading import Reading
-from .cleaning import clean, clean_text, renamed
+from .cleaning import renamed
 from .delimited import read_delimited
-from .systems import SYSTEMS, apply_system, short_names
+from .encodings import to_utf8
+from .fixed_width import read_fixed_width
+from .foreign import refuse_binary, refuse_text, refuse_zipped
+from .request import Request
+from .skipped_rows import without_skipped_rows
+from .systems import apply_system, option_columns
 from .table import MAX_FILE_BYTES, TextTable, check_unpacked
+from .table_choice import choose_table
 from .typed import read_parquet, read_statistical
 from .workbooks import read_workbook
 
+# The keys that say how cells become numbers and dates, which is done later.
+_FOR_VALUES = {"decimal", "signs", "zero", "date_order", "earliest_year"}
 _SIGNATURES = {
     b"PAR1": "parquet",
     b"PK\x03\x04": "zip",
@@ -81,125 +86,107 @@ class InputFile:
         return [(len(part), pa.compress(part, "zstd", asbytes=True)) for part in parts]
 
 
-def read_table(
-    file: InputFile,
-    reading: Reading,
-    expected: Sequence[str] = (),
-    system: str | None = None,
-) -> TextTable:
-    """The file's table. The ``expected`` columns help to find its header, sheet and member."""
-    return _Reader(reading, expected, system).read(file)
+def read_table(file: InputFile, request: Request) -> TextTable:
+    """The file's table."""
+    try:
+        tables = _tables(file.data, file.name, request, 0)
+        table = choose_table(tables, file.name, request)
+    except (SamplewrightError, MemoryError):
+        raise
+    except Exception as error:
+        # Each library has errors of its own for a damaged file.
+        raise InputError(
+            f"{file.name} is damaged, cut short or protected by a password.",
+            details=f"  {type(error).__name__}: {error!s:.300}",
+            hint="Export or copy it again.",
+        ) from None
+    reading, names = request.reading, request.new_names(table.names)
+    table = renamed(table, names.__getitem__)
+    table = table.noting(**reading.model_dump(include=_FOR_VALUES, exclude_defaults=True))
+    if not request.first_reader:
+        table = without_skipped_rows(table, reading.skip_rows, request.id)
+        table = table.noting(reader=request.reader, **_about_columns(table, names, request))
+    return apply_system(table, request.system) if request.system else table
 
 
-class _Reader:
-    def __init__(self, reading: Reading, expected: Sequence[str], system: str | None) -> None:
-        self._reading = reading
-        self._system = SYSTEMS[system] if system else None
-        self._expected = {name_key(name) for name in expected}
-        self._rename = {name_key(old): new for old, new in reading.rename.items()}
+def _about_columns(table: TextTable, names: dict[str, str], request: Request) -> dict[str, object]:
+    """What later stages must know of an export's columns, by their new names."""
+    found: dict[str, object] = {}
+    if "joined" in table.detected:
+        found["joined"] = [names[name] for name in table.detected["joined"] if name in names]
+    if request.format:
+        found["system"] = request.format
+        if options := option_columns(list(names)):
+            found["options"] = {names[own]: names[question] for own, question in options.items()}
+    return found
 
-    def read(self, file: InputFile) -> TextTable:
-        try:
-            table = clean(self._only(self._tables(file.data, file.name, 0), file.name))
-        except (SamplewrightError, MemoryError):
-            raise
-        except Exception as error:
-            # Each library has errors of its own for a damaged file.
-            raise InputError(
-                f"{file.name} is damaged, cut short or protected by a password.",
-                details=f"  {type(error).__name__}: {error!s:.300}",
-                hint="Export or copy it again.",
-            ) from None
-        table = renamed(table, self._new_names(table.names).__getitem__)
-        table = table.noting(
-            **self._reading.model_dump(include={"decimal", "date_order"}, exclude_none=True)
+
+def _tables(data: bytes, source: str, request: Request, depth: int) -> list[TextTable]:
+    kind = next((kind for mark, kind in _SIGNATURES.items() if data.startswith(mark)), None)
+    if kind is None and len(data) > 3 and 104 <= data[0] <= 115 and data[1:3] in (b"\1\1", b"\2\1"):
+        kind = "stata"
+    if kind in ("zip", "gzip") and depth > _DEEPEST:
+        raise InputError(f"{source} has archives within archives.", hint="Unpack it first.")
+    match kind:
+        case None:
+            return _of_text(data, source, request)
+        case "parquet":
+            return [read_parquet(data, source, request.reading)]
+        case "workbook":
+            return read_workbook(data, source, request)
+        case "gzip":
+            inner = _tables(_gunzip(data, source), source, request, depth + 1)
+            return [table.noting(archive="gzip") for table in inner]
+        case "zip":
+            return _zipped(data, source, request, depth)
+    return [read_statistical(data, source, request, kind)]
+
+
+def _of_text(data: bytes, source: str, request: Request) -> list[TextTable]:
+    if not request.first_reader:
+        refuse_binary(data, source)
+    data, encoding, guessed = to_utf8(data, source, request.reading.encoding)
+    data = data.removesuffix(b"\x1a")
+    if not request.first_reader:
+        refuse_text(data, source)
+    if request.layout and not source.lower().endswith((".csv", ".tsv", ".tab")):
+        tables = read_fixed_width(data, source, request.layout, request.sheets)
+    else:
+        tables = [read_delimited(data, source, request)]
+    told = [f"{source} is not Unicode and was read as {encoding}. If not, set encoding."]
+    return [table.noting(*(told if guessed else ()), encoding=encoding) for table in tables]
+
+
+def _zipped(data: bytes, source: str, request: Request, depth: int) -> list[TextTable]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_unpacked(sum(part.file_size for part in archive.infolist()), source, len(data))
+    names = archive.namelist()
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
+        return read_workbook(data, source, request)
+    refuse_zipped(names, source)
+    wanted = request.reading.archive_member
+    paths = {name: PurePosixPath(name) for name in names if PurePosixPath(name).name[:1] != "."}
+    usual = [name for name, path in paths.items() if path.suffix.lower() in _TABLES.split()]
+    members = (
+        [name for name, path in paths.items() if wanted in (name, path.name)] if wanted else usual
+    )
+    if not members:
+        raise InputError(
+            f"{source} holds no {wanted or 'table'}.",
+            details=f"  It holds {first_few(names, 10) or 'nothing'}.",
         )
-        return apply_system(table, self._system) if self._system else table
-
-    def _new_names(self, names: Sequence[str]) -> dict[str, str]:
-        return {
-            name: self._rename.get(name_key(name))
-            or (name if name_key(name) in self._expected else None)
-            or self._rename.get(name_key(short), short)
-            for name, short in short_names(names, self._system).items()
-        }
-
-    def _recognise(self, cells: Sequence[str]) -> int:
-        names = self._new_names([clean_text(cell) for cell in cells if len(cell) < 500])
-        return len(self._expected & {name_key(name) for name in names.values()})
-
-    def _tables(self, data: bytes, source: str, depth: int) -> list[TextTable]:
-        kind = next((kind for mark, kind in _SIGNATURES.items() if data.startswith(mark)), None)
-        if (
-            kind is None
-            and len(data) > 3
-            and 104 <= data[0] <= 115
-            and data[1:3] in (b"\1\1", b"\2\1")
-        ):
-            kind = "stata"
-        if kind in ("zip", "gzip") and depth > _DEEPEST:
-            raise InputError(f"{source} has archives within archives.", hint="Unpack it first.")
-        match kind:
-            case None:
-                return [read_delimited(data, source, self._reading, self._recognise)]
-            case "parquet":
-                return [read_parquet(data, source, self._reading)]
-            case "workbook":
-                return read_workbook(data, source, self._reading, self._recognise)
-            case "gzip":
-                inner = _gunzip(data, source)
-                return [t.noting(archive="gzip") for t in self._tables(inner, source, depth + 1)]
-            case "zip":
-                return self._zipped(data, source, depth)
-        return [read_statistical(data, source, self._reading, kind)]
-
-    def _zipped(self, data: bytes, source: str, depth: int) -> list[TextTable]:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        check_unpacked(sum(part.file_size for part in archive.infolist()), source, len(data))
-        names = archive.namelist()
-        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
-            return read_workbook(data, source, self._reading, self._recognise)
-        wanted = self._reading.archive_member
-        members = [
-            name
-            for name, path in zip(names, map(PurePosixPath, names), strict=True)
-            if (wanted in (name, path.name) if wanted else path.suffix.lower() in _TABLES.split())
-            and not path.name.startswith(".")
-        ]
-        if not members:
-            raise InputError(
-                f"{source} holds no {wanted or 'table'}.",
-                details=f"  It holds {first_few(names, 10) or 'nothing'}.",
-            )
-        tables, failures = [], []
-        for name in members:
-            try:
-                found = self._tables(archive.read(name), f"{source}/{name}", depth + 1)
-                tables += [table.noting(archive="zip", archive_member=name) for table in found]
-            except InputError as error:
-                # An export holds notes beside its tables. A table that fails must not vanish.
-                if PurePosixPath(name).suffix.lower() != ".txt" or len(members) == 1:
-                    failures.append(error)
-        if failures:
-            raise failures[0]
-        return tables
-
-    def _only(self, tables: list[TextTable], source: str) -> TextTable:
-        """The one table of several that has the most expected columns."""
-        if not tables:
-            raise InputError(f"{source} is empty.")
-        known = [self._recognise(table.names) for table in tables]
-        best = [table for table, count in zip(tables, known, strict=True) if count == max(known)]
-        best = [table for table in best if len(table)] or best[:1]
-        if len(best) > 1:
-            in_zip = len({table.detected.get("archive_member") for table in best}) > 1
-            key = "archive_member" if in_zip else "sheet"
-            raise InputError(
-                f"{source} holds {len(best)} tables that could be meant.",
-                details=f"  {first_few([table.detected[key] for table in best], 10)}",
-                hint=f"Set {key} in the survey file to one of them.",
-            )
-        return best[0]
+    tables = []
+    for name in dict.fromkeys([*members, *(usual if request.follows_links else ())]):
+        try:
+            found = _tables(archive.read(name), f"{source}/{name}", request, depth + 1)
+        except InputError:
+            # An export holds notes beside its tables. A table that fails must not vanish.
+            if name in members and (paths[name].suffix.lower() != ".txt" or len(members) == 1):
+                raise
+            continue
+        aside = {} if name in members else {"aside": True}
+        tables += [table.noting(archive="zip", archive_member=name, **aside) for table in found]
+    return tables
 
 
 def _gunzip(data: bytes, source: str) -> bytes:

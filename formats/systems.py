@@ -13,39 +13,108 @@ from .table import TextTable
 
 @dataclass(frozen=True)
 class System:
-    """``state`` is the column with the review state, and ``time`` tells the latest return."""
+    """A field system.
 
+    Attributes:
+        title: Its name.
+        marks: Columns that no other file has.
+        state: The column with the review state.
+        key: The column that names a submission, however it is edited.
+        link: A roster's column, and the column of its parent that it points to.
+        own: Further columns that it adds, and that a frame could have too.
+        rejected: The states in which a submission does not count.
+        usable: If given, the only states in which it does.
+        unanswered: Its codes for no answer.
+        group_separators: What stands between a group and a name: the usual, then any other.
+        time: The column that tells the latest return.
+        roster_prefix: What a roster has before the names of its submission's columns.
+    """
+
+    title: str
+    marks: tuple[str, ...]
     state: str
+    key: str
+    link: tuple[str, str]
+    own: tuple[str, ...] = ()
     rejected: tuple[str, ...] = ()
     usable: tuple[str, ...] | None = None
     unanswered: tuple[str, ...] = ()
-    group_separator: str | None = None
+    group_separators: str = ""
     time: str | None = None
+    roster_prefix: str = ""
+
+    def find(self, table: TextTable, name: str | None) -> str | None:
+        """A table's name for one of the submission's columns."""
+        if name is None:
+            return None
+        prefixed = None if table.by_first_reader else table.find(self.roster_prefix + name)
+        return name if table.find(name) else prefixed
+
+    def adds(self, name: str) -> bool:
+        """Whether a column is the system's, and no answer."""
+        own = (*self.marks, *self.own, *self.link, self.state, self.key, self.time)
+        return name in own or name.startswith("_")
 
 
+_DEVICE = ("start", "end", "today", "deviceid", "username", "phonenumber", "audit", "instanceID")
 SYSTEMS: dict[str, System] = {
     "survey_solutions": System(
-        "interview__status",
+        "Survey Solutions",
+        marks=("interview__id", "interview__key", "interview__status"),
+        state="interview__status",
+        key="interview__id",
+        link=("interview__id", "interview__id"),
+        own=("assignment__id", "sssys_irnd", "has__errors"),
         usable=("100", "120", "130"),
         unanswered=("-999999999", "-999999999.0", "##N/A##"),
     ),
-    "odk": System("ReviewState", ("rejected",), group_separator="-", time="SubmissionDate"),
+    "odk": System(
+        "ODK",
+        marks=("ReviewState", "PARENT_KEY", "SubmitterID", "meta-instanceID"),
+        state="ReviewState",
+        key="KEY",
+        link=("PARENT_KEY", "KEY"),
+        own=(*_DEVICE, "Status", "SubmitterName", "DeviceID", "Edits", "FormVersion"),
+        rejected=("rejected",),
+        group_separators="-",
+        time="SubmissionDate",
+    ),
     "kobo": System(
-        "_validation_status",
-        ("Not Approved", "validation_status_not_approved"),
-        group_separator="/",
+        "KoboToolbox",
+        marks=("_validation_status", "_submission_time", "_parent_index", "_submission__id"),
+        state="_validation_status",
+        key="_id",
+        link=("_parent_index", "_index"),
+        own=_DEVICE,
+        rejected=("Not Approved", "validation_status_not_approved"),
+        group_separators="/.",
         time="_submission_time",
+        roster_prefix="_submission_",
     ),
 }
 
 
-def short_names(names: Sequence[str], system: System | None) -> dict[str, str]:
+def likely_system(names: Sequence[str]) -> str | None:
+    """The ``format`` that a table's columns point to."""
+    if {"SubmissionDate", "KEY"} <= set(names):
+        return "odk"
+    return next((key for key, own in SYSTEMS.items() if set(own.marks) & set(names)), None)
+
+
+def short_names(names: Sequence[str], separator: str) -> dict[str, str]:
     """Each name without its groups, unless that would make two names the same."""
-    if system is None or system.group_separator is None:
+    if not separator:
         return {name: name for name in names}
-    short = {name: name.rsplit(system.group_separator, 1)[-1] or name for name in names}
+    short = {name: name.rsplit(separator, 1)[-1] or name for name in names}
     count = Counter(short.values())
     return {name: last if count[last] == 1 else name for name, last in short.items()}
+
+
+def option_columns(names: Sequence[str]) -> dict[str, str]:
+    """The columns for the options of a question with several answers, each with its question."""
+    known = set(names)
+    cuts = ((name, name.rpartition(mark)[0]) for name in names for mark in "/.")
+    return {name: question for name, question in cuts if question in known}
 
 
 def apply_system(table: TextTable, system: System) -> TextTable:
@@ -61,10 +130,23 @@ def apply_system(table: TextTable, system: System) -> TextTable:
 
 def turned_down(table: TextTable, system: System) -> np.ndarray:
     """For each row, the state for which the system does not count it, or ''."""
-    if table.find(system.state) is None:
+    if (name := system.find(table, system.state)) is None:
         return np.full(len(table), "", dtype=object)
-    state = table.column(system.state)
+    state = table.column(name)
     bad = pc.is_in(state, texts(system.rejected))
     if system.usable is not None:
         bad = pc.invert(pc.is_in(state, texts(system.usable)))
     return to_numpy(pc.if_else(bad, state, ""))
+
+
+def submissions(table: TextTable, system: System) -> np.ndarray:
+    """For each row, what names its submission, or ''.
+
+    The time is part of that, since two servers may number their submissions alike.
+    """
+    key, time = (system.find(table, name) for name in (system.key, system.time))
+    if key is None:
+        return np.full(len(table), "", dtype=object)
+    # The key of an ODK repeat begins with that of its submission.
+    keys = to_numpy(pc.replace_substring_regex(table.column(key), "/.*", ""))
+    return np.where(keys == "", "", keys + " " + to_numpy(table.column(time))) if time else keys

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..errors import InputError, did_you_mean, first_few
 from ..methods.arrays import Ints
 from ..schemas.survey.fields import name_key
+from .arrow import Column
 from .ordering import take_rows
 
 # Far above real use. They stop a wrong or hostile file before it fills the memory.
@@ -35,6 +36,7 @@ class TextTable:
     """Cells are trimmed, and an empty cell is ''. ``rows`` are counted as a spreadsheet would.
 
     ``detected`` says how the file was read, and ``warnings`` what its owner should know.
+    ``whole`` has all of the file's rows, if this table may come to hold only some of them.
     """
 
     source: str
@@ -43,6 +45,7 @@ class TextTable:
     detected: dict[str, Any] = field(default_factory=dict)
     broken: tuple[BrokenRow, ...] = ()
     warnings: tuple[str, ...] = ()
+    whole: pa.Table | None = None
 
     def __len__(self) -> int:
         return self.rows.size
@@ -50,6 +53,11 @@ class TextTable:
     @property
     def names(self) -> list[str]:
         return self.cells.column_names
+
+    @property
+    def by_first_reader(self) -> bool:
+        """Whether release 0.1.0 read it. Its values then keep that release's meaning."""
+        return "reader" not in self.detected
 
     def find(self, name: str) -> str | None:
         """The file's spelling of a column, if it has it."""
@@ -70,6 +78,12 @@ class TextTable:
 
     def take(self, at: np.ndarray) -> "TextTable":
         return replace(self, cells=take_rows(self.cells, at), rows=self.rows[at])
+
+    def with_column(self, name: str, column: Column) -> "TextTable":
+        """The table with other values in a column, or with a new column."""
+        if (own := self.find(name)) is None:
+            return replace(self, cells=self.cells.append_column(name, column))
+        return replace(self, cells=self.cells.set_column(self.names.index(own), own, column))
 
     def noting(self, *warnings: str, **detected: Any) -> "TextTable":
         return replace(
@@ -99,3 +113,12 @@ def check_unpacked(size: int, source: str, packed: int | None = None) -> None:
         raise InputError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES // 2**30} GB.")
     if packed is not None and size > max(MAX_PACKING * packed, 2**27):
         raise InputError(f"{source} unpacks to more than {MAX_PACKING} times its size.")
+
+
+def require_sheets(wanted: Sequence[str], known: Sequence[str], source: str) -> None:
+    for name in wanted:
+        if name not in known:
+            raise InputError(
+                f"{source} has no sheet {name!r}.",
+                details=f"  Its sheets are {', '.join(known)}.{did_you_mean(name, known)}",
+            )

@@ -1,7 +1,9 @@
 """Formats whose cells have types: Parquet, SPSS, Stata and SAS."""
 
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ import pyarrow as pa
 
 from ..schemas.survey.reading import Reading
 from .arrow import Column, pc, texts, to_numpy
+from .numbers import decimal_marks
+from .request import Request
 from .table import TextTable, check_unpacked, check_width
 
 
@@ -29,6 +33,14 @@ def cell_text(value: object, decimal: str | None) -> str:
     return "" if value is None else str(value).removesuffix(" 00:00:00")
 
 
+def column_texts(values: Sequence[object], decimal: str | None) -> list[str]:
+    """A column in which numbers and texts may be mixed. Numbers take the texts' decimal mark."""
+    if decimal is None and any(isinstance(value, float) for value in values):
+        written = {value.strip() for value in values if isinstance(value, str)}
+        decimal = "," if decimal_marks(written) == {","} else None
+    return [cell_text(value, decimal) for value in values]
+
+
 def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
     from pyarrow import parquet
 
@@ -43,7 +55,7 @@ def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
     return _table(source, pa.table(columns, names=names), "parquet")
 
 
-def read_statistical(data: bytes, source: str, reading: Reading, kind: str) -> TextTable:
+def read_statistical(data: bytes, source: str, request: Request, kind: str) -> TextTable:
     """Codes are read, not their labels. User-missing values, such as Stata's .a, are empty."""
     import pyreadstat
 
@@ -56,12 +68,40 @@ def read_statistical(data: bytes, source: str, reading: Reading, kind: str) -> T
     _, facts = readers[kind](io.BytesIO(data), metadataonly=True, output_format="dict")
     check_width(facts.number_columns, source)
     check_unpacked(4 * (facts.number_rows or 0) * facts.number_columns, source)
-    found, _ = readers[kind](io.BytesIO(data), output_format="dict", encoding=reading.encoding)
+    read = partial(readers[kind], output_format="dict", encoding=request.reading.encoding)
+    try:
+        found, undated = read(io.BytesIO(data))[0], []
+    except (OverflowError, ValueError):
+        found, undated = _without_bad_dates(read, data, facts.original_variable_types)
+    for name, storage in facts.readstat_variable_types.items():
+        if storage == "float" and not request.first_reader:
+            found[name] = [
+                float(str(np.float32(v))) if type(v) is float else v for v in found[name]
+            ]
     columns = {
-        name: texts([cell_text(value, reading.decimal) for value in values])
+        name: texts([cell_text(value, request.reading.decimal) for value in values])
         for name, values in found.items()
     }
-    return _table(source, pa.table(columns), kind)
+    told = (
+        f"{source}: {name!r} has an impossible date, so it is not read as dates."
+        for name in undated
+    )
+    return _table(source, pa.table(columns), kind).noting(*told)
+
+
+def _without_bad_dates(
+    read: Callable[..., Any], data: bytes, formats: dict[str, str]
+) -> tuple[dict[str, list[object]], list[str]]:
+    """The columns, and the names of those that keep their numbers since a date is out of range."""
+    found, undated = read(io.BytesIO(data), disable_datetime_conversion=True)[0], []
+    for name in found:
+        if not re.fullmatch(r"[FA$]\d[\d.]*|%-?[\d.]+[gfs]|BEST.*", formats.get(name) or "F8"):
+            try:
+                found |= read(io.BytesIO(data), usecols=[name])[0]
+            except (OverflowError, ValueError):
+                found[name] = [None if v is None or v != v else f"#{v}" for v in found[name]]
+                undated.append(name)
+    return found, undated
 
 
 def _table(source: str, cells: pa.Table, kind: str) -> TextTable:

@@ -1,33 +1,31 @@
 """xlsx, xls and ods."""
 
 import io
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError, did_you_mean
-from ..schemas.survey.reading import Reading
+from ..errors import InputError, first_few
 from .arrow import texts
-from .header import LOOKAHEAD, Recognise, find_header
-from .table import MAX_SHEET_CELLS, TextTable, check_width
-from .typed import cell_text
+from .header import Merged, find_header, lookahead
+from .request import Request
+from .sheet_details import sheet_details
+from .table import MAX_SHEET_CELLS, TextTable, check_width, require_sheets
+from .typed import cell_text, column_texts
+
+Grid = list[list[Any]]
 
 
-def read_workbook(
-    data: bytes, source: str, reading: Reading, recognise: Recognise
-) -> list[TextTable]:
-    """The table of each sheet that has one, or of the declared sheet."""
+def read_workbook(data: bytes, source: str, request: Request) -> list[TextTable]:
+    """The table of each sheet that has one and may be needed."""
     from python_calamine import CalamineWorkbook
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    if reading.sheet is not None and reading.sheet not in book.sheet_names:
-        raise InputError(
-            f"{source} has no sheet {reading.sheet!r}.",
-            details=f"  Its sheets are {', '.join(book.sheet_names)}."
-            + did_you_mean(reading.sheet, book.sheet_names),
-        )
+    book, wanted = CalamineWorkbook.from_filelike(io.BytesIO(data)), request.sheets
+    require_sheets(wanted, book.sheet_names, source)
     tables = []
-    for name in [reading.sheet] if reading.sheet else book.sheet_names:
+    for name in wanted if wanted and not request.follows_links else book.sheet_names:
         sheet = book.get_sheet_by_name(name)
         if sheet.end is None:
             continue
@@ -35,16 +33,65 @@ def read_workbook(
         check_width(width, source)
         if height * width > MAX_SHEET_CELLS:
             raise InputError(f"{source} has a sheet of more than {MAX_SHEET_CELLS:,} cells.")
-        grid = [
-            [cell_text(value, reading.decimal) for value in row]
-            for row in sheet.to_python(skip_empty_area=False)
-        ]
-        if not any(map(any, grid)) or height < (reading.header_row or 0):
+        grid: Grid = sheet.to_python(skip_empty_area=False)
+        if all(v == "" for row in grid for v in row) or height < (request.reading.header_row or 0):
             continue
-        first = grid[: max(LOOKAHEAD, reading.header_row or 0)]
-        header = find_header(first, source, reading.header_row, recognise)
-        columns = [texts([row[at] for row in grid[header + 1 :]]) for at in range(width)]
-        detected = {"format": "workbook", "sheet": name, "header_row": header + 1}
-        rows = np.arange(header + 2, len(grid) + 1)
-        tables.append(TextTable(source, pa.table(columns, names=grid[header]), rows, detected))
+        merged = []
+        if not request.first_reader:
+            details = sheet_details(data, name)
+            for (row, column), text in details.errors.items():
+                if row < height and column < width:
+                    grid[row][column] = text
+            merged = details.merged + [
+                Merged(range(top, bottom + 1), range(left, right + 1))
+                for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+            ]
+        tables.append(_table(grid, merged, source, request).noting(sheet=name))
     return tables
+
+
+def _table(grid: Grid, merged: Sequence[Merged], source: str, request: Request) -> TextTable:
+    decimal = request.reading.decimal
+    first = [[cell_text(value, decimal) for value in row] for row in grid[: lookahead(request)]]
+    header = find_header(first, source, request, merged)
+    start = header.last + 1
+    repeated = {header.names[at] for at in _fill_down(grid, merged, start)}
+    columns = [[row[at] for row in grid[start:]] for at in range(len(header.names))]
+    if request.first_reader:
+        cells = [texts([cell_text(value, decimal) for value in own]) for own in columns]
+    else:
+        cells = [texts(column_texts(own, decimal)) for own in columns]
+    rows = np.arange(start + 1, len(grid) + 1)
+    table = TextTable(source, pa.table(cells, names=header.names), rows, {"format": "workbook"})
+    warnings = []
+    if numbers := [repr(n) for n in sorted(repeated) if n != request.id]:
+        warnings.append(
+            f"{source}: in {first_few(numbers)}, a number is merged over several rows, and counts "
+            "in each of them. If it is their sum, split it in the file."
+        )
+    if "%" in request.reading.signs:
+        mixed = (
+            name for name, own in zip(header.names, columns, strict=True) if _mixes_shares(own)
+        )
+        warnings += [
+            f"{source}: {name!r} has texts such as 12% beside numbers. A number that is only shown "
+            "as 12% is read as 0.12, and the text as 12."
+            for name in mixed
+        ]
+    return table.noting(*warnings, **header.detected)
+
+
+def _fill_down(grid: Grid, merged: Sequence[Merged], start: int) -> Iterator[int]:
+    """Give each row of a merged cell its value, and tell the columns where that is a number."""
+    for area in merged:
+        top, at = area.rows[0], area.columns[0]
+        if start <= top < len(grid) and at < len(grid[top]) and area.rows[1:]:
+            for row in grid[top + 1 : area.rows.stop]:
+                row[at] = grid[top][at]
+            if isinstance(grid[top][at], int | float):
+                yield at
+
+
+def _mixes_shares(values: Sequence[object]) -> bool:
+    written = any(isinstance(value, str) and value.strip().endswith("%") for value in values)
+    return written and any(isinstance(value, float) and 0 < abs(value) <= 1 for value in values)

@@ -152,16 +152,38 @@ def _write_statistical(kind: str, table: pa.Table, stream: IO[bytes]) -> None:
     """A name that Stata or SPSS would refuse is changed, and kept as the column's label."""
     import pyreadstat
 
-    names: list[str] = []
-    for label in table.column_names:
-        name = re.sub(r"\W", "_", label, flags=re.ASCII)[:28].rstrip("_")
-        name = name if name[:1].isalpha() and name.lower() not in _RESERVED.split() else f"v{name}"
-        names.append(f"{name}_{len(names)}" if name.lower() in map(str.lower, names) else name)
+    taken: set[str] = set()
+    names = [_variable_name(label, taken) for label in table.column_names]
+    # Stata counts a label's characters, but the writer its bytes.
+    limit = 80 if kind == "dta" else 255
+    labels = [
+        label.replace("\0", " ").encode()[:limit].decode(errors="ignore")
+        for label in table.column_names
+    ]
     write = pyreadstat.write_dta if kind == "dta" else pyreadstat.write_sav
     with tempfile.TemporaryDirectory() as folder:
         frame = table.rename_columns(names).to_pandas()
-        write(frame, path := Path(folder, f"table.{kind}"), column_labels=table.column_names)
+        try:
+            write(frame, path := Path(folder, f"table.{kind}"), column_labels=labels)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise InputError(
+                f"The table cannot be written as .{kind}.",
+                details=f"  {error}",
+                hint="Use .parquet.",
+            ) from None
         stream.write(path.read_bytes())
+
+
+def _variable_name(label: str, taken: set[str]) -> str:
+    """A name that both programs take, and that is not among the ``taken`` ones."""
+    name = re.sub(r"\W", "_", label, flags=re.ASCII)[:28].rstrip("_")
+    reserved = name.lower() in _RESERVED.split() or re.match(r"str\d", name)
+    name = stem = name if name[:1].isalpha() and not reserved else f"v{name}"
+    number = len(taken)
+    while name.lower() in taken:
+        name, number = f"{stem[: 31 - len(str(number))]}_{number}", number + 1
+    taken.add(name.lower())
+    return name
 
 
 _WRITERS: dict[str, Callable[[pa.Table, IO[bytes]], None]] = {

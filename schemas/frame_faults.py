@@ -17,6 +17,7 @@ from .survey.design import Frame, GivenSample
 from .tables import checks_forced
 
 _SHOWN = 5
+_SKIP = "Remove the row, or name it in skip_rows."
 _ROUNDED_ID = r"\d[.,]\d+[eE]\+\d+"
 _TOTALS = ["total", "totals", "grand total", "sum", "summe", "gesamt", "totaal", "totale", "итого"]
 
@@ -52,9 +53,7 @@ def frame_faults(frame: Frame, numbers: Sequence[str], codes: Sequence[str]) -> 
         faults.append(_uniform(frame.cluster, "lies in several strata", remedy))
     if size := frame.size:
         faults.append(_is_number(size))
-        faults.append(
-            _number(size, "is the sum of all others", _no_total, "Remove the totals row.")
-        )
+        faults.append(_number(size, "is the sum of all others", _no_total, _SKIP))
         if frame.bad_size == "error":
             remedy = 'Mend the rows, or set frame.bad_size to "exclude" or "smallest".'
             faults.append(_number(size, "is zero, negative or missing", lambda x: x > 0, remedy))
@@ -68,19 +67,25 @@ def sample_faults(sample: GivenSample) -> list[Fault]:
     faults = _id_faults(sample.id) if sample.id else []
     faults += [_filled(column) for column in [*sample.strata, *sample.cluster]]
     sizes = [size for size in sample.population_size if isinstance(size, str)]
+
+    def is_share(x: pd.Series) -> pd.Series:
+        return (x > 0) & (x <= 1) | np.isinf(x)
+
     for column, what, valid in (
         (sample.weight, "0 or more", lambda x: x >= 0),
-        (sample.probability, "above 0 and at most 1", lambda x: (x > 0) & (x <= 1) | np.isinf(x)),
+        (sample.probability, "above 0 and at most 1", is_share),
         *(
             (size, "a whole number above 0", lambda x: (x >= 1) & (x == x.round()))
             for size in sizes
         ),
+        *((f, "above 0 and at most 1", is_share) for f in sample.fraction if isinstance(f, str)),
     ):
         if column:
             faults += [_is_number(column), _number(column, f"is missing or not {what}", valid)]
-    for size, whole in zip(sample.population_size, ("stratum", "cluster"), strict=False):
+    for size, whole in zip(sample.finite_population, ("stratum", "cluster"), strict=False):
         if isinstance(size, str):
             remedy = f"population_size is the number of sampling units in the whole {whole}."
+            remedy = f"fraction is that of the whole {whole}." if sample.fraction else remedy
             faults.append(_uniform(size, f"differs within a {whole}", remedy))
     return faults
 
@@ -130,7 +135,7 @@ def _id_faults(column: str) -> list[Fault]:
         _filled(column),
         Fault(column, "is repeated", _distinct, "Each unit must have one row."),
         Fault(column, "was rounded by a spreadsheet", _not_rounded, lost),
-        Fault(column, "names a totals row", lambda ids: ~ids.isin(words), "Remove the row."),
+        Fault(column, "names a totals row", lambda ids: ~ids.isin(words), _SKIP),
     ]
 
 
@@ -160,7 +165,8 @@ def _number(column: str, what: str, valid: Callable[[pd.Series], Any], remedy: s
 
 
 def _is_number(column: str) -> Fault:
-    return _number(column, "is not a finite number", lambda x: ~np.isinf(x))
+    remedy = "signs and zero make such cells readable, and skip_rows leaves out rows of labels."
+    return _number(column, "is not a finite number", lambda x: ~np.isinf(x), remedy)
 
 
 def _uniform(column: str, what: str, remedy: str) -> Fault:

@@ -14,7 +14,6 @@ from ..formats.reading import InputFile
 from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.file import parse_survey
 from ..schemas.survey.publication import Report
-from ..stages.collection.batch import batch_settings
 from ..stages.core.memory_store import MemoryStore
 from ..stages.core.run import Run
 from ..stages.guards.guards import CAUTIONS
@@ -67,7 +66,7 @@ def rounds(population: str, totals: int, count: int, settings: str = "") -> pd.D
         drawn = sample.table("sample")
         certain = drawn["weight"].to_numpy() == 1
         returns = _returns(units.loc[drawn["id"].to_pylist()], certain, number)
-        store_batch(run, sample, batch_settings(run), _file(returns))
+        store_batch(run, sample, _file(returns))
         try:
             steps.estimate(run, until="estimates")
         except InputError:

@@ -3,9 +3,17 @@
 from pathlib import Path
 
 from ..errors import InputError, first_few
+from ..formats.database import QUERY_FILE, as_file, rows_in, run_query
 from ..formats.reading import InputFile
 from ..schemas.survey.responses import Responses
-from ..stages.collection.batch import BATCH, BatchSettings, batch_settings, batch_table
+from ..stages.collection.batch import (
+    BATCH,
+    BatchSettings,
+    batch_settings,
+    batch_table,
+    module_of,
+    responses_section,
+)
 from ..stages.collection.responses import RESPONSES, responses_settings
 from ..stages.collection.screening import Screen
 from ..stages.core.run import Run
@@ -15,14 +23,35 @@ from .artifacts import create_artifact
 from .prefect_task import task
 
 # A change to one of these applies to the batches that are already stored, too.
-_RETROACTIVE = ("rename", "format", "encoding")
+_RETROACTIVE = (
+    *("rename", "format", "encoding", "signs", "zero", "earliest_year"),
+    *("header_rows", "skip_rows", "short_rows", "quotes"),
+)
 
 
 @task(BATCH.doing)
 def ingest(run: Run, sample: Stage, path: Path) -> None:
     """Store one file as a batch. A file that cannot be read does not stop the others."""
     try:
-        store_batch(run, sample, batch_settings(run), run.read(path))
+        store_batch(run, sample, run.read(path))
+    except InputError as error:
+        run.failures.append(error)
+
+
+@task("Querying the database")
+def ingest_query(run: Run, sample: Stage) -> None:
+    """Store the rows of ``responses.query`` as a batch, unless they are those of the last time."""
+    section = run.survey.responses
+    assert section is not None
+    earlier = [batch for batch in run.store.batches(run.round) if batch.details.file == QUERY_FILE]
+    try:
+        rows = run_query(section, run.round, run.file.path.parent)
+        if earlier and rows.equals(rows_in(run.store.file_of(earlier[-1]))):
+            run.note("The database has nothing new.")
+        elif earlier or rows.num_rows:
+            store_batch(run, sample, as_file(rows, len(earlier) + 1))
+        else:
+            run.note("The database has no returns yet.")
     except InputError as error:
         run.failures.append(error)
 
@@ -30,7 +59,10 @@ def ingest(run: Run, sample: Stage, path: Path) -> None:
 @task(RESPONSES.doing)
 def match(run: Run, sample: Stage) -> Stage:
     """Sort every row of every batch into accepted, rejected or duplicate."""
-    batches = [_refreshed(run, sample, batch) for batch in counting_batches(run)]
+    batches = counting_batches(run)
+    # Once one file has met the latest reader, the round's others must too.
+    upgrade = run.upgrades or any(batch.algorithm == BATCH.algorithm for batch in batches)
+    batches = [_refreshed(run, sample, batch, upgrade) for batch in batches]
     if not has_answers(run, sample):
         raise InputError(
             f"Round {run.round!r} has no returns yet.",
@@ -57,7 +89,25 @@ def counting_batches(run: Run) -> list[Stage]:
             "longer hold.",
             hint="Collect the right file.",
         )
-    return counting
+    return _without_replaced(run, counting)
+
+
+def _without_replaced(run: Run, batches: list[Stage]) -> list[Stage]:
+    """A query's rows replace its earlier ones, and so does a full export of the same module."""
+    section, latest = responses_section(run.survey), {}
+    for batch in batches:
+        name, series = batch.details.file, batch
+        if name == QUERY_FILE or section.full_exports:
+            series = (name == QUERY_FILE, module_of(name, section.modules))
+        latest[series] = [*latest.get(series, [])[-1:], batch]
+    for before, last in (own for own in latest.values() if own[1:]):
+        if (fewer := before.table("returns").num_rows - last.table("returns").num_rows) > 0:
+            run.note(
+                f"{last.details.file} has {fewer:,} row(s) fewer than {before.details.file}, "
+                "which it replaces."
+            )
+    counting = [own[-1] for own in latest.values()]
+    return [batch for batch in batches if batch in counting]
 
 
 def has_answers(run: Run, sample: Stage) -> bool:
@@ -72,11 +122,18 @@ def has_answers(run: Run, sample: Stage) -> bool:
     return all(map(text.find, run.survey.used_columns()))
 
 
-def store_batch(run: Run, sample: Stage, settings: BatchSettings, file: InputFile) -> Stage:
-    job = run.job(BATCH, settings, source=file)
+def store_batch(
+    run: Run, sample: Stage, file: InputFile, settings: BatchSettings | None = None
+) -> Stage:
+    """Read a file of returns, unless it is stored with these settings. New ``settings`` upgrade."""
+    job = run.job(BATCH, settings or batch_settings(run, file.name), source=file)
     key = job.key(file.sha256, expected=None)
     for batch in run.store.batches(run.round):
-        if batch.key == key:
+        if batch.key == key or (
+            settings is None
+            and batch.details.sha256 == file.sha256
+            and _is_read_as(batch, job.settings)
+        ):
             return run.reuse(batch, file)
     result = job.compute()
     # A number or date that can be read in two ways must stop this file, not every later match.
@@ -85,13 +142,21 @@ def store_batch(run: Run, sample: Stage, settings: BatchSettings, file: InputFil
     return run.keep(job, result, key)
 
 
-def _refreshed(run: Run, sample: Stage, batch: Stage) -> Stage:
-    """A batch read again from the archive, if the settings have changed under it."""
-    wanted, stored = batch_settings(run), batch.settings
-    reading: Responses = stored.responses.model_copy(
-        update={key: getattr(wanted.responses, key) for key in _RETROACTIVE}
+def _is_read_as(batch: Stage, settings: BatchSettings) -> bool:
+    return all(
+        getattr(batch.settings, key) == getattr(settings, key)
+        for key in ("responses", "needed", "layout")
     )
-    if (reading, wanted.needed) == (stored.responses, stored.needed):
+
+
+def _refreshed(run: Run, sample: Stage, batch: Stage, upgrade: bool) -> Stage:
+    """A batch read again from the archive, if the settings or the reader have changed under it."""
+    wanted, stored = batch_settings(run, batch.details.file), batch.settings
+    changes = {key: getattr(wanted.responses, key) for key in _RETROACTIVE}
+    if isinstance(wanted.responses.sheet, list) and stored.responses.sheet is None:
+        changes["sheet"] = wanted.responses.sheet
+    reading: Responses = stored.responses.model_copy(update=changes)
+    settings = wanted.model_copy(update={"responses": reading, "layout": stored.layout})
+    if _is_read_as(batch, settings) and not (upgrade and batch.algorithm < BATCH.algorithm):
         return batch
-    settings = wanted.model_copy(update={"responses": reading})
-    return store_batch(run, sample, settings, run.store.file_of(batch))
+    return store_batch(run, sample, run.store.file_of(batch), settings)

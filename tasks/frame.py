@@ -1,8 +1,11 @@
 """The frame task."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 from ..errors import InputError, first_few
+from ..formats.database import QUERY_FILE, as_file, run_query
+from ..formats.reading import InputFile
 from ..stages.core.differences import changed_rows
 from ..stages.core.run import Run
 from ..stages.core.stage import Stage
@@ -16,7 +19,7 @@ def load_frame(run: Run) -> Stage:
     """Read, validate and store the frame. A drawn round refuses one that has changed."""
     if sample := locked_sample(run):
         return _unchanged(run, sample.input("frame"))
-    file = run.read(run.locate(run.survey.units.file))
+    file = _source(run)
     job = run.job(FRAME, frame_settings(run), source=file, survey=run.survey)
     with ThreadPoolExecutor(1) as pool:
         if run.writes_files:
@@ -26,16 +29,27 @@ def load_frame(run: Run) -> Stage:
     return run.keep(job, result, job.key(result.hashes))
 
 
+def _source(run: Run) -> InputFile:
+    section = run.survey.units
+    if section.file or run.locate(QUERY_FILE) in run.given:
+        return run.read(run.locate(section.file or QUERY_FILE))
+    return as_file(run_query(section, run.round, run.file.path.parent))
+
+
 def _unchanged(run: Run, stored: Stage) -> Stage:
+    if run.survey.units.file is None:
+        # A register in a database moves on, and the round keeps what it was drawn from.
+        return run.reuse(stored)
     path = run.locate(run.survey.units.file)
     if not run.exists(path):
         run.note(f"{path.name} is gone, so the stored frame was not compared with it.")
         return run.reuse(stored)
     file = run.read(path)
-    if file.sha256 != stored.details.sha256:
-        job = run.job(FRAME, frame_settings(run), source=file, algorithm=stored.algorithm)
+    job = run.job(FRAME, frame_settings(run), source=file, algorithm=stored.algorithm)
+    if (file.sha256, job.settings) != (stored.details.sha256, stored.settings):
         result = job.compute()
-        if job.key(result.hashes) != stored.key:
+        as_stored = replace(job, settings=stored.settings)
+        if as_stored.key(result.hashes) != stored.key:
             changes = changed_rows(stored.table("frame"), result.tables["frame"])
             raise InputError(
                 f"Round {run.round!r} is already drawn, and {file.name} has changed since.",

@@ -1,6 +1,7 @@
 """The files of returns that wait to be collected."""
 
 import hashlib
+import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,9 +21,39 @@ def uncollected(run: Run) -> list[Path]:
 
 
 def uncollected_warnings(run: Run) -> list[str]:
-    """A warning, if estimates would lack files that wait."""
+    """Warnings, if estimates would lack files that wait or that no pattern takes."""
     waiting = first_few([path.name for path in uncollected(run)])
-    return [f"These estimates lack files that are not collected: {waiting}."] if waiting else []
+    told = [f"These estimates lack files that are not collected: {waiting}."] if waiting else []
+    return told + _passed_over(run) + _not_the_last_export(run)
+
+
+def _passed_over(run: Run) -> list[str]:
+    known = {batch.details.sha256 for batch in run.store.batches(run.round)}
+    folders = {
+        os.path.relpath(path.parent, run.file.path.parent): wider
+        for path, wider in run.file.passed_over(run.round)
+        if _sha256(path) not in known
+    }
+    if not folders:
+        return []
+    return [
+        f"responses.files passes over the files in {first_few(list(folders))}. The pattern "
+        f'"{next(iter(folders.values()))}" would take them.'
+    ]
+
+
+def _not_the_last_export(run: Run) -> list[str]:
+    """An export that came late, or has the bytes of an earlier one, is not the one that counts."""
+    section, batches = run.survey.responses, run.store.batches(run.round)
+    if not (section and section.full_exports and batches) or section.modules:
+        return []
+    paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
+    if not paths or _sha256(paths[-1]) not in {batch.details.sha256 for batch in batches[:-1]}:
+        return []
+    return [
+        f"{batches[-1].details.file} was collected last, and so replaces {paths[-1].name}. If that "
+        "is wrong, put it in responses.withdrawn."
+    ]
 
 
 def settled_files(run: Run) -> list[Path]:
@@ -41,6 +72,8 @@ def settled_files(run: Run) -> list[Path]:
         run.note(f"Still being written, so left for later: {first_few([p.name for p in busy])}.")
     elif not paths:
         run.note("No new file matches responses.files.")
+    for warning in _passed_over(run):
+        run.note(warning)
     return [path for path in paths if path not in busy]
 
 

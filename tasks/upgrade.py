@@ -15,7 +15,8 @@ LEADING_TO_ESTIMATES = [
 
 def outdated_stages(run: Run) -> list[Stage]:
     """The round's current stages after the draw whose algorithm is not the latest."""
-    found = (run.current(k.name) for k in PIPELINE if k.command != "draw" and not k.several)
+    found = [run.current(k.name) for k in PIPELINE if k.command != "draw" and not k.several]
+    found += [batch for own in found if own for batch in own.inputs_of("batch")][:1]
     return [stage for stage in found if stage and stage.algorithm < stage.declaration.algorithm]
 
 

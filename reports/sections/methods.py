@@ -184,7 +184,7 @@ def _estimation(edition: Edition) -> Iterator[str]:
     else:
         yield f"Variances follow {_listed(_VARIANCES[name] for name in used)}."
     given = edition.sample.input("frame").settings.sample
-    if edition.sample.settings.second_stage or (given and given.population_size[1:]):
+    if edition.sample.settings.second_stage or (given and given.finite_population[1:]):
         yield "They include the variance of the second stage, as under simple random sampling."
     steps = {
         "nonresponse": "nonresponse" in flags,

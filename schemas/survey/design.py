@@ -1,5 +1,6 @@
 """The sections of the survey file that make the sample."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,17 +9,17 @@ from ...methods.allocation.rules import ALLOCATIONS, FORMULAS, Rule
 from ...methods.designs.second_stage import METHODS
 from ...methods.designs.selection import DESIGNS
 from .fields import Codes, Columns, Count, OneOf, OrNumber, OrOne, Positive, Section, Share, Text
-from .reading import Reading
+from .reading import Reading, Source
 
 AllocationName = Annotated[str, OneOf(ALLOCATIONS)]
 Rate = Annotated[float, Field(gt=0, le=1)]
 DesignName = Annotated[str, OneOf(DESIGNS)]
 
 
-class Frame(Reading):
+class Frame(Source):
     """The list of all units."""
 
-    file: Text
+    file: Text | None = None
     """The frame's file."""
     id: Text
     """The column that identifies a row."""
@@ -192,10 +193,10 @@ class SecondStage(Reading):
         return self
 
 
-class GivenSample(Reading):
+class GivenSample(Source):
     """A sample that was drawn elsewhere."""
 
-    file: Text
+    file: Text | None = None
     """The sample's file. It may hold the answers too."""
     id: Text | None = None
     """The column that identifies a row. Returns cannot be matched without it."""
@@ -209,6 +210,15 @@ class GivenSample(Reading):
     """The column with the inclusion probabilities."""
     population_size: Annotated[list[Text | Count], OrOne, Field(max_length=2)] = Field(default=[])
     """A column or a number: the stratum's sampling units. A second one: each cluster's."""
+    fraction: Annotated[list[Text | Rate], OrOne, Field(max_length=2)] = Field(default=[])
+    """In place of population_size: the share of those units that was sampled."""
+    stratum_sizes: Text | None = None
+    """A file with the strata's columns and the column that population_size names."""
+
+    @property
+    def finite_population(self) -> Sequence[str | float]:
+        """For each stage, the population size or the sampling fraction."""
+        return self.population_size or self.fraction
 
     @property
     def psu(self) -> str | None:
@@ -218,12 +228,16 @@ class GivenSample(Reading):
     def _weights_can_be_had(self) -> Self:
         if self.weight and self.probability:
             raise ValueError("give weight or probability, not both.")
-        if not (self.weight or self.probability or self.population_size):
+        if self.population_size and self.fraction:
+            raise ValueError("give population_size or fraction, not both.")
+        stages = len(self.finite_population)
+        if not (self.weight or self.probability or stages):
             raise ValueError("needs weight, probability or population_size.")
-        if len(self.population_size) == 2 and not self.cluster:
+        if stages == 2 and not self.cluster:
             raise ValueError("a second population_size needs cluster.")
-        if len(self.cluster) > len(self.population_size) > 0 and not (
-            self.weight or self.probability
-        ):
+        if len(self.cluster) > stages > 0 and not (self.weight or self.probability):
             raise ValueError("two stages need weight, probability, or a population_size for each.")
+        named = self.population_size and isinstance(self.population_size[0], str)
+        if self.stratum_sizes and not (named and self.strata):
+            raise ValueError("stratum_sizes needs strata, and population_size for its column.")
         return self

@@ -24,6 +24,8 @@ class Calibrate(Reading):
     """Whether the number of units is a margin too."""
     totals: Text | None = None
     """A file of totals. Without it, the totals are the frame's."""
+    frame: Text | None = None
+    """For a sample drawn elsewhere: a file with a row for each unit, whose totals are taken."""
     method: Annotated[str, OneOf([*DISTANCES, "ratio"])] = "linear"
     """The distance between the old weights and the new."""
     bounds: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
@@ -35,6 +37,8 @@ class Calibrate(Reading):
     def _can_be_solved(self) -> Self:
         if not (self.to or self.count):
             raise ValueError("to, the list of margins, is missing.")
+        if self.totals and self.frame:
+            raise ValueError("give totals or frame, not both.")
         if self.bounds and not self.bounds[0] < 1 < self.bounds[1]:
             raise ValueError("bounds limit the factor, so 1 lies between them, as in [0.5, 2].")
         if self.method == "logit" and not self.bounds:

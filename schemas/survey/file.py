@@ -3,8 +3,10 @@
 import codecs
 import glob
 import json
+import os
 import tomllib
 import typing
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,7 +52,8 @@ class SurveyFile:
 
     def locate(self, template: str, round_label: str) -> Path:
         """A path from the survey file, which is relative to that file."""
-        return self.path.parent / template.replace("{round}", round_label)
+        path = self.path.parent / (name := template.replace("{round}", round_label))
+        return path if os.path.lexists(path) else self.path.parent / name.replace("\\", "/")
 
     def output(self, round_label: str, name: str) -> Path:
         folder = self.locate(self.survey.output, round_label)
@@ -59,15 +62,20 @@ class SurveyFile:
     def unless_own(self, path: Path) -> Path:
         """A path to write to, which must not be one that the survey reads in any round."""
         calibrate = self.survey.weighting.calibrate
-        named = filter(None, [self.survey.units.file, calibrate and calibrate.totals])
+        survey = self.survey
+        named = [
+            getattr(section, key, None)
+            for section in (survey.units, survey.responses, survey.second_stage, calibrate)
+            for key in ("file", "layout", "stratum_sizes", "totals", "frame")
+        ]
         own = [self.path, self.warehouse, *self.response_files("*")]
-        own += [found for name in named for found in self._matching(glob.escape(name), "*")]
+        own += [found for name in named if name for found in self._matching(glob.escape(name), "*")]
         if path.exists() and path.resolve() in map(Path.resolve, own):
             raise InputError(f"{path} belongs to the survey, and is not overwritten.")
         return path
 
     def _matching(self, pattern: str, round_label: str) -> set[Path]:
-        pattern = pattern.replace("{round}", round_label)
+        pattern = pattern.replace("{round}", round_label).replace("\\", "/")
         names = glob.glob(pattern, root_dir=self.path.parent, recursive=True)  # noqa: PTH207
         return {self.path.parent / name for name in names}
 
@@ -77,6 +85,19 @@ class SurveyFile:
         for pattern in self.survey.responses.files if self.survey.responses else []:
             found |= self._matching(pattern, round_label)
         return sorted(path for path in found if path.is_file() and not _is_temporary(path))
+
+    def passed_over(self, round_label: str) -> Iterator[tuple[Path, str]]:
+        """The files in subfolders that a pattern does not reach, each with one that would."""
+        taken = {*self.response_files("*"), *self.response_files(round_label)}
+        output = self.locate(self.survey.output, round_label) / self.survey.name
+        for pattern in self.survey.responses.files if self.survey.responses else []:
+            folder, _, name = pattern.replace("\\", "/").rpartition("/")
+            deeper = [f"{folder}/**/{name}"] if folder else []
+            for wider in (*deeper, f"{pattern}/**"):
+                for path in sorted(self._matching(wider, round_label) - taken):
+                    if path.is_file() and not (_is_temporary(path) or path.is_relative_to(output)):
+                        taken.add(path)
+                        yield path, wider
 
 
 def _is_temporary(path: Path) -> bool:

@@ -102,12 +102,24 @@ class Survey(Head):
             raise ValueError("A survey needs [frame] and [allocation], or else [sample].")
         if self.sample and self.responses and not self.sample.id:
             raise ValueError("[responses] needs sample.id, by which returns are matched.")
-        patterns = self.responses.files if self.responses and self.schedule else []
-        if any("{round}" not in pattern for pattern in patterns):
+        self.units.check_source("frame" if self.frame else "sample", "file", needed=True)
+        if self.frame and self.weighting.calibrate and self.weighting.calibrate.frame:
+            raise ValueError("weighting.calibrate.frame is for a sample drawn elsewhere.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_source_of_returns(self) -> Self:
+        if (section := self.responses) is None:
+            return self
+        section.check_source("responses", "files", needed=False)
+        key, texts = ("query", [section.query]) if section.query else ("files", section.files)
+        if self.schedule and any("{round}" not in text for text in texts):
             raise ValueError(
-                "With a schedule, responses.files needs {round}, or one file would serve "
-                "every round."
+                f"With a schedule, responses.{key} needs {{round}}, or the same returns would "
+                "serve every round."
             )
+        if section.modules and section.database:
+            raise ValueError("responses.modules is for files. Join the modules in the query.")
         return self
 
     @model_validator(mode="after")

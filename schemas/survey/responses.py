@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ..conditions import ConditionText
 from .fields import Codes, Columns, Section, Text, Texts
-from .reading import Reading
+from .reading import Source
 
 OnError = Literal["reject", "blank", "warn"]
 RESPONDED = ("complete", "partial")
@@ -43,7 +43,7 @@ class Outcomes(Section):
         return self
 
 
-class Responses(Reading):
+class Responses(Source):
     """The files that come back from the field."""
 
     files: Texts = Field(default=[])
@@ -60,6 +60,12 @@ class Responses(Reading):
     """The column that tells which of a unit's returns is the latest."""
     format: Literal["survey_solutions", "odk", "kobo"] | None = None
     """The system that exported the files."""
+    full_exports: bool = False
+    """Whether each file holds all returns so far, and so replaces the last."""
+    modules: Texts = Field(default=[])
+    """A pattern for the file names of each part of the questionnaire. Parts are joined by id."""
+    skip_empty_members: bool = False
+    """Whether a member's row without any answer is no member."""
     withdrawn: list[Annotated[str, Field(pattern=r"^[0-9a-f]{8,64}$")]] = Field(default=[])
     """Collected files that are not to count, by the start of the hash that `retrieve` lists."""
 
@@ -103,6 +109,8 @@ class Variable(Section):
     """The valid values."""
     missing: Codes = Field(default=[])
     """The values that stand for no answer."""
+    separator: Text | None = None
+    """What stands between the answers, if a cell may hold several. Each is then a category."""
     on_error: OnError = "reject"
     """What a value that breaks these rules does: reject the row, blank the item, or warn."""
     impute: Impute | None = None
@@ -120,6 +128,8 @@ class Variable(Section):
     def _rules_fit_the_type(self) -> Self:
         if self.type in ("category", "text", "date") and self.needs_numbers:
             raise ValueError(f"min, max and impute need numbers, but the type is {self.type}.")
+        if self.separator and (self.needs_numbers or self.type not in (None, "category", "text")):
+            raise ValueError("separator is for categories.")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max.")
         return self

@@ -1,17 +1,19 @@
 """What became of each row of the returns, as tables and as warnings."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import did_you_mean, first_few
+from ...formats.dates import guessed_years
+from ...formats.numbers import guessed_marks
 from ...formats.table import TextTable
-from ...schemas.survey.responses import RESPONDED
+from ...schemas.survey.responses import RESPONDED, Responses, Variable
 from ...schemas.tables import TableModel, arrow_schema
-from ..core.stage import Json, Stage
+from ..core.stage import Stage
 from ..selection.second_stage import rows_of
+from ..selection.stored_sample import frame_rows
 from .combined_batches import Stacked
 from .responses_tables import (
     BatchesTable,
@@ -70,26 +72,6 @@ def _table(cases: Sequence[Sequence[object]], model: type[TableModel]) -> pa.Tab
     return pa.table(columns, schema=schema)
 
 
-def row_warnings(tables: dict[str, pa.Table]) -> list[str]:
-    by_kind: dict[str, list[Json]] = {}
-    for row in tables["rejects"].to_pylist():
-        by_kind.setdefault(row["kind"], []).append(row)
-    warnings = []
-    for kind, cases in by_kind.items():
-        first = cases[0]
-        text = f"The first is {first['file']} row {first['row']}: {first['reason']}."
-        if kind == "unmapped_outcome":
-            codes = Counter(case["reason"].split(" is not in ")[0] for case in cases)
-            listed = [f"{code} ({count:,})" for code, count in codes.most_common()]
-            text = f"Add to responses.outcomes: {first_few(listed, 30)}."
-        warnings.append(f"{len(cases):,} row(s) rejected as {kind}. {text}")
-    edits = tables["edits"].select(["variable", "action"]).to_pylist()
-    for (name, action), count in Counter(tuple(edit.values()) for edit in edits).items():
-        fate = "were blanked" if action == "blank" else "are kept"
-        warnings.append(f"{count:,} value(s) of {name!r} break an edit rule and {fate}.")
-    return warnings
-
-
 def absent_columns(
     variables: Iterable[str],
     used: Sequence[str],
@@ -104,9 +86,32 @@ def absent_columns(
             yield f"variables.{name} has no effect: no file has that column.{near}"
     answering = set(rows.batch[(rows.all.kind == "") & np.isin(rows.all.outcome, RESPONDED)])
     for number, table in enumerate(tables, 1):
-        lacking = [repr(name) for name in used if stacked.find(name) and not table.find(name)]
+        module = rows.module[rows.batch == number][:1]
+        siblings = [tables[k - 1] for k in np.unique(rows.batch[np.isin(rows.module, module)])]
+        siblings = siblings if rows.module.any() else tables
+        lacking = [repr(n) for n in used if not table.find(n) and any(t.find(n) for t in siblings)]
         if lacking and number in answering:
             yield (
                 f"{table.source} lacks {first_few(lacking)}, so its rows miss those items. "
-                "rename maps a column."
+                "rename maps a column, and responses.modules joins files by id."
             )
+
+
+def guesses(
+    variables: Mapping[str, Variable],
+    section: Responses,
+    sample: Stage,
+    tables: Sequence[TextTable],
+) -> Iterator[str]:
+    """Warnings of the decimal marks and the centuries that had to be guessed."""
+    numbers = [name for name, variable in variables.items() if variable.holds_numbers]
+    dates = [name for name, variable in variables.items() if variable.type == "date"]
+    for table in tables:
+        yield from guessed_marks(table, numbers, section.decimal)
+        yield from guessed_years(table, dates, section.date_order)
+    frame = sample.cached(rows_of).text
+    own = {n for n in [*numbers, *dates] if frame.find(n) and not any(t.find(n) for t in tables)}
+    if own:
+        frame = frame.take(sample.cached(frame_rows))
+        yield from guessed_marks(frame, [name for name in numbers if name in own])
+        yield from guessed_years(frame, [name for name in dates if name in own])

@@ -24,9 +24,15 @@ class Stacked:
     batch: Ints
     file: np.ndarray
     content: pa.Table
+    module: Ints
+
+    def place(self, at: int) -> str:
+        return f"{self.file[at]} row {self.all.table.rows[at]}"
 
 
-def stack(tables: Sequence[TextTable], parts: Sequence[Screened]) -> Stacked:
+def stack(
+    tables: Sequence[TextTable], parts: Sequence[Screened], modules: Sequence[int]
+) -> Stacked:
     """A column takes its name from the first batch that has it, and is empty where absent."""
     names: dict[str, str] = {}
     for table in tables:
@@ -58,7 +64,8 @@ def stack(tables: Sequence[TextTable], parts: Sequence[Screened]) -> Stacked:
     )
     batch = np.repeat(np.arange(len(tables)), sizes)
     files = np.array([table.source for table in tables], dtype=object)
-    return Stacked(found, batch + 1, files[batch], pa.concat_tables(map(aligned, tables)))
+    content = pa.concat_tables(map(aligned, tables))
+    return Stacked(found, batch + 1, files[batch], content, np.array(modules)[batch])
 
 
 def deduplicate_all(rows: Stacked, used: Sequence[str]) -> None:
@@ -73,7 +80,8 @@ def deduplicate_all(rows: Stacked, used: Sequence[str]) -> None:
     repeated_rows = repeated_rows[
         np.bincount(found.unit[repeated_rows])[found.unit[repeated_rows]] > 1
     ]
-    units, code = np.unique(found.unit[repeated_rows], return_inverse=True)
+    part = found.unit * (rows.module.max(initial=0) + 1) + rows.module
+    units, code = np.unique(part[repeated_rows], return_inverse=True)
     # Edited cells are compared, so that 1,5 repeats 1.5.
     content = _fingerprints(found.table.cells, repeated_rows)
     for own in positions_by_group(code, units.size):
@@ -86,7 +94,7 @@ def deduplicate_all(rows: Stacked, used: Sequence[str]) -> None:
                 found.outcome[at] in RESPONDED,
                 int(content[k]),
                 int(answers[at]),
-                f"{rows.file[at]} row {found.table.rows[at]}",
+                rows.place(at),
             )
             for k, at in zip(own, repeated_rows[own], strict=True)
         ]
@@ -110,7 +118,7 @@ def _follow_reviews(rows: Stacked, answers: np.ndarray) -> None:
     turned_down = {int(answers[at]): at for at in np.flatnonzero(found.kind == "review_state")}
     for at in np.flatnonzero((found.kind == "") & np.isin(answers, list(turned_down))):
         if rows.batch[later := turned_down[int(answers[at])]] > rows.batch[at]:
-            place = f"{rows.file[later]} row {found.table.rows[later]}"
+            place = rows.place(int(later))
             found.kind[at], found.reason[at] = "review_state", f"was later rejected, in {place}"
 
 

@@ -6,12 +6,13 @@ from functools import cached_property, partial
 import numpy as np
 import pyarrow as pa
 
-from ...formats.arrow import pc, to_numpy
+from ...formats.arrow import pc, texts, to_numpy
 from ...formats.numbers import read_numbers
 from ...formats.table import TextTable
 from ...methods.arrays import Floats, Ints, Mask
 from ...methods.estimation.sample import Sample
 from ...schemas.survey.design import GivenSample
+from ...schemas.survey.fields import name_key
 from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED
 from ..core.groups import Groups
 from ..core.stage import Stage
@@ -22,6 +23,7 @@ from ..selection.second_stage import rows_of
 from ..selection.stored_sample import drawn_sample, frame_rows
 from ..selection.supplied_sample import given_sample
 from .batch import batch_table
+from .row_warnings import row_warnings
 
 # A unit with members has the first of these that any of its rows has.
 OUTCOMES = (*RESPONDED, *NOT_RESPONDED, "unknown", "ineligible")
@@ -42,6 +44,7 @@ class Fieldwork:
         self.design_weight = to_numpy(self._sample.table("sample")["weight"])
         self.variables = Variables(responses.settings.variables, responses.algorithm)
         self.has_members = responses.settings.responses.member is not None
+        self.has_batches = bool(responses.inputs_of("batch"))
         self.used: list[str] = responses.settings.used
 
         self._table = responses.table("responses")
@@ -62,9 +65,11 @@ class Fieldwork:
             return set(zip(table["id"].to_pylist(), table["member"].to_pylist(), strict=True))
 
         lost = pc.and_(pc.is_in(rejects["id"], self.ids), pc.is_valid(rejects["member"]))
-        rejects = rejects.filter(
-            pc.and_(lost, pc.invert(pc.starts_with(rejects["kind"], "superseded")))
-        )
+        gone = pc.starts_with(rejects["kind"], "superseded")
+        if self.variables.algorithm > 1:
+            # These rows are no sign of a member that the accepted rows lack.
+            gone = pc.or_(gone, pc.is_in(rejects["kind"], texts(["review_state", "empty_member"])))
+        rejects = rejects.filter(pc.and_(lost, pc.invert(gone)))
         rows = [
             {"id": i, "member": member} for i, member in sorted(pairs(rejects) - pairs(self._table))
         ]
@@ -87,6 +92,19 @@ class Fieldwork:
         if isinstance(section, GivenSample) and not section.probability:
             return given_sample(self._sample, take_all=False)
         return self.sample
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the office has been told of the rows that could not be used."""
+        return row_warnings({name: self._stage.table(name) for name in ("rejects", "edits")})
+
+    def separator(self, name: str) -> str | None:
+        """What stands between a cell's answers, if it is declared or an export shows several."""
+        found = (
+            batch.details.detected.get("options", {}) for batch in self._stage.inputs_of("batch")
+        )
+        questions = {name_key(question) for options in found for question in options.values()}
+        return self.variables.of(name).separator or (" " if name_key(name) in questions else None)
 
     def has_outcome(self, *names: str) -> Mask:
         return np.isin(self.outcome, names)
@@ -140,6 +158,9 @@ class Fieldwork:
                 # Two files may have one name, so the cell must be the same too.
                 same_cell = pc.equal(file.column(name).take(at), written)
                 own = pc.and_(pc.equal(origin["file"], file.source), same_cell)
+                if self._stage.settings.responses.modules:
+                    at = pc.index_in(written, file.column(name).combine_chunks())
+                    own = at.is_valid()
                 own = to_numpy(pc.fill_null(own, False))
                 numbers = read_numbers(file, name, self._stage.settings.responses.decimal)
                 values[own] = numbers[to_numpy(at.filter(own))]

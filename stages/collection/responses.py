@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...formats.arrow import pc, texts, to_numpy
+from ...formats.spellings import alike, kept_apart
+from ...formats.systems import SYSTEMS
 from ...formats.table import TextTable
 from ...schemas.survey.responses import RESPONDED, Responses, Rule, Variable
 from ..core.job import Job
@@ -16,10 +18,18 @@ from ..core.stage import USER_PREFIX, Details, Result, Settings, Stage
 from ..core.user_columns import beside, user_columns_of, with_user_columns
 from ..selection.second_stage import rows_of
 from ..selection.stored_sample import frame_rows
-from .accounting import absent_columns, batches_table, edits_table, rejects_table, row_warnings
-from .batch import batch_table, responses_section
+from .accounting import (
+    absent_columns,
+    batches_table,
+    edits_table,
+    guesses,
+    rejects_table,
+)
+from .batch import batch_table, module_of, responses_section
 from .combined_batches import deduplicate_all, stack
+from .empty_members import empty_members
 from .fieldwork import Fieldwork
+from .modules import join_modules
 from .response_rates import response_table
 from .responses_tables import (
     BatchesTable,
@@ -28,7 +38,9 @@ from .responses_tables import (
     ResponseRatesTable,
     ResponsesTable,
 )
+from .row_warnings import row_warnings
 from .screening import Screen
+from .submissions import follow_submissions
 
 
 class ResponsesSettings(Settings):
@@ -50,7 +62,9 @@ class ResponsesDetails(Details):
 def responses_settings(run: Run) -> ResponsesSettings:
     survey = run.survey
     return ResponsesSettings(
-        responses=responses_section(survey).model_copy(update={"files": [], "withdrawn": []}),
+        responses=responses_section(survey).model_copy(
+            update={"files": [], "withdrawn": [], "database": None}
+        ),
         variables=survey.typed_variables(),
         used=sorted(survey.used_columns()),
         rules=survey.rules,
@@ -63,13 +77,23 @@ def _match(job: Job[ResponsesSettings, ResponsesDetails]) -> Result:
     Without batches, the sample's own rows of the frame stand in for the returns.
     """
     screen, sample, batches = Screen(job), job.input("sample"), job.inputs_of("batch")
+    section = screen.section
     tables = [batch_table(batch) for batch in batches] or [_own_rows(sample, screen)]
+    tables = screen.with_common_codes(tables)
     returned = {name for name in screen.rule_columns if any(t.find(name) for t in tables)}
-    rows = stack(tables, [screen(table, returned) for table in tables])
+    modules = [module_of(table.source, section.modules) for table in tables]
+    rows = stack(tables, [screen(table, returned) for table in tables], modules)
+    if section.format and job.algorithm > 1:
+        follow_submissions(rows, tables, SYSTEMS[section.format])
     deduplicate_all(rows, screen.used)
+    warnings = empty_members(rows, tables, section) if section.member else []
     found = rows.all
 
     accepted = np.flatnonzero(found.kind == "")
+    cells = found.table.cells.take(accepted)
+    if section.modules:
+        accepted, cells, told = join_modules(rows, tables, screen)
+        warnings += told
     member = texts(found.member[accepted])
     order = pc.sort_indices(
         pa.table({"unit": found.unit[accepted], "member": member}),
@@ -88,7 +112,7 @@ def _match(job: Job[ResponsesSettings, ResponsesDetails]) -> Result:
         raise _invalid_own_rows(rejects)
     counts = batches_table(rows, tables)
     result = {
-        "responses": with_user_columns(own, found.table.cells.take(accepted)),
+        "responses": with_user_columns(own, cells.take(order)),
         "rejects": rejects,
         "edits": edits_table(rows),
         "batches": counts,
@@ -110,7 +134,14 @@ def _match(job: Job[ResponsesSettings, ResponsesDetails]) -> Result:
         details,
         [
             *row_warnings(result),
+            *warnings,
+            *guesses(job.settings.variables, section, sample, tables),
             *absent_columns(job.settings.variables, screen.used, sample, tables, rows),
+            *(
+                kept_apart(section.member, alike(found.member[accepted]), "responses")
+                if section.member
+                else ()
+            ),
         ],
         {Fieldwork: fieldwork},
     )
@@ -146,7 +177,7 @@ RESPONSES = StageKind(
         Table("response_rates", ResponseRatesTable),
     ],
     settings_for=responses_settings,
-    # The versions differ in the types that they give to columns, as ``Variables`` tells.
+    # The second version types columns as ``Variables`` tells, and follows submissions' keys.
     compute={1: _match, 2: _match},
     dataset=lambda responses: responses.cached(Fieldwork).dataset(),
 )

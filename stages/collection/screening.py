@@ -1,8 +1,8 @@
 """What can be said of each row of one batch, before it meets the other batches."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,17 +12,19 @@ import pyarrow as pa
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.dates import NOT_A_DATE, read_dates
 from ...formats.numbers import read_numbers
+from ...formats.spellings import spelling_key
 from ...formats.systems import SYSTEMS, turned_down
 from ...formats.table import TextTable
 from ...methods.arrays import Ints, Mask
 from ...schemas.conditions import Condition
-from ...schemas.survey.responses import RESPONDED
+from ...schemas.survey.responses import RESPONDED, Rule
 from ..core.job import Job
 from ..dataset.dataset import Level
 from ..dataset.sources import Sources, Variables
-from ..editing.edit_rules import Breach, apply_rules, edit_variables, without_float_endings
+from ..editing.edit_rules import Breach, Edited, apply_rules, edit_variables, without_float_endings
 from ..selection.second_stage import rows_of
 from ..selection.stored_sample import frame_rows
+from .common_codes import with_common_codes
 
 if TYPE_CHECKING:
     from .responses import ResponsesSettings
@@ -79,14 +81,14 @@ class Screen:
         reject(ids == "", "no_id", lambda _: f"{section.id} is empty")
         reject(unit < 0, "not_in_sample", self._stranger(ids, unit < 0))
 
-        code, codes = column(section.outcome), section.outcome_codes()
-        outcome = np.array(
-            [_outcome(c, codes) if section.outcome else "complete" for c in code], dtype=object
-        )
+        # A module after the first may lack the outcome.
+        told = section.outcome if not section.modules or table.find(section.outcome or "") else None
+        code, codes = column(told), section.outcome_codes()
+        outcome = np.array([_outcome(c, codes) if told else "complete" for c in code], dtype=object)
         reject(outcome == "", "unmapped_outcome", lambda at: _unmapped(code[at]))
 
         time = np.full(count, "", dtype=object)
-        usual = system.time if system and system.time and table.find(system.time) else None
+        usual = system and system.find(table, system.time)
         if timed := section.time or usual:
             time, written = read_dates(table, timed, section.date_order), column(timed)
             reject(
@@ -113,7 +115,8 @@ class Screen:
         edited = edit_variables(plain, variables, section)
         member = column(section.member)
         if section.member:
-            items = [name for name in self.used if table.find(name) not in {None, *keys}]
+            others = {None, *keys, *table.detected.get("joined", ())}
+            items = [name for name in self.used if table.find(name) not in others]
             filled = np.any(
                 [np.zeros(count), *(to_numpy(edited.table.column(n)) != "" for n in items)], axis=0
             )
@@ -122,18 +125,10 @@ class Screen:
                 "no_member",
                 lambda _: f"has answers, but {section.member} is empty",
             )
-        absent = [name for name in sorted(returned or ()) if table.find(name) is None]
-
-        def values(seen: TextTable) -> Level:
-            for name in absent:
-                seen = replace(seen, cells=seen.cells.append_column(name, pa.repeat("", count)))
-            rows = np.maximum(unit, 0)
-            read = partial(read_numbers, seen, fallback=section.decimal)
-            sources = Sources(self._listing, self._rows[rows], self._variables, seen, read)
-            return Level(rows, sources)
-
         if returned is not None and answered.any():
-            edited = apply_rules(edited, self.rules, values, answered)
+            edited = apply_rules(
+                edited, self.rules, partial(self._values, unit, returned), answered
+            )
         for breach in edited.breaches if self._stored_reasons else ():
             reject(self._stored_for(breach, table) & answered, breach.kind, breach.explain)
         edits = []
@@ -147,6 +142,30 @@ class Screen:
                     for name in breach.variables
                 ]
         return Screened(edited.table, ids, unit, member, outcome, time, kind, reason, edits)
+
+    def across_modules(
+        self, joined: TextTable, tables: Sequence[TextTable], unit: Ints, answered: Mask
+    ) -> Edited:
+        """Apply the rules whose columns no single file has."""
+
+        def spans(rule: Rule) -> bool:
+            names = [name for name in Condition(rule.check).columns if joined.find(name)]
+            return not any(all(map(table.find, names)) for table in tables)
+
+        rules = list(filter(spans, self.rules))
+        return apply_rules(Edited(joined), rules, partial(self._values, unit, set()), answered)
+
+    def with_common_codes(self, tables: Sequence[TextTable]) -> list[TextTable]:
+        if self._variables.algorithm == 1:
+            return list(tables)
+        return with_common_codes(tables, self.section, self._variables, self._listing, self._ids)
+
+    def _values(self, unit: Ints, returned: set[str], seen: TextTable) -> Level:
+        """What the rules read. A column that only other batches have is empty."""
+        for name in sorted(name for name in returned if seen.find(name) is None):
+            seen = seen.with_column(name, pa.repeat("", len(seen)))
+        rows, read = np.maximum(unit, 0), partial(read_numbers, seen, fallback=self.section.decimal)
+        return Level(rows, Sources(self._listing, self._rows[rows], self._variables, seen, read))
 
     @cached_property
     def rule_columns(self) -> set[str]:
@@ -166,7 +185,7 @@ class Screen:
         if strange.any():
             listed = self._listing.ids
             in_frame = set(listed.filter(pc.is_in(listed, texts(ids[strange]))).to_pylist())
-            alike = {_loosely(known): known for known in self._ids.to_pylist()}
+            alike = {self._loosely(known): known for known in self._ids.to_pylist()}
 
         def explain(at: int) -> str:
             given = ids[at]
@@ -174,7 +193,7 @@ class Screen:
                 "is in the frame but not" if given in in_frame else "is neither in the frame nor"
             )
             reason = f"id {given!r:.60} {where} in the sample"
-            if (near := alike.get(_loosely(given))) is not None:
+            if (near := alike.get(self._loosely(given))) is not None:
                 zeros = near.lstrip("0") == given.lstrip("0")
                 cause = "leading zeros were lost or added" if zeros else "it was retyped"
                 return f"{reason}, but {near!r} is sampled: probably {cause}"
@@ -182,9 +201,10 @@ class Screen:
 
         return explain
 
-
-def _loosely(identifier: str) -> str:
-    return identifier.casefold().lstrip("'").removesuffix(".0").lstrip("0")
+    def _loosely(self, identifier: str) -> str:
+        if self._variables.algorithm > 1:
+            return spelling_key(identifier)
+        return identifier.casefold().lstrip("'").removesuffix(".0").lstrip("0")
 
 
 def _outcome(code: str, codes: dict[str, str]) -> str:

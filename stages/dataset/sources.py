@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, did_you_mean, first_few
-from ...formats.arrow import Column, pc, to_numpy
-from ...formats.numbers import read_numbers
+from ...formats.arrow import Column, pc, texts, to_numpy
+from ...formats.numbers import NO_VALUE, read_numbers
+from ...formats.spellings import stand_for_missing
 from ...formats.table import TextTable
 from ...methods.arrays import Floats, Ints
 from ...schemas.survey.fields import name_key
 from ...schemas.survey.reading import Reading
 from ...schemas.survey.responses import Variable
-from ..editing.edit_rules import edit_variables, replace_column
+from ..editing.edit_rules import edit_variables
 from ..frame.stored_frame import StoredFrame
 from .typed_column import TypedColumn, first_status
 
@@ -49,6 +50,12 @@ class Variables:
         if self.algorithm == 1 and variable.type is None:
             return variable.model_copy(update={"type": "text"})
         return variable
+
+    def keeps_na(self, name: str, frame: StoredFrame) -> bool:
+        """Whether NA is a code of this column even if all its other codes are numbers."""
+        variable, strata = self.of(name), map(name_key, frame.section.strata)
+        listed = any(code.lower() in NO_VALUE for code in variable.codes)
+        return self.algorithm == 1 or listed or variable.type == "text" or name_key(name) in strata
 
     @cached_property
     def _by_key(self) -> dict[str, Variable]:
@@ -85,9 +92,13 @@ class Sources:
                 f"{name!r} is a column neither of the returns nor of the frame.",
                 details=f"  The columns are {first_few(known, 30)}.{did_you_mean(name, known)}",
             )
+        written = text.column(name).take(self.rows)
+        if absent := self.missing_in_frame(name):
+            written = pc.if_else(pc.is_in(written, texts(absent)), "", written)
         if (variable := self.variables.find(name)) is None:
-            return self._typed(name, text, text.column(name).take(self.rows))
-        edited, warnings = edit_variables(text.take(self.rows), {name: variable}, Reading()), []
+            return self._typed(name, text, written)
+        own = text.take(self.rows).with_column(name, written)
+        edited, warnings = edit_variables(own, {name: variable}, Reading()), []
         for breach in edited.breaches:
             at = np.flatnonzero(breach.rows)
             ids = self.frame.ids.take(self.rows[at[:5]]).to_pylist()
@@ -102,6 +113,12 @@ class Sources:
             warnings.append(f"{message} The first is {cases[0]}.")
         return replace(self._typed(name, text, edited.table.column(name)), warnings=tuple(warnings))
 
+    def missing_in_frame(self, name: str) -> list[str]:
+        """NA and its like, if they stand among the numeric codes of a frame column."""
+        if self.variables.keeps_na(name, self.frame):
+            return []
+        return stand_for_missing([self.frame.text.column(name)])
+
     def _typed(self, name: str, table: TextTable, written: Column) -> TypedColumn:
         variable = self.variables.for_column(name)
 
@@ -115,7 +132,7 @@ class Sources:
                 return read_numbers(replace(table, cells=alone, rows=self.rows + 2), name)
             if self.read_returns and table is self.returns:
                 return self.read_returns(name)
-            return read_numbers(replace_column(table.take(self.rows), name, written), name)
+            return read_numbers(table.take(self.rows).with_column(name, written), name)
 
         source = "returns" if table is self.returns else "frame"
         return TypedColumn(name, source, variable, written, read, first_status(written))

@@ -85,8 +85,8 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
             answered,
             layout.spec.kind.form == "sum" and layout.category is not None,
         )
-        if layout.category is not None:
-            _tie_categories(context, measure(None), layout)
+        for part in layout.partitions() if layout.category is not None else ():
+            _tie_categories(context, measure(None), part)
     amounts = [layout for layout in found if layout.spec.kind.variable == "number"]
     summed = {
         name_key(name)

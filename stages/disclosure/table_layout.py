@@ -1,6 +1,6 @@
 """Where each record stands in an estimate's table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -13,7 +13,10 @@ from ..estimation.estimation_context import EstimationContext, Key
 
 @dataclass(frozen=True)
 class Layout:
-    """``rows`` numbers the figures: a row for the whole and each domain, a column a category."""
+    """``rows`` numbers the figures: a row for the whole and each domain, a column a category.
+
+    For a question with several answers, ``options`` has the records that chose each.
+    """
 
     spec: Estimate
     keys: list[Key]
@@ -21,6 +24,7 @@ class Layout:
     inside: Mask
     domain: Ints
     category: Ints | None
+    options: list[Mask] | None = None
 
     @property
     def domains(self) -> int:
@@ -29,6 +33,20 @@ class Layout:
     @property
     def categories(self) -> int:
         return self.rows[0].size
+
+    def partitions(self) -> list["Layout"]:
+        """Tables in which a record has one category. An option's figure tells both no and yes."""
+        if self.options is None or self.category is None:
+            return [self]
+        return [
+            replace(
+                self,
+                rows=self.rows[:, [at, at]],
+                category=np.where(self.category < 0, -1, chosen),
+                options=None,
+            )
+            for at, chosen in enumerate(self.options)
+        ]
 
 
 def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
@@ -39,15 +57,18 @@ def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
     # A column that is gone is refused here.
     for name in spec.variables:
         context.records.texts(name)
-    category, names = None, []
+    category, options, names = None, None, []
     if spec.variable and spec.kind.variable == "category":
         names = context.categories(spec.variable)
         place = {name: at for at, name in enumerate(names)}
         category = np.array(
             [place.get(t, -1) for t in context.records.texts(spec.variable)], np.intp
         )
+        if context.fieldwork.separator(spec.variable):
+            options = [context.chosen(spec.variable, name) for name in names]
+            category = np.where(context.records.texts(spec.variable) == "", -1, 0)
     labels = ["all", *(groups.labels if groups else [])]
     keys: list[Key] = list(product([spec.name], labels, names or [None]))
     rows = start + np.arange(len(keys)).reshape(len(labels), -1)
     domain = groups.code if groups else np.zeros(inside.size, np.intp)
-    return Layout(spec, keys, rows, inside, domain, category)
+    return Layout(spec, keys, rows, inside, domain, category, options)

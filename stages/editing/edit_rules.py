@@ -1,7 +1,7 @@
 """Types, codes and edit rules applied to a table of answers."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -46,7 +46,7 @@ def edit_variables(table: TextTable, variables: Mapping[str, Variable], reading:
         for breach in found:
             if breach.action != "warn":
                 column = pc.if_else(breach.rows, "", column)
-        edited = replace_column(edited, name, column)
+        edited = edited.with_column(name, column)
         breaches += found
     return Edited(edited, breaches)
 
@@ -68,7 +68,7 @@ def apply_rules(
 
         breaches.append(Breach(rows, rule.on_error, names, "rule", explain))
         for name in names if rule.on_error == "blank" else ():
-            table = replace_column(table, name, pc.if_else(rows, "", table.column(name)))
+            table = table.with_column(name, pc.if_else(rows, "", table.column(name)))
     return Edited(table, breaches)
 
 
@@ -80,6 +80,11 @@ def spellings(codes: Sequence[str]) -> list[str]:
     ]
 
 
+def answers_in(cell: str, separator: str | None) -> set[str]:
+    """The categories that a cell holds."""
+    return {part.strip() for part in (cell.split(separator) if separator else [cell])} - {""}
+
+
 def without_float_endings(table: TextTable, names: Sequence[str]) -> TextTable:
     """A column in which every value ends in .0 holds whole numbers or codes."""
     for name in names:
@@ -88,13 +93,8 @@ def without_float_endings(table: TextTable, names: Sequence[str]) -> TextTable:
             pc.all(pc.match_substring_regex(part, r"^(-?\d+[.,]0)?$")).as_py()
             for part in (column[:20], column)
         ):
-            table = replace_column(table, name, pc.utf8_slice_codeunits(column, 0, -2))
+            table = table.with_column(name, pc.utf8_slice_codeunits(column, 0, -2))
     return table
-
-
-def replace_column(table: TextTable, name: str, column: Column) -> TextTable:
-    at = table.names.index(table.find(name) or name)
-    return replace(table, cells=table.cells.set_column(at, table.names[at], column))
 
 
 def _edit(
@@ -104,7 +104,7 @@ def _edit(
     column = written
     if variable.missing:
         column = pc.if_else(pc.is_in(written, texts(spellings(variable.missing))), "", written)
-        table = replace_column(table, name, column)
+        table = table.with_column(name, column)
 
     def breach(rows: Mask, kind: str, expected: str) -> Breach:
         # What has the wrong type cannot be kept, so a mere warning blanks it.
@@ -128,6 +128,8 @@ def _edit(
     if not variable.codes:
         return column, []
     unknown = ~to_numpy(pc.is_in(column, texts(["", *variable.codes])))
+    for at in np.flatnonzero(unknown).tolist() if variable.separator else ():
+        unknown[at] = not answers_in(column[at].as_py(), variable.separator) <= set(variable.codes)
     return column, [breach(unknown, "code", f"one of {', '.join(variable.codes)}")]
 
 

@@ -1,6 +1,6 @@
 """A dataset made ready for estimation: its domains, categories, estimators and flags."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import texts
+from ...formats.spellings import alike, kept_apart
+from ...methods.arrays import Mask
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.linearisation import Item
@@ -17,11 +19,13 @@ from ...methods.imputation.ratio import Imputation
 from ...methods.imputation.ratio_of_first_algorithm import FirstImputation
 from ...methods.variance.strategies import STRATEGIES, resolve
 from ...schemas.conditions import Condition
+from ...schemas.survey.design import GivenSample
 from ...schemas.survey.estimation import Estimate, Estimation
 from ..core.groups import Groups, group, natural
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
 from ..dataset.typed_column import Status
+from ..editing.edit_rules import answers_in
 from ..guards.guards import Guards
 from ..imputation.imputation import impute
 from .estimator_choice import Estimators, evaluate
@@ -100,16 +104,39 @@ class EstimationContext:
                 value.split("T")[0] == text or value == text for value in seen
             ):
                 warnings.append(f"No respondent has {name} = {text!r}.{did_you_mean(text, seen)}")
+        warnings += self._about_spellings(wanted, conditions)
         if borrowed := [repr(name) for name in sorted(names) if records[name].source == "frame"]:
             warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")
         sample, section = self._estimators.sample, self.fieldwork.listing.section
-        if getattr(section, "weight", None) and not getattr(section, "population_size", None):
+        if getattr(section, "weight", None) and not getattr(section, "finite_population", None):
             warnings += _about_weights_of_one(sample)
         flags = Counter(f for text in table["flag"].to_pylist() if text for f in text.split("; "))
         warnings += [
             f"{count:,} figure(s): {flag}." for flag, count in flags.most_common(50) if ": " in flag
         ][:8]
         return warnings
+
+    def _about_spellings(self, wanted: list[Estimate], conditions: list[Condition]) -> list[str]:
+        """Warnings of the codes in use that seem to be spelt in several ways."""
+        codes: dict[str, set[str]] = defaultdict(set)
+        for spec in wanted:
+            for key in groups.keys if (groups := self.groups(spec)) else ():
+                for name, code in zip(spec.by, key, strict=True):
+                    codes[name].add(code)
+            if spec.variable and spec.kind.variable == "category":
+                codes[spec.variable].update(self.categories(spec.variable))
+        rules = [column.variable.impute for column in self.records.used()]
+        cells = [name for rule in rules if rule for name in rule.cells or ()]
+        for name in [*cells, *(name for c in conditions for name, _, _ in c.literals)]:
+            codes[name].update(self.records.texts(name))
+        units = "sample" if isinstance(self.fieldwork.listing.section, GivenSample) else "frame"
+        from_files = self.fieldwork.has_batches
+        return [
+            warning
+            for name, own in codes.items()
+            for returned in [from_files and self.records[name].source == "returns"]
+            for warning in kept_apart(name, alike(own), "responses" if returned else units)
+        ]
 
     def groups(self, spec: Estimate) -> Groups | None:
         """The frame's domains all get a row, also those without a respondent."""
@@ -125,7 +152,16 @@ class EstimationContext:
                 v.type in (None, "category", "text") and not v.missing for v in variables
             )
             if as_written and all(map(listing.text.find, spec.by)):
-                groups = groups.including(listing.groups(spec.by).among(listing.included).keys)
+                absent = [self.records.sources.missing_in_frame(name) for name in spec.by]
+                groups = groups.including(
+                    [
+                        tuple(
+                            "" if code in own else code
+                            for code, own in zip(key, absent, strict=True)
+                        )
+                        for key in listing.groups(spec.by).among(listing.included).keys
+                    ]
+                )
             elif len(variables) == 1:
                 groups = groups.including([(code,) for code in variables[0].codes])
             self._by[key] = groups
@@ -169,7 +205,16 @@ class EstimationContext:
 
     def categories(self, name: str) -> list[str]:
         declared = self.fieldwork.variables.of(name).codes
-        return sorted({*self.records.texts(name), *declared} - {""}, key=natural)
+        separator = self.fieldwork.separator(name)
+        given = (answers_in(cell, separator) for cell in set(self.records.texts(name)))
+        return sorted(set(declared).union(*given) - {""}, key=natural)
+
+    def chosen(self, name: str, category: str | None) -> Mask:
+        """The records that are in a category. Of a question with several answers, in many."""
+        values, separator = self.records.texts(name), self.fieldwork.separator(name)
+        if separator is None:
+            return values == category
+        return np.isin(values, [v for v in set(values) if category in answers_in(v, separator)])
 
     def _indicators(self, name: str) -> Iterator[tuple[str | None, Item]]:
         values, categories = self.records.texts(name), self.categories(name)
@@ -179,7 +224,7 @@ class EstimationContext:
                 hint="For the share that meets a condition, use a count with where.",
             )
         for category in categories or [None]:
-            yield category, Item(np.where(values == "", np.nan, 1.0 * (values == category)))
+            yield category, Item(np.where(values == "", np.nan, 1.0 * self.chosen(name, category)))
 
     def _flag(
         self, result: Estimates, spec: Estimate, estimand: Estimand, groups: Groups | None

@@ -1,33 +1,34 @@
 """The frame stage: the list of all units, or a sample that was drawn elsewhere."""
 
+from functools import partial
+
 import pyarrow as pa
 
+from ...schemas.layout import Layout
 from ...schemas.survey.design import Frame, GivenSample
-from ...schemas.survey.fields import Text, name_key
+from ...schemas.survey.fields import name_key
 from ...schemas.survey.model import Survey
 from ...schemas.tables import TableModel
 from ..core.job import Job
 from ..core.kind import StageKind, Table
 from ..core.run import Run
+from ..core.side_files import layout_of, side_file
 from ..core.stage import Result, Settings, Stage
 from ..core.user_columns import beside
 from .stored_frame import FrameDetails, StoredFrame
+from .stratum_sizes import read_stratum_sizes
 from .validation import read_frame
 
 
-class _StoredFrameSection(Frame):
-    """A file may move, so its path is no part of the stored settings."""
-
-    file: Text = "stored"
-
-
-class _StoredSampleSection(GivenSample):
-    file: Text = "stored"
-
-
 class FrameSettings(Settings):
-    frame: _StoredFrameSection | None = None
-    sample: _StoredSampleSection | None = None
+    """A file or a database may move, so where it is is no part of these."""
+
+    implied = ("layout", "stratum_sizes")
+
+    frame: Frame | None = None
+    sample: GivenSample | None = None
+    layout: Layout | None = None
+    stratum_sizes: list[list[str]] | None = None
 
     @property
     def section(self) -> Frame | GivenSample:
@@ -41,8 +42,17 @@ class FrameTable(TableModel):
 
 
 def frame_settings(run: Run) -> FrameSettings:
-    key = "frame" if run.survey.frame else "sample"
-    return FrameSettings.model_validate({key: run.survey.units.chosen("file")})
+    section, sample, sizes = run.survey.units, run.survey.sample, None
+    if sample:
+        read = partial(read_stratum_sizes, sample)
+        sizes = side_file(run, sample.stratum_sizes, read, "frame", "stratum_sizes")
+    return FrameSettings.model_validate(
+        {
+            "sample" if sample else "frame": section.chosen("file", "database"),
+            "layout": layout_of(run, section, "frame"),
+            "stratum_sizes": sizes,
+        }
+    )
 
 
 def needed_numbers(survey: Survey) -> list[str]:
@@ -67,11 +77,9 @@ def _needed_codes(survey: Survey) -> list[str]:
 
 def _read(job: Job[FrameSettings, FrameDetails]) -> Result:
     if (survey := job.survey) is None:
-        return read_frame(job.settings.section, job.file)
+        return read_frame(job)
     missing = {name_key(name): v.missing for name, v in survey.variables.items() if v.missing}
-    return read_frame(
-        job.settings.section, job.file, needed_numbers(survey), _needed_codes(survey), missing
-    )
+    return read_frame(job, needed_numbers(survey), _needed_codes(survey), missing)
 
 
 def _as_in_its_file(frame: Stage) -> pa.Table:
@@ -91,5 +99,6 @@ FRAME = StageKind(
     details=FrameDetails,
     tables=[Table("frame", FrameTable, for_export=_as_in_its_file, by_id=True)],
     settings_for=frame_settings,
-    compute={1: _read},
+    # The versions are those of the reader.
+    compute={1: _read, 2: _read},
 )

@@ -1,30 +1,36 @@
 """A list of units read from its file, validated and sorted by id."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
-from ...formats.numbers import read_numbers
+from ...formats.cleaning import map_distinct
+from ...formats.numbers import guessed_marks, read_numbers
 from ...formats.ordering import sort_order
-from ...formats.reading import InputFile, read_table
+from ...formats.reading import read_table
+from ...formats.request import Request
+from ...formats.spellings import alike_in, joiner, kept_apart
+from ...formats.stray_rows import stray_rows
+from ...formats.systems import SYSTEMS, likely_system
 from ...formats.table import TextTable
 from ...methods.arrays import Ints
 from ...schemas.survey.design import Frame, GivenSample
 from ...schemas.survey.fields import as_list, name_key
 from ..core.groups import encode, group
+from ..core.job import Job
 from ..core.stage import Result
 from ..core.user_columns import with_user_columns
 from ..editing.edit_rules import spellings
 from .stored_frame import FrameDetails, StoredFrame
+from .stratum_sizes import with_stratum_sizes
 
 
 def read_frame(
-    section: Frame | GivenSample,
-    file: InputFile,
+    job: Job[Any, FrameDetails],
     numbers: Sequence[str] = (),
     codes: Sequence[str] = (),
     missing: Mapping[str, Sequence[str]] | None = None,
@@ -34,14 +40,36 @@ def read_frame(
     ``numbers`` and ``codes`` are further columns that later stages cannot do without. ``missing``
     has the codes for no value that the survey declares, by column.
     """
-    named = [*_named_columns(section), *numbers, *codes]
-    table = read_table(file, section, named)
+    section: Frame | GivenSample = job.settings.section
+    file, named = job.file, [*_named_columns(section), *numbers, *codes]
+    request = Request(
+        section, named, id=section.id, layout=job.settings.layout, reader=job.algorithm
+    )
+    table = _with_one_spelling(read_table(file, request), section)
+    if isinstance(section, GivenSample) and job.settings.stratum_sizes:
+        table = with_stratum_sizes(table, section, job.settings.stratum_sizes)
     table.require(named)
-    subject = f"The {'frame' if isinstance(section, Frame) else 'sample'} {table.source}"
+    subject = f"The {_key(section)} {table.source}"
     if len(table) == 0 and not table.broken:
         raise InputError(f"{subject} has no rows.")
+    amounts = [*_number_columns(section), *numbers]
+    classes = list(dict.fromkeys([*section.strata, *as_list(section.cluster or []), *codes]))
+    totals, doubts = _stray_rows(table, section, amounts, classes)
     table = _sorted(table, [section.id] if section.id else sorted(table.names))
-    _validate(table, section, numbers, codes, missing or {}, subject)
+    if faults := [*totals, *_faults(table, section, numbers, codes, missing or {})]:
+        raise InputError(
+            f"{subject} has {len(faults)} kind(s) of fault.",
+            details="\n".join([*faults, *(f"  {doubt}" for doubt in (*table.warnings, *doubts))]),
+        )
+    doubts += guessed_marks(table, amounts)
+    for name in dict.fromkeys(filter(None, [section.id, *classes])):
+        if name not in amounts and (name not in codes or not _holds_amounts(table, name)):
+            doubts += kept_apart(name, alike_in(table.column(name)), _key(section))
+    if isinstance(section, GivenSample) and (system := likely_system(table.names)):
+        doubts.append(
+            f"{table.source} looks like an export of {SYSTEMS[system].title}. Its codes for no "
+            f'answer and its rejected rows are known only in [responses], with format = "{system}".'
+        )
 
     id_column = table.find(section.id) if section.id else None
     width = len(str(len(table)))
@@ -60,13 +88,63 @@ def read_frame(
     strata, units = listing.population.strata, listing.population.stratum.size
     clusters = f"{units:,} clusters and " if section.psu else ""
     summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
+    if skipped := table.detected.get("skipped_rows"):
+        summary += f", besides {len(skipped):,} that are skipped"
     return Result(
         summary,
         {"frame": stored},
         details,
-        [*table.warnings, *_warnings(listing)],
+        [*table.warnings, *doubts, *_warnings(listing)],
         {StoredFrame.of: listing},
     )
+
+
+def _key(section: Frame | GivenSample) -> str:
+    return "frame" if isinstance(section, Frame) else "sample"
+
+
+def _with_one_spelling(table: TextTable, section: Frame | GivenSample) -> TextTable:
+    for name in section.join_spellings:
+        column = table.column(name)
+        table = table.with_column(name, map_distinct(column, joiner([column])))
+    return table
+
+
+def _holds_amounts(table: TextTable, name: str) -> bool:
+    """Whether a column's first values have fractions, as no code of a margin or a cell has."""
+    return bool(
+        pc.any(pc.match_substring_regex(table.column(name)[:1000], r"^\d+[.,]\d*[1-9]")).as_py()
+    )
+
+
+def _stray_rows(
+    table: TextTable, section: Frame | GivenSample, amounts: Sequence[str], codes: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """The fault of totals rows, and warnings of other rows that may be no units."""
+    if table.by_first_reader or len(table) == 0:
+        return [], []
+    named = table.column(section.id) if section.id else table.cells.column(0)
+    classes = [name for name in codes if name in section.strata or name == section.psu]
+    found = stray_rows(table, section.id, amounts, classes)
+
+    def listed(at: Ints) -> str:
+        return first_few([f"row {table.rows[k]} ({named[k].as_py()!r:.40})" for k in at.tolist()])
+
+    remedy = f"Rows that are no units go in {_key(section)}.skip_rows."
+    faults = [
+        f"  The amounts are the sum of other rows in {at.size:,} row(s): {listed(at)}\n    {remedy}"
+        for at in [found.totals]
+        if at.size
+    ]
+    doubts = [
+        f"{table.source}: {at.size:,} row(s) {what}: {listed(at)}. {remedy}"
+        for at, what in (
+            (found.likely_totals, "are the sum of other rows, and may be totals"),
+            (found.notes, "look like labels or notes"),
+        )
+        if at.size
+    ]
+    return faults, doubts
 
 
 def _strata(count: int) -> str:
@@ -81,7 +159,7 @@ def _named_columns(section: Frame | GivenSample) -> list[str]:
 def _number_columns(section: Frame | GivenSample) -> list[str]:
     if isinstance(section, Frame):
         return [section.size] if section.size else []
-    names = (section.weight, section.probability, *section.population_size)
+    names = (section.weight, section.probability, *section.finite_population)
     return [name for name in names if isinstance(name, str)]
 
 
@@ -95,14 +173,13 @@ def _sorted(table: TextTable, names: Sequence[str]) -> TextTable:
     return table.take(to_numpy(pc.sort_indices(table.cells, sort_keys=keys)))
 
 
-def _validate(
+def _faults(
     table: TextTable,
     section: Frame | GivenSample,
     numbers: Sequence[str],
     codes: Sequence[str],
     missing: Mapping[str, Sequence[str]],
-    subject: str,
-) -> None:
+) -> list[str]:
     # pandera's part for pandas is slow to import, and only this stage needs it.
     from ...schemas import frame_faults
 
@@ -121,7 +198,7 @@ def _validate(
             columns[frame_faults.variety(section.psu)] = _variety(cluster, stratum())
     else:
         faults = frame_faults.sample_faults(section)
-        for stage, size in enumerate(section.population_size):
+        for stage, size in enumerate(section.finite_population):
             if isinstance(size, str):
                 names = [*section.strata, *section.cluster[:stage]]
                 code = group({name: table.column(name) for name in names}, len(table)).code
@@ -135,14 +212,12 @@ def _validate(
     if table.broken:
         shown = first_few([f"row {row.row} {row.reason}" for row in table.broken], 3, "; ")
         reports.append(
-            f"  The cells do not fit the header in {len(table.broken):,} row(s): {shown}"
+            f"  The cells do not fit the header in {len(table.broken):,} row(s): {shown}\n"
+            "    Notes go in skip_rows. If rows leave out empty cells, set short_rows = true."
         )
     if len(table):
         reports += frame_faults.find_faults(pa.table(columns).to_pandas(), faults, table.rows)
-    if reports:
-        raise InputError(
-            f"{subject} has {len(reports)} kind(s) of fault.", details="\n".join(reports)
-        )
+    return reports
 
 
 def _variety(group_code: Ints, value: Ints) -> Ints:
@@ -161,7 +236,4 @@ def _warnings(listing: StoredFrame) -> list[str]:
             else "get the smallest positive size of their stratum"
         )
         warnings.append(f"{count:,} row(s) with a zero, negative or missing size {fate}.")
-    spelt = Counter(name.casefold() for name in listing.population.strata)
-    if alike := [repr(name) for name in listing.population.strata if spelt[name.casefold()] > 1]:
-        warnings.append(f"Strata that differ only in case are kept apart: {first_few(alike)}.")
     return warnings

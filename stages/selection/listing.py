@@ -3,6 +3,7 @@
 from ..core.job import Job
 from ..core.kind import StageKind, Table
 from ..core.run import Run
+from ..core.side_files import layout_of
 from ..core.stage import Result
 from ..frame.frame import FrameSettings, FrameTable
 from ..frame.stored_frame import FrameDetails
@@ -21,13 +22,17 @@ def listing_settings(run: Run) -> ListingSettings | None:
         return None
     columns = {"id": second.id, "cluster": second.cluster or run.survey.units.id}
     return ListingSettings.model_validate(
-        {"frame": second.reading() | columns, "empty": second.empty}
+        {
+            "frame": second.reading() | columns,
+            "empty": second.empty,
+            "layout": layout_of(run, second, "listing"),
+        }
     )
 
 
 def _read(job: Job[ListingSettings, FrameDetails]) -> Result:
     second = job.survey and job.survey.second_stage
-    return read_frame(job.settings.section, job.file, codes=second.order if second else ())
+    return read_frame(job, codes=second.order if second else ())
 
 
 LISTING = StageKind(
@@ -38,5 +43,5 @@ LISTING = StageKind(
     details=FrameDetails,
     tables=[Table("frame", FrameTable, exported=False, by_id=True)],
     settings_for=listing_settings,
-    compute={1: _read},
+    compute={1: _read, 2: _read},
 )

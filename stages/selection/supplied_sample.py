@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import InputError, first_few
 from ...formats.arrow import to_numpy
-from ...methods.arrays import Floats, Mask, quotient
+from ...methods.arrays import Floats, Ints, Mask, quotient
 from ...methods.estimation.sample import Sample, Stratum, Within
 from ...schemas.survey.design import GivenSample
 from ...schemas.tables import arrow_schema
@@ -22,7 +22,7 @@ def describe_strata(listing: StoredFrame) -> Result:
     n = population.count()
     table = allocation_table(
         population.strata,
-        [None] * n.size if size is None else size.astype(np.int64),
+        [None] * n.size if size is None else np.round(size).astype(np.int64),
         n,
         np.where(n == size, n, 0),
     )
@@ -105,14 +105,14 @@ def _take_all(listing: StoredFrame, weight: Floats) -> Mask:
 def _second_stage(listing: StoredFrame) -> Within | None:
     """Without a second cluster column, each row is a unit of the second stage."""
     section, cluster_of_row = _section(listing), listing.population.unit_of_row
-    if len(section.population_size) < 2:
+    if len(section.finite_population) < 2:
         return None
     unit = np.arange(cluster_of_row.size)
     if section.cluster[1:]:
         unit = listing.groups([*section.strata, *section.cluster]).code
-    cluster, size = np.zeros(unit.max() + 1, dtype=np.intp), np.zeros(listing.population.size.size)
-    cluster[unit], given = cluster_of_row, section.population_size[1]
-    size[cluster_of_row] = listing.numbers(given, "The sample") if isinstance(given, str) else given
+    cluster = np.zeros(unit.max() + 1, dtype=np.intp)
+    cluster[unit] = cluster_of_row
+    size = _sizes(listing, 1, cluster_of_row, np.bincount(cluster))
     if short := int(np.count_nonzero(np.bincount(cluster) > size)):
         raise InputError(
             f"The second population_size is below the sample size in {short} cluster(s)."
@@ -156,14 +156,10 @@ def _simple_weights(listing: StoredFrame) -> Floats:
 
 
 def _population_sizes(listing: StoredFrame) -> Floats | None:
-    given, population = next(iter(_section(listing).population_size), None), listing.population
-    if given is None:
+    if not _section(listing).finite_population:
         return None
-    size = np.zeros(len(population.strata))
-    size[population.stratum[population.unit_of_row]] = (
-        listing.numbers(given, "The sample") if isinstance(given, str) else given
-    )
-    n = population.count()
+    population, n = listing.population, listing.population.count()
+    size = _sizes(listing, 0, population.stratum[population.unit_of_row], n)
     if (short := np.flatnonzero(size < n)).size:
         cases = [f"{population.strata[h]!r} has {n[h]} of {size[h]:g}" for h in short]
         raise InputError(
@@ -172,3 +168,11 @@ def _population_sizes(listing: StoredFrame) -> Floats | None:
             hint="It counts the stratum's sampling units, which are clusters if there are any.",
         )
     return size
+
+
+def _sizes(listing: StoredFrame, stage: int, group_of_row: Ints, sampled: Ints) -> Floats:
+    """The number of a stage's units in each stratum or cluster, of which some were ``sampled``."""
+    section, found = _section(listing), np.zeros(sampled.size)
+    given = section.finite_population[stage]
+    found[group_of_row] = listing.numbers(given, "The sample") if isinstance(given, str) else given
+    return sampled / found if section.fraction else found

@@ -1,5 +1,7 @@
 """The margins of a calibration, with their totals from the frame or from a file."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ from scipy import sparse
 
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
-from ...formats.numbers import read_numbers
+from ...formats.spellings import spelling_key
 from ...methods.arrays import Floats, Ints, Matrix, spread_by_group, sum_by_group
 from ...methods.weighting.calibration import Margins
 from ...schemas.survey.design import GivenSample
@@ -17,12 +19,12 @@ from ...schemas.survey.estimation import Calibrate
 from ...schemas.survey.fields import name_key
 from ..collection.fieldwork import Fieldwork
 from ..core.groups import Groups, group
-from ..core.stage import Stage
+from ..core.stage import Json, Stage
 from ..dataset.dataset import Dataset
 from ..editing.edit_rules import spellings
 from .totals import term_key
+from .totals_tables import category_codes, category_name, holds_amounts
 
-_FEW_CODES = 60
 _FAR_LARGER = 2
 
 
@@ -52,7 +54,7 @@ def margins(
     if totals is None and isinstance(fieldwork.listing.section, GivenSample):
         raise InputError(
             "A sample drawn elsewhere has no frame to take totals from.",
-            hint="Name a file in weighting.calibrate.totals.",
+            hint="Name a file in weighting.calibrate.totals, or in weighting.calibrate.frame.",
         )
     if totals is None and not fieldwork.listing.whole:
         raise InputError(
@@ -63,11 +65,14 @@ def margins(
     for columns in [[]] * section.count + section.to:
         known = None if totals is None else _known_totals(totals, columns)
         numbers = [c for c in columns if _is_number(c, columns, fieldwork, classes, known)]
+        numbers = [] if totals and totals.details.plain else numbers
         if len(numbers) > 1:
             raise InputError(f"The margin {columns} crosses more than one column of numbers.")
         term = _Term(columns, [c for c in columns if c not in numbers], next(iter(numbers), None))
         parts.append(
-            _from_frame(term, fieldwork) if known is None else _from_file(term, dataset, known)
+            _from_frame(term, fieldwork)
+            if known is None
+            else _from_file(term, dataset, known, section)
         )
     return Margins(
         [name for part in parts for name in part.names],
@@ -95,15 +100,30 @@ def classes_by_use(
 
 
 def _known_totals(totals: Stage, columns: Sequence[str]) -> dict[str, float]:
-    known = {
-        row["category"]: row["total"]
-        for row in totals.table("totals").to_pylist()
-        if term_key(row["variable"].split("*")) == term_key(columns)
-    }
+    rows = totals.table("totals").to_pylist()
+    if totals.details.plain:
+        known = _added_over_others(rows, columns)
+    else:
+        own = (row for row in rows if term_key(row["variable"].split("*")) == term_key(columns))
+        known = {row["category"]: row["total"] for row in own}
     if not known:
         wanted = repr("*".join(columns)) if columns else "empty, for the count"
         raise InputError(f"The totals file has no row whose variable is {wanted}.")
     return known
+
+
+def _added_over_others(rows: list[Json], columns: Sequence[str]) -> dict[str, float]:
+    """A margin of a plain table, from the rows with the fewest columns that include its own."""
+    variables = {
+        row["variable"] for row in rows if term_key(columns) <= term_key(row["variable"].split("*"))
+    }
+    best = min(variables, key=lambda name: (len(term_key(name.split("*"))), name), default=None)
+    known: dict[str, float] = defaultdict(float)
+    for row in (row for row in rows if row["variable"] == best):
+        found = category_codes(row["variable"].split("*"), row["category"])
+        codes = {name_key(name): code for name, code in found.items()}
+        known[category_name({name: codes[name_key(name)] for name in columns})] += row["total"]
+    return dict(known)
 
 
 def _is_number(
@@ -124,21 +144,7 @@ def _is_number(
         return False
     if known is not None and listing.text.find(column) is None:
         return False
-    written = listing.text.column(column)
-    first = listing.text.take(np.arange(min(len(written), 100)))
-    if np.isinf(read_numbers(first, column, ".")).any():
-        return False
-    x = read_numbers(listing.text, column)
-    if np.isinf(x).any() or any(
-        t[:1] == "0" and t[1:].isdigit() for t in written[:1000].to_pylist()
-    ):
-        return False
-    if (x == np.floor(x)).all() and np.unique(x).size <= min(_FEW_CODES, x.size / 3):
-        raise InputError(
-            f"The margin {column!r} may hold codes or amounts.",
-            hint=f'Say which: [variables.{column}] type = "category" or type = "number".',
-        )
-    return True
+    return holds_amounts(listing.text, column)
 
 
 def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
@@ -166,17 +172,26 @@ def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
     )
 
 
-def _from_file(term: _Term, dataset: Dataset, known: dict[str, float]) -> Margins:
-    row, groups, x = _observed(term, dataset)
+def _from_file(
+    term: _Term, dataset: Dataset, known: dict[str, float], section: Calibrate
+) -> Margins:
+    row, groups, x = _observed(term, dataset, of_frame=section.frame is not None)
+    names = groups.names if term.classes else [""]
+    if term_key(term.classes) & term_key(section.join_spellings):
+        known, names = _respelt(known, groups, term_key(section.join_spellings))
     categories = list(known)
     place = {category: at for at, category in enumerate(categories)}
-    names = groups.names if term.classes else [""]
-    if unknown := [repr(name) for name in names if name not in place]:
+    if unknown := [name for name in names if name not in place]:
+        spelt = {_loosely(category): category for category in categories}
+        near = [repr(spelt[key]) for key in map(_loosely, unknown) if key in spelt]
         raise InputError(
             f"The totals file lacks {len(unknown)} category(s) of the margin "
             f"{'*'.join(term.columns)}.",
-            details=f"  The sample has {first_few(unknown, 10)}.",
-            hint="Add their totals. Every respondent needs a value in each margin.",
+            details=f"  The sample has {first_few([*map(repr, unknown)], 10)}."
+            + (f" The file has {first_few(near, 10)}." if near else ""),
+            hint="If those are the same, add the column to weighting.calibrate.join_spellings."
+            if near
+            else "Add their totals. Every respondent needs a value in each margin.",
         )
     column = np.array([place[name] for name in names])[groups.code]
     matrix = Matrix((x, (row, column)), shape=(dataset.weight.size, len(categories)))
@@ -186,10 +201,43 @@ def _from_file(term: _Term, dataset: Dataset, known: dict[str, float]) -> Margin
     return Margins(term.names(labels), matrix, np.array(list(known.values())))
 
 
-def _observed(term: _Term, dataset: Dataset) -> tuple[Ints, Groups, Floats]:
+def _loosely(category: str) -> str:
+    return " ".join(map(spelling_key, re.split("=|, ", category)))
+
+
+def _respelt(
+    known: dict[str, float], groups: Groups, joined: frozenset[str]
+) -> tuple[dict[str, float], list[str]]:
+    """The totals, and the names of the sample's groups, with one spelling of the joined columns."""
+    first: dict[tuple[str, str], str] = {}
+
+    def name(codes: dict[str, str]) -> str:
+        return category_name(
+            {
+                column: first.setdefault((column, spelling_key(code)), code)
+                if name_key(column) in joined
+                else code
+                for column, code in codes.items()
+            }
+        )
+
+    names = [name(dict(zip(groups.columns, key, strict=True))) for key in groups.keys]
+    totals: dict[str, float] = defaultdict(float)
+    for category, total in known.items():
+        totals[name(category_codes(groups.columns, category)) or category] += total
+    return dict(totals), names
+
+
+def _observed(term: _Term, dataset: Dataset, *, of_frame: bool) -> tuple[Ints, Groups, Floats]:
     """A margin with a column of the returns adds up over members. Another counts each unit once."""
     returned = any(map(dataset.records.sources.is_returned, term.columns))
-    level = dataset.records if returned else dataset.levels["units"]
+    level, fieldwork = dataset.records if returned else dataset.levels["units"], dataset.fieldwork
+    if of_frame:
+        level = fieldwork.level(
+            np.flatnonzero(
+                fieldwork.responded | fieldwork.has_outcome("ineligible") & (dataset.weight > 0)
+            )
+        )
     groups = group({name: level[name].written for name in term.classes}, len(level))
     x = level.numbers(term.number) if term.number else np.ones(len(level))
     if missing := int(np.count_nonzero(np.isnan(x))):

@@ -48,6 +48,7 @@ class WeightingSteps:
         if not fieldwork.responded.any():
             raise InputError(
                 "No sampled unit has responded, so there is nothing to estimate from.",
+                details="\n".join(f"  {warning}" for warning in fieldwork.warnings),
                 hint="`samplewright export SURVEY rejects` shows the rows that could not be used.",
             )
         unknown, silent = fieldwork.has_outcome("unknown"), fieldwork.has_outcome(*NOT_RESPONDED)

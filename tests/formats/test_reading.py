@@ -13,6 +13,7 @@ from project import REFERENCE
 from samplewright.errors import InputError
 from samplewright.formats import table
 from samplewright.formats.reading import InputFile, read_table
+from samplewright.formats.request import Request
 from samplewright.schemas.survey.reading import Reading
 
 pytestmark = pytest.mark.both_stores
@@ -104,8 +105,7 @@ FORMS = {
 def read(data, *expected, **keys):
     return read_table(
         InputFile("file", data.encode() if isinstance(data, str) else data),
-        Reading(**keys),
-        expected,
+        Request(Reading(**keys), expected),
     )
 
 
@@ -132,6 +132,7 @@ def test_what_was_detected_is_stored_and_a_guessed_code_page_is_told(project, id
         "encoding": "cp1252",
         "delimiter": ";",
         "header_row": 2,
+        "reader": 2,
     }
 
 
@@ -206,7 +207,7 @@ def test_other_windows_code_pages_are_recognised(word, encoding):
 
 
 def test_a_declared_code_page_is_used_without_a_warning():
-    found = read("id\nŁódź".encode("cp1250"), encoding="cp1250")
+    found = read("id\nŁódź\n".encode("cp1250"), encoding="cp1250")
     assert (found.column("id").to_pylist(), found.warnings) == (["Łódź"], ())
 
 
@@ -231,7 +232,7 @@ def test_rows_are_numbered_as_in_a_spreadsheet():
 )
 def test_a_file_that_cannot_be_read_for_certain_is_refused(data, message):
     with pytest.raises(InputError) as refusal:
-        read(data, "id")
+        read(data, "id", "y")
     assert message in refusal.value.explain()
 
 

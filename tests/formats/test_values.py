@@ -7,12 +7,13 @@ from samplewright.errors import InputError
 from samplewright.formats.dates import NOT_A_DATE, read_dates
 from samplewright.formats.numbers import NOT_A_NUMBER, read_numbers
 from samplewright.formats.reading import InputFile, read_table
+from samplewright.formats.request import Request
 from samplewright.schemas.survey.reading import Reading
 
 
 def column(values, delimiter=";", other="k", **keys):
     lines = [f"x{delimiter}other", *(f'"{value}"{delimiter}{other}' for value in values)]
-    return read_table(InputFile("file", "\n".join(lines).encode()), Reading(**keys), ["x"])
+    return read_table(InputFile("file", "\n".join(lines).encode()), Request(Reading(**keys), ["x"]))
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ PAGE = ROOT / "docs" / "survey-file.md"
 SECTIONS = [
     model.Survey,
     reading.Reading,
+    reading.Source,
     *(
         design.Frame,
         design.Allocation,
@@ -47,7 +48,10 @@ def table(section):
         section.model_json_schema()["properties"],
     )
     for name, field in section.model_fields.items():
-        shared = section is not reading.Reading and name in reading.Reading.model_fields
+        bases = (reading.Reading, reading.Source)
+        shared = any(
+            section is not b and issubclass(section, b) and name in b.model_fields for b in bases
+        )
         if shared or field.description is None:
             continue
         unset = field.default in (None, [], {}) or isinstance(field.default, BaseModel)

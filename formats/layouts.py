@@ -1,0 +1,222 @@
+"""The layout of a file of fixed width, from a CSPro dictionary or from a table of positions."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError, first_few
+from ..schemas.layout import Item, Layout, Record
+from ..schemas.survey.reading import Reading
+from .encodings import to_utf8
+from .reading import InputFile, read_table
+from .request import Request
+from .table import MAX_COLUMNS, check_width
+
+Json = dict[str, Any]
+_HINT = (
+    "A layout is a CSPro dictionary, or a table with the columns name, start, and length or end."
+)
+
+
+def read_layout(file: InputFile) -> Layout:
+    start = file.data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    try:
+        if start.startswith((b"[", b"{")):
+            text = to_utf8(file.data, file.name, "latin-1")[0].decode()
+            layout = _of_dictionary(json.loads(text) if start[:1] == b"{" else _as_json(text))
+        else:
+            layout = _of_table(file)
+    except InputError:
+        raise
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise _invalid(
+            file, f"{fault['loc'][0]} is {fault['input']!r:.40}: {fault['msg']}"
+        ) from None
+    except KeyError as error:
+        raise _invalid(file, f"an entry lacks {error}") from None
+    except (
+        ValueError,
+        TypeError,
+        IndexError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        raise _invalid(file, f"{error!s:.200}") from None
+    items = [*(i for ids in layout.ids for i in ids), *(i for r in layout.records for i in r.items)]
+    check_width(len(items), file.name)
+    codes = [record.code for record in layout.records]
+    for what, names in ("name", [item.name for item in items]), ("record type", codes):
+        if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:
+            raise _invalid(file, f"the {what} {first_few(repeated)} is there more than once")
+    if not items or not all(layout.ids) or (codes[1:] and not layout.record_type):
+        raise _invalid(file, "it lacks items, ids or the place of the record type")
+    return layout
+
+
+def _invalid(file: InputFile, reason: str) -> InputError:
+    return InputError(f"{file.name} is not a valid layout: {reason}.", hint=_HINT)
+
+
+def _of_table(file: InputFile) -> Layout:
+    table = read_table(file, Request(Reading(), ["name", "start", "length", "end", "decimals"]))
+    table.require(["name", "start", "end" if table.find("end") else "length"])
+    if table.broken:
+        raise _invalid(file, f"row {table.broken[0].row} {table.broken[0].reason}")
+    items = []
+    for cells in table.cells.to_pylist():
+        row = {
+            key: cells.get(table.find(key))
+            for key in ("name", "start", "length", "end", "decimals")
+        }
+        start = int(row["start"])
+        length = int(row["end"]) - start + 1 if row["end"] else int(row["length"])
+        if row["length"] and int(row["length"]) != length:
+            raise _invalid(file, f"the end and the length of {row['name']!r} disagree")
+        decimals = int(row["decimals"] or 0)
+        items.append(
+            Item(
+                name=row["name"],
+                start=start,
+                length=length,
+                numeric=decimals > 0,
+                decimals=decimals,
+            )
+        )
+    return Layout(records=[Record(name="lines", items=items)])
+
+
+def _as_json(text: str) -> Json:
+    """A dictionary of CSPro 7 or earlier, in the shape that version 8 gives it."""
+    found: Json = {"levels": []}
+    items: list[Json] = []
+    for title, pairs in _sections(text):
+        keys = dict(reversed(pairs))
+        if title == "dictionary":
+            start, length = (int(keys.get(f"recordtype{key}", 0)) for key in ("start", "len"))
+            found["recordType"] = {"start": start, "length": length}
+        elif title == "level":
+            found["levels"].append({"ids": {"items": []}, "records": []})
+        elif title == "iditems":
+            items = found["levels"][-1]["ids"]["items"]
+        elif title == "record":
+            record = {
+                "name": keys["name"],
+                "recordType": keys.get("recordtypevalue", "").strip("'"),
+            }
+            record |= {
+                "occurrences": {"maximum": int(keys.get("maxrecords", 1))},
+                "items": (items := []),
+            }
+            found["levels"][-1]["records"].append(record)
+        elif title == "item":
+            items.append(
+                {
+                    "name": keys["name"],
+                    "start": int(keys["start"]),
+                    "length": int(keys.get("len", 1)),
+                    "contentType": keys.get("datatype", "numeric").lower(),
+                    "decimals": int(keys.get("decimal", 0)),
+                    "subitem": keys.get("itemtype", "").lower() == "subitem",
+                    "occurrences": {"maximum": int(keys.get("occurrences", 1))},
+                }
+            )
+        elif title == "valueset":
+            values = [
+                {"special": True, "pairs": [{"value": value.split(";")[0].strip("'")}]}
+                for (key, value), (_, then) in pairwise(pairs)
+                if key == "value" and then.lower().endswith(",special")
+            ]
+            items[-1].setdefault("valueSets", []).append({"values": values})
+    return found
+
+
+def _sections(text: str) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """configparser cannot read these, since sections and keys repeat and their order matters."""
+    parts = re.split(r"(?m)^\s*\[(\w+)\]\s*$", text.replace("\r", "\n"))
+    for title, body in zip(parts[1::2], parts[2::2], strict=True):
+        lines = (line.partition("=") for line in body.split("\n") if "=" in line)
+        yield title.lower(), [(key.strip().lower(), value.strip()) for key, _, value in lines]
+
+
+@dataclass
+class _Positions:
+    """Places the items of a line. One without a start follows the one before it."""
+
+    next: int
+
+    def items(self, entries: list[Json]) -> list[Item]:
+        found: list[Item] = []
+        parent, repeats, within = None, 1, self.next
+        for entry in entries:
+            if entry.get("contentType", "numeric") not in ("numeric", "alpha"):
+                continue
+            count = _maximum(entry)
+            if entry.get("subitem") and parent:
+                offset = entry.get("subitemOffset")
+                item = _item(entry, within if offset is None else parent.start + offset)
+                within = item.start + count * item.length
+                count, step = (repeats, parent.length) if repeats > 1 else (count, item.length)
+            else:
+                parent = item = _item(entry, self.next)
+                repeats, step, within = count, item.length, item.start
+                self.next = item.start + count * item.length
+            if len(found) + count > MAX_COLUMNS:
+                raise ValueError(f"it has more than {MAX_COLUMNS:,} items")
+            names = [f"{item.name}_{k + 1}" for k in range(count)] if count > 1 else [item.name]
+            found += [
+                Item.model_validate(item.chosen() | {"name": name, "start": item.start + k * step})
+                for k, name in enumerate(names)
+            ]
+        return found
+
+
+def _of_dictionary(content: Json) -> Layout:
+    place, record_type = content.get("recordType", {}), None
+    if place.get("length"):
+        record_type = Item(name="record type", start=place["start"], length=place["length"])
+    positions = _Positions(record_type.end + 1 if record_type and record_type.start == 1 else 1)
+    ids = [positions.items(level["ids"]["items"]) for level in content["levels"]]
+    first = max(positions.next, record_type.end + 1 if record_type else 1)
+    records = [
+        Record(
+            name=record["name"],
+            items=_Positions(first).items(record.get("items", [])),
+            code=record.get("recordType", "").strip(),
+            level=number,
+            repeats=_maximum(record) > 1,
+        )
+        for number, level in enumerate(content["levels"])
+        for record in level["records"]
+    ]
+    return Layout(records=records, record_type=record_type, ids=ids)
+
+
+def _maximum(entry: Json) -> int:
+    return max(int(entry.get("occurrences", {}).get("maximum", 1)), 1)
+
+
+def _item(entry: Json, start: int) -> Item:
+    numeric = entry.get("contentType", "numeric") == "numeric"
+    special = [
+        str(pair.get("value", "")).strip()
+        for values in entry.get("valueSets", [])
+        for value in values.get("values", [])
+        if value.get("special")
+        for pair in value.get("pairs", [])
+    ]
+    return Item(
+        name=entry["name"],
+        start=entry.get("start", start),
+        length=entry["length"],
+        numeric=numeric,
+        decimals=entry.get("decimals", 0),
+        missing=sorted({f"{float(code):.15g}" if numeric else code for code in special if code}),
+    )

@@ -1,0 +1,60 @@
+"""The rows that are left out of a table: those that the survey names, and repeated headers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import first_few
+from .arrow import Column, pc, texts, to_numpy
+from .table import TextTable
+
+
+def without_repeated_headers(table: TextTable) -> TextTable:
+    """Files that were pasted together repeat their header."""
+    at = np.arange(len(table))
+    for name, column in zip(table.names, table.cells.columns, strict=True):
+        own = column if at.size == len(table) else column.take(at)
+        at = at[to_numpy(pc.equal(own, name))]
+        if not at.size:
+            return table
+    rows = first_few([str(row) for row in table.rows[at]])
+    return table.take(np.delete(np.arange(len(table)), at)).noting(
+        f"{table.source} repeats its header in row {rows}, which is left out."
+    )
+
+
+def without_skipped_rows(table: TextTable, wanted: list[int | str], id: str | None) -> TextTable:
+    """A number is a row's, from the end if negative. A text is a pattern with *, in any case."""
+    if not wanted:
+        return table
+    rows = np.append(table.rows, [row.row for row in table.broken]).astype(np.intp)
+    numbers = [own for own in wanted if isinstance(own, int)]
+    from_end = [np.sort(rows)[own] for own in numbers if -rows.size <= own < 0]
+    skipped = np.isin(rows, [*numbers, *from_end])
+    whole_lines = texts([row.text.strip() for row in table.broken])
+    named = [table.column(id)] if id and table.find(id) else []
+    for pattern in (own for own in wanted if isinstance(own, str)):
+        for column in [_first_cells(table), *named]:
+            skipped[: len(table)] |= _like(column, pattern)
+        skipped[len(table) :] |= _like(whole_lines, pattern)
+    broken = tuple(
+        row for row, out in zip(table.broken, skipped[len(table) :], strict=True) if not out
+    )
+    kept = replace(table.take(np.flatnonzero(~skipped[: len(table)])), broken=broken)
+    return kept.noting(skipped_rows=np.sort(rows[skipped]).tolist())
+
+
+def _first_cells(table: TextTable) -> Column:
+    """Each row's first cell that is not empty."""
+    found = table.cells.column(0)
+    for column in table.cells.columns[1:]:
+        if not pc.any(blank := pc.equal(found, "")).as_py():
+            break
+        found = pc.if_else(blank, column, found)
+    return found
+
+
+def _like(column: Column, pattern: str) -> np.ndarray:
+    for sign in "\\%_":
+        pattern = pattern.replace(sign, f"\\{sign}")
+    return to_numpy(pc.match_like(column, pattern.replace("*", "%"), ignore_case=True))

@@ -1,0 +1,83 @@
+"""Codes that differ only in case, spaces, leading zeros or an ending such as .0."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from ..errors import first_few
+from .arrow import Column, pc, text_bytes, texts
+from .numbers import NO_VALUE
+
+
+def spelling_key(code: str) -> str:
+    """What such codes have in common."""
+    code = re.sub(r"\s+", "", code).casefold().lstrip("'")
+    return re.sub(r"^0+(?=[^.,])|(?<=\d)[.,]0+$", "", code)
+
+
+def alike(codes: Iterable[str]) -> list[list[str]]:
+    """The groups of spellings that seem to be one code."""
+    by_key = defaultdict(list)
+    for code in sorted(set(codes) - {""}):
+        by_key[spelling_key(code)].append(code)
+    return [own for own in by_key.values() if own[1:]]
+
+
+def alike_in(column: Column) -> list[list[str]]:
+    """The same for a column, which may have millions of ids."""
+    used = np.zeros(256, dtype=bool)
+    for part in text_bytes(column):
+        used[part] = True
+    one_case = not (used[65:91].any() and used[97:123].any())
+    if one_case and not (used[128:].any() or used[list(b" \t.,'")].any()):
+        lengths = pc.min_max(pc.binary_length(column))
+        if lengths["min"] == lengths["max"] or not pc.any(pc.starts_with(column, "0")).as_py():
+            return []
+    distinct = pc.unique(column)
+    # A coarser key, which Arrow works out quickly, leaves few codes to look at.
+    coarse = pc.utf8_trim(pc.replace_substring(pc.utf8_lower(distinct), " ", ""), "0.,'")
+    counts = pc.value_counts(coarse)
+    shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+    return alike(distinct.filter(pc.is_in(coarse, shared)).to_pylist())
+
+
+def kept_apart(name: str, groups: Sequence[Sequence[str]], section: str) -> list[str]:
+    """A warning, if there are such groups in a column."""
+    listed = first_few([" and ".join(map(repr, own[:4])) for own in groups], 3, "; ")
+    told = (
+        f"In {name!r}, codes that differ only in case, spaces or zeros are kept apart: {listed}. "
+        f"If they are the same, add the column to {section}.join_spellings."
+    )
+    return [told] if groups else []
+
+
+def joiner(columns: Sequence[Column], *known: Iterable[str]) -> Callable[[str], str]:
+    """A function that gives each code one spelling: a ``known`` one, else the commonest.
+
+    Codes that one list of known ones tells apart stay apart.
+    """
+    count: Counter[str] = Counter()
+    for column in columns:
+        count.update({own["values"]: own["counts"] for own in pc.value_counts(column).to_pylist()})
+    chosen: dict[str, str | None] = {
+        spelling_key(code): code for code in sorted(count, key=lambda c: (count[c], -len(c), c))
+    }
+    for codes in map(list, reversed(known)):
+        chosen |= {spelling_key(code): code for code in codes}
+        chosen |= dict.fromkeys(spelling_key(own[0]) for own in alike(codes))
+    return lambda code: code and (chosen.get(spelling_key(code)) or code)
+
+
+def stand_for_missing(columns: Sequence[Column]) -> list[str]:
+    """NA and its like, if all other codes of these columns are numbers."""
+    forms = texts(
+        [form(word) for word in NO_VALUE[1:] for form in (str.lower, str.upper)] + ["NaN"]
+    )
+    if not any(pc.any(pc.is_in(column, forms)).as_py() for column in columns):
+        return []
+    codes = {code for column in columns for code in pc.unique(column).to_pylist()} - {""}
+    absent = sorted(code for code in codes if code.lower() in NO_VALUE)
+    others = codes.difference(absent)
+    return absent if others and all(re.fullmatch(r"-?\d+([.,]\d+)?", c) for c in others) else []

@@ -1,0 +1,142 @@
+"""Rows of a list that seem to be no units: totals, subtotals, labels and notes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..methods.arrays import Floats, Ints, Mask
+from .arrow import Column, pc, to_numpy
+from .numbers import read_numbers
+from .table import TextTable
+
+# An id is odd if it lacks what this share of the ids have, or has what they lack.
+_USUAL = 0.6
+_MOST_ODD = 2000
+# Above this many rows, only the design's own amounts are added up, unless some id is odd.
+_SMALL = 100_000
+_FEWEST_PARTS, _FEWEST_BY_CHANCE = 3, 8
+
+
+@dataclass(frozen=True)
+class StrayRows:
+    """Positions in a table.
+
+    Attributes:
+        totals: Rows that are the sum of others, and whose ids are unlike the others'.
+        likely_totals: Further rows that are such sums, more regularly than chance would have it.
+        notes: Rows that look like labels or footnotes.
+    """
+
+    totals: Ints
+    likely_totals: Ints
+    notes: Ints
+
+
+def stray_rows(
+    table: TextTable, id: str | None, amounts: Sequence[str], codes: Sequence[str]
+) -> StrayRows:
+    """The table is in its file's order. ``codes`` are columns that hold no amounts."""
+    odd = _odd_ids(table.column(id)) if id else np.zeros(len(table), dtype=bool)
+    coded = set(map(table.find, [*codes, id or ""]))
+    names = table.names if odd.any() or len(table) <= _SMALL else map(table.find, amounts)
+    numbers = dict(_numbers(table, [name for name in names if name and name not in coded]))
+    classes = [name for name in table.names if name not in numbers and name != table.find(id or "")]
+    totals, likely = np.zeros((2, len(table)), dtype=bool)
+    for x in numbers.values():
+        x = np.where(np.isfinite(x) & (x > 0), x, 0.0)
+        if odd.any():
+            totals |= _odd_sums(table, x, odd, classes)
+        likely |= _regular_sums(table, x, classes if len(table) <= _SMALL else [])
+    notes = _notes(table, odd, list(numbers.values())) & ~totals & ~likely
+    return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes)))
+
+
+def _odd_ids(ids: Column) -> Mask:
+    probe, odd = ids.take(np.arange(0, len(ids), len(ids) // 1000 + 1)), np.zeros(len(ids), bool)
+    if to_numpy(pc.ascii_is_decimal(probe)).mean() >= _USUAL:
+        at = np.flatnonzero(~to_numpy(pc.ascii_is_decimal(ids)))
+        odd[at] = to_numpy(pc.match_substring_regex(ids.take(at), r"\pL\pL|\p{Han}|^$"))
+    elif to_numpy(pc.match_substring_regex(probe, r"^\S*\d\S*$")).mean() >= _USUAL:
+        odd = ~to_numpy(pc.match_substring_regex(ids, r"^\S*\d\S*$"))
+    return odd & (np.count_nonzero(odd) <= _MOST_ODD)
+
+
+def _numbers(table: TextTable, names: Sequence[str]) -> Iterator[tuple[str, Floats]]:
+    """The columns that mostly hold numbers."""
+    probe = table.take(np.arange(0, len(table), len(table) // 100 + 1))
+    for name in names:
+        with suppress(InputError):
+            x = read_numbers(probe, name, ".")
+            if np.count_nonzero(np.isfinite(x)) > 2 * np.count_nonzero(np.isinf(x)):
+                yield name, read_numbers(table, name, ".")
+
+
+def _same(a: np.ndarray | float, b: np.ndarray | float) -> Mask:
+    return np.isclose(a, b, rtol=1e-9, atol=0) & (np.asarray(a) > 0)
+
+
+def _code(table: TextTable, name: str) -> Ints:
+    return to_numpy(pc.index_in(table.cells[name], pc.unique(table.cells[name]))).astype(np.intp)
+
+
+def _odd_sums(table: TextTable, x: Floats, odd: Mask, classes: Sequence[str]) -> Mask:
+    """The odd rows that add up all others, those of their class, or those next to them."""
+    plain, found = np.where(odd, 0.0, x), np.zeros(x.size, dtype=bool)
+    whole = odd & _same(x, plain.sum())
+    if _same(x[odd & ~whole].sum(), plain.sum()):
+        whole = odd & (x > 0)
+    found |= whole & (np.count_nonzero(plain) >= _FEWEST_PARTS)
+    below = np.cumsum(odd)
+    for code in (below, below - odd, *(_code(table, name) for name in classes)):
+        parts = np.bincount(code, plain > 0)[code]
+        found |= odd & _same(x, np.bincount(code, plain)[code]) & (parts >= _FEWEST_PARTS)
+    return found
+
+
+def _regular_sums(table: TextTable, x: Floats, classes: Sequence[str]) -> Mask:
+    """A sum of all other rows, one in every class, or one after or before every run of rows."""
+    found = _runs(x) | _runs(x[::-1])[::-1]
+    for code in (_code(table, name) for name in classes):
+        large = np.bincount(code, x > 0) > _FEWEST_PARTS
+        sums = _same(2 * x, np.bincount(code, x)[code]) & large[code]
+        if 2 <= np.count_nonzero(large) == np.count_nonzero(sums):
+            found |= sums
+    rest = np.where(found, 0.0, x)
+    return found | (_same(2 * rest, rest.sum()) & (np.count_nonzero(rest) > _FEWEST_BY_CHANCE))
+
+
+def _runs(x: Floats) -> Mask:
+    """The sums that end runs of rows, if two or more such runs make up the whole list."""
+    before, found, start = np.cumsum(x) - x, np.zeros(x.size, dtype=bool), 0
+    while start < x.size - 1:
+        # No row can be the sum of a run that has outgrown the largest row.
+        stop = np.searchsorted(before, (before[start] + x.max()) * (1 + 1e-9), side="right")
+        sums = np.flatnonzero(_same(x[start:stop], before[start:stop] - before[start]))
+        if not (sums := sums[sums >= 2]).size:
+            break
+        found[start + sums[0]], start = True, start + sums[0] + 1
+    runs = np.count_nonzero(found)
+    return found & (start >= x.size - 1 and runs >= 2 and x.size - runs >= _FEWEST_BY_CHANCE)
+
+
+def _notes(table: TextTable, odd: Mask, numbers: Sequence[Floats]) -> Mask:
+    """Words where the others have numbers, a lone cell, or an odd id at either end."""
+    if len(table) < 3:
+        return np.zeros(len(table), dtype=bool)
+    ends = np.logical_and.accumulate(odd) | np.logical_and.accumulate(odd[::-1])[::-1]
+    gaps = np.flatnonzero(np.diff(table.rows) > 1)
+    apart = np.arange(len(table)) > (gaps[-1] if 0 < gaps.size <= 3 else len(table))
+    apart &= np.count_nonzero(apart) <= len(table) / 2
+    at = np.flatnonzero(odd | apart | (np.arange(len(table)) < 2))
+    filled = sum(
+        to_numpy(pc.not_equal(own.take(at), "")).astype(int) for own in table.cells.columns
+    )
+    lone = (filled == 1) & (odd | apart)[at] & (len(table.names) > 1)
+    rare = [x for x in numbers if np.count_nonzero(np.isinf(x)) <= max(np.count_nonzero(odd), 1)]
+    words = np.all([np.isinf(x[at]) for x in rare], axis=0) if rare else False
+    found = ends.copy()
+    found[at] |= lone | words
+    return found
