@@ -157,7 +157,8 @@ def _mark(table: TextTable, name: str, written: list[str], fallback: str | None)
         return (fallback, "") if fallback and not table.by_first_reader else (".", _NUMERIC_CELLS)
     if len(marks) == 1:
         return marks.pop(), ""
-    if not marks and _point_is_usual(table) and not commas:
+    typed = _is_typed(table) and not table.by_first_reader
+    if (typed or not marks) and _point_is_usual(table) and not commas:
         return ".", ""
     if not marks and (table.by_first_reader or not fallback):
         witnesses = _witnesses(table)

@@ -10,6 +10,9 @@ from .arrow import pc, to_numpy
 from .systems import System
 from .table import TextTable
 
+# While rosters within rosters are joined, this column has the row of the submission.
+_SUBMISSION = "\0submission"
+
 
 def is_roster(table: TextTable, system: System) -> bool:
     child, parent = system.link
@@ -25,6 +28,22 @@ def with_parents(
     """A roster with the columns of its parents, at any depth. Any other table stays as it is."""
     if not is_roster(table, system):
         return table
+    found = _with_parents(table, tables, system, recognise)
+    if "joined" not in found.detected:
+        return table
+    added = [name for name in found.detected["joined"] if name != _SUBMISSION]
+    return replace(found, cells=found.cells.drop_columns(_SUBMISSION)).noting(joined=added)
+
+
+def _with_parents(
+    table: TextTable,
+    tables: Sequence[TextTable],
+    system: System,
+    recognise: Callable[[Sequence[str]], int],
+) -> TextTable:
+    numbered = table.with_column(_SUBMISSION, pa.array(table.rows).cast(pa.string()))
+    if not is_roster(table, system):
+        return numbered
     child, key = system.link
     others = [other for other in tables if other is not table and key in other.names]
     if "_parent_table_name" in table.names and len(table):
@@ -35,9 +54,9 @@ def with_parents(
     candidates = candidates or [other for other in others if not is_roster(other, system)]
     candidates = [o for o in candidates if len(pc.unique(o.cells[key])) == len(o)]
     if not candidates:
-        return table
+        return numbered
     parent = max(candidates, key=lambda other: (recognise(other.names), len(other.names)))
-    return joined(table, child, with_parents(parent, others, system, recognise), key)
+    return joined(table, child, _with_parents(parent, others, system, recognise), key)
 
 
 def joined(roster: TextTable, link: str, parent: TextTable, key: str) -> TextTable:
@@ -47,9 +66,10 @@ def joined(roster: TextTable, link: str, parent: TextTable, key: str) -> TextTab
     """
     at = pc.index_in(roster.cells[link], parent.cells[key].combine_chunks())
     childless = np.setdiff1d(np.arange(len(parent)), to_numpy(at.drop_null()))
-    if "joined" in parent.detected:
-        # A parent that is a roster itself has several rows for one submission.
-        childless = childless[to_numpy(pc.equal(parent.cells[key], ""))[childless]]
+    if _SUBMISSION in parent.names:
+        whose = to_numpy(parent.cells[_SUBMISSION]).astype(int)
+        childless = childless[~np.isin(whose[childless], np.delete(whose, childless))]
+        childless = childless[np.unique(whose[childless], return_index=True)[1]]
     at = pa.chunked_array([*at.chunks, pa.array(childless, at.type)])
     added = [name for name in parent.names if name not in roster.names]
     cells = {name: pc.fill_null(parent.cells[name].take(at), "") for name in added}

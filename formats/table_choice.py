@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..errors import InputError, first_few
 from ..schemas.survey.fields import name_key
-from .cleaning import clean, numbered_repeats
+from .cleaning import clean, numbered_repeats, renamed
 from .request import Request
 from .rosters import is_roster, with_parents
 from .skipped_rows import without_repeated_headers
@@ -31,6 +31,7 @@ def choose_table(tables: list[TextTable], source: str, request: Request) -> Text
             wanted = [_best(wanted, source, request)] if len(request.sheets) < 2 else wanted
         wanted = [with_parents(table, tables, system, request.recognise) for table in wanted]
     if request.sheets[1:] and wanted:
+        wanted = [renamed(table, request.new_names(table.names).__getitem__) for table in wanted]
         return _stacked(sorted(wanted, key=lambda t: request.sheets.index(t.detected["sheet"])))
     best = _best(wanted, source, request)
     return best.noting(*_left_out(best, tables, source, request))

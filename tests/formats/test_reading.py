@@ -1,13 +1,12 @@
 """Files as offices have them, through `collect`."""
 
 import gzip
-import io
-import zipfile
 
 import pandas as pd
 import pyreadstat
 import pytest
 import xlwt
+from office import zipped
 from project import REFERENCE
 
 from samplewright.errors import InputError
@@ -39,14 +38,6 @@ def through_file(write):
         return path.read_bytes()
 
     return make
-
-
-def zipped(**members):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in members.items():
-            archive.writestr(name.replace("_", "."), data)
-    return stream.getvalue()
 
 
 def write_xls(frame, path):
