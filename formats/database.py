@@ -76,7 +76,7 @@ def _url(given: str, folder: Path) -> "URL":
             hint="It looks like postgresql://user@host/name or sqlite:///register.db. Write an @ "
             "in a password as %40.",
         )
-    if url.drivername == "postgresql":
+    if url.drivername in ("postgresql", "postgres"):
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() == "sqlite" and url.database and "uri" not in url.query:
         if not (path := folder / url.database).is_file():

@@ -20,6 +20,7 @@ _EARLIEST_YEAR = 1976
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)\b")
 _SPREADSHEET_DAY = re.compile(r"[2-6]\d{4}([.,]\d+)?")
 _COMPACT = re.compile(r"(\d\d)(\d\d)((?:19|20)?\d\d)((?:[ T].*)?)")
+_COMPACT_WITHOUT_ZERO = re.compile(r"\d(0[1-9]|[12]\d|3[01])\d\d")
 
 
 class _Century(parser.parserinfo):
@@ -71,6 +72,16 @@ def guessed_years(table: TextTable, names: Iterable[str], fallback: str | None =
             for text, own in zip(given, _separated(given), strict=True)
             if re.search(r"\d", own) and not re.search(r"(?<![\d+])\d{4}", own)
         ]
+        days = [text for text in given if _SPREADSHEET_DAY.fullmatch(text)]
+        if (
+            days
+            and all(map(_COMPACT_WITHOUT_ZERO.fullmatch, days))
+            and set(days) <= {*_separated(given)}
+        ):
+            found.append(
+                f"{table.source}, column {name!r}: {days[0]} is read as a spreadsheet's day "
+                f"number. If it is 0{days[0]} without its zero, export the column as text."
+            )
         ordered = table.detected.get("date_order") or fallback
         if not short or (ordered and "earliest_year" in table.detected):
             continue
@@ -91,10 +102,20 @@ def guessed_years(table: TextTable, names: Iterable[str], fallback: str | None =
 
 
 def _separated(written: list[str]) -> list[str]:
-    """Dates such as 040326 with strokes. Beside those, 40326 has lost its zero."""
+    """The dates in a form that shows their order. Beside 150326, 40326 has lost its zero."""
     lost = (5, 7) if any(re.fullmatch(r"\d{6}", text) for text in written) else (7,)
     padded = [f"0{text}" if text.isdigit() and len(text) in lost else text for text in written]
-    return [m.expand(r"\1/\2/\3\4") if (m := _COMPACT.fullmatch(t)) else t for t in padded]
+    stroked = [m.expand(r"\1/\2/\3\4") if (m := _COMPACT.fullmatch(t)) else t for t in padded]
+    return [_date_first(text) for text in stroked]
+
+
+def _date_first(text: str) -> str:
+    """A date that follows a weekday or a time is put before it."""
+    for year in r"\d{4}", r"\d\d":
+        date = rf"(?<![\d:/.-])\d\d?[-/.]\d\d?[-/.]{year}(?![\d:])"
+        if found := re.fullmatch(rf"(.*?)({date})(?:T(?=\d))?(.*)", text, re.S):
+            return " ".join(filter(None, (part.strip() for part in found.group(2, 1, 3))))
+    return text
 
 
 def _date(text: str, order: str | None, century: _Century) -> str:

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError
+from ..errors import InputError, first_few
 from ..methods.arrays import Ints
 from ..schemas.layout import Item, Layout, Record
 from .arrow import Column, pc, texts, to_numpy
 from .cleaning import map_distinct
 from .delimited import cut_off
+from .numbers import open_cases
+from .request import Request
 from .rosters import joined
 from .table import BrokenRow, TextTable, require_sheets
 
@@ -21,9 +24,7 @@ CASE_ID, OCCURRENCE = "case_id", "occurrence"
 _CASE = "case number"
 
 
-def read_fixed_width(
-    data: bytes, source: str, layout: Layout, wanted: Sequence[str]
-) -> list[TextTable]:
+def read_fixed_width(data: bytes, source: str, layout: Layout, request: Request) -> list[TextTable]:
     """The table of a plain layout, or those of CSPro's cases and of each repeating record."""
     lines = texts(re.split(r"\r\n|\n|\r", data.decode()))
     kept = pc.not_equal(pc.utf8_trim_whitespace(lines), "")
@@ -35,11 +36,13 @@ def read_fixed_width(
     if rows.size > 1 and rows[-1] == len(lines):
         file = file.noting(cut_off(source, rows[-1]))
     file, kind = _classified(file, layout)
+    mark = request.reading.decimal or "."
     if not layout.ids:
-        cells = _cells(file.cells["line"], layout.records[0].items)
+        file = file.noting(*_uneven(file, layout.records[0].items))
+        cells = _cells(file.cells["line"], layout.records[0].items, mark)
         return [replace(file, cells=pa.table(cells)).noting(format="fixed_width")]
-    tables = [table.noting(format="cspro") for table in _cases(file, kind, layout)]
-    require_sheets(wanted, [table.detected["sheet"] for table in tables], source)
+    tables = [table.noting(format="cspro") for table in _cases(file, kind, layout, mark)]
+    require_sheets(request.sheets, [table.detected["sheet"] for table in tables], source)
     return tables
 
 
@@ -69,7 +72,36 @@ def _classified(file: TextTable, layout: Layout) -> tuple[TextTable, Ints]:
     return replace(file.take(whole), broken=broken), kind[whole]
 
 
-def _cases(file: TextTable, kind: Ints, layout: Layout) -> list[TextTable]:
+def _uneven(file: TextTable, items: Sequence[Item]) -> list[str]:
+    """A warning of lines that are longer than most, or that end early within a column of digits."""
+    lines = pc.utf8_rtrim(file.cells["line"], " ")
+    length = to_numpy(pc.utf8_length(lines))
+    count = np.bincount(length, minlength=1)
+    if 2 * count.max() <= length.size:
+        return []
+    usual, at_an_end = count.argmax(), np.isin(length, [item.end for item in items])
+    digit = to_numpy(pc.match_substring_regex(lines, r"\d$"))
+    rows = file.rows[digit & ~at_an_end & (length != usual)]
+    told = (
+        f"{file.source}: row {first_few([*map(str, rows)])} is not {usual} characters long, as "
+        "most are. Its columns may be cut or shifted."
+    )
+    return [told] if rows.size and usual in [item.end for item in items] else []
+
+
+def _refuse_scattered(file: TextTable, ids: Column, kind: Ints, case: Ints) -> None:
+    """Two stretches of lines with one id are two cases only if they begin with the same record."""
+    starts, begins = np.unique(case, return_index=True)[1], {}
+    for name, at in zip(ids.to_pylist(), starts.tolist(), strict=True):
+        if kind[first := begins.setdefault(name, at)] != kind[at]:
+            raise InputError(
+                f"{file.source}: rows {file.rows[first]} and {file.rows[at]} are of one case, but "
+                "other cases lie between them.",
+                hint="Sort the lines by their id items.",
+            )
+
+
+def _cases(file: TextTable, kind: Ints, layout: Layout, mark: str) -> list[TextTable]:
     """A table for each level with its single records, and one for each repeating record."""
     lines, tables = file.cells["line"], []
     level_of = np.array([record.level for record in layout.records])[kind]
@@ -84,16 +116,20 @@ def _cases(file: TextTable, kind: Ints, layout: Layout) -> list[TextTable]:
             if not record.repeats:
                 own = np.flatnonzero(kind == number)
                 place = pc.index_in(pa.array(node[first]), pa.array(node[own]))
-                cells |= _cells(pc.fill_null(lines.take(own).take(place), ""), record.items)
+                cells |= _cells(pc.fill_null(lines.take(own).take(place), ""), record.items, mark)
         tables.append(_table(file, first, cells, _name(records, level)))
         for number, record in records.items():
             if record.repeats:
                 own = np.flatnonzero(kind == number)
                 cells = _heads(lines, own, ids, case, numbered=True)
                 tables.append(
-                    _table(file, own, cells | _cells(lines.take(own), record.items), record.name)
+                    _table(
+                        file, own, cells | _cells(lines.take(own), record.items, mark), record.name
+                    )
                 )
-    cases = tables[0].with_column(CASE_ID, _written_ids(lines, layout.ids[0], case))
+    names = _written_ids(lines, layout.ids[0], case)
+    _refuse_scattered(file, names, kind, case)
+    cases = tables[0].with_column(CASE_ID, names)
     parent = replace(cases, broken=(), warnings=())
     rosters = [joined(table, _CASE, parent, _CASE) for table in tables[1:]]
     return [replace(own, cells=own.cells.drop_columns(_CASE)) for own in (cases, *rosters)]
@@ -146,23 +182,26 @@ def _cut(lines: Column, item: Item) -> Column:
     return pc.utf8_trim_whitespace(pc.utf8_slice_codeunits(lines, item.start - 1, item.end))
 
 
-def _cells(lines: Column, items: Sequence[Item]) -> dict[str, Column]:
-    def value(text: str, item: Item) -> str:
-        if item.numeric and (digits := re.fullmatch(r"(-?) *([0-9]*)(?:[.,]([0-9]*))?", text)):
-            sign, whole, fraction = digits.groups()
-            if fraction is None and whole:
-                whole = whole.zfill(item.decimals + 1)
-                whole, fraction = (
-                    whole[: len(whole) - item.decimals],
-                    whole[len(whole) - item.decimals :],
-                )
-            if whole or fraction:
-                text = f"{sign}{whole.lstrip('0') or 0}.{fraction or ''}".rstrip("0").rstrip(".")
-        return "" if text in item.missing else text
-
+def _cells(lines: Column, items: Sequence[Item], mark: str) -> dict[str, Column]:
     return {
-        item.name: map_distinct(_cut(lines, item), lambda text, item=item: value(text, item))
+        item.name: map_distinct(_cut(lines, item), partial(_value, item, mark))
         if item.numeric or item.missing
         else _cut(lines, item)
         for item in items
     }
+
+
+def _value(item: Item, mark: str, text: str) -> str:
+    """A number with its implied decimals, written with the ``mark`` that will read it."""
+    found = re.fullmatch(r"\+?(-?) *(?=\D?[0-9])([0-9]*)(?:[.,]([0-9]*))?", text)
+    if not (item.numeric and found):
+        return "" if text in item.missing else text
+    sign, whole, fraction = found.groups()
+    if fraction is None:
+        whole = whole.zfill(item.decimals + 1)
+        whole, fraction = whole[: len(whole) - item.decimals], whole[len(whole) - item.decimals :]
+    text = f"{sign}{whole.lstrip('0') or 0}.{fraction}".rstrip("0").rstrip(".")
+    if text in item.missing:
+        return ""
+    # With a fourth decimal, 1.234 cannot be taken for thousands.
+    return (f"{text}0" if open_cases([text]) else text).replace(".", mark)

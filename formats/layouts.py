@@ -206,11 +206,12 @@ def _maximum(entry: Json) -> int:
 def _item(entry: Json, start: int) -> Item:
     numeric = entry.get("contentType", "numeric") == "numeric"
     special = [
-        str(pair.get("value", "")).strip()
+        code
         for values in entry.get("valueSets", [])
         for value in values.get("values", [])
         if value.get("special")
         for pair in value.get("pairs", [])
+        for code in _codes(pair, numeric)
     ]
     return Item(
         name=entry["name"],
@@ -220,3 +221,14 @@ def _item(entry: Json, start: int) -> Item:
         decimals=entry.get("decimals", 0),
         missing=sorted({f"{float(code):.15g}" if numeric else code for code in special if code}),
     )
+
+
+def _codes(pair: Json, numeric: bool) -> list[str]:
+    """One value of a value set, or all of a range."""
+    value = str(pair.get("value", "")).strip()
+    if not numeric or not (ends := pair.get("range") or (":" in value and value.split(":"))):
+        return [value]
+    low, high = map(int, ends)
+    if high - low > 1000:
+        raise ValueError("a special value's range has more than 1,000 codes")
+    return [str(code) for code in range(low, high + 1)]

@@ -76,7 +76,7 @@ def guessed_marks(table: TextTable, names: Iterable[str], fallback: str | None =
             # The values in doubt are codes for no answer, or reading them will be refused.
             continue
         if reason:
-            text = next(own for own in sorted(_open_cases(written), key=lambda t: "," not in t))
+            text = next(own for own in sorted(open_cases(written), key=lambda t: "," not in t))
             warnings.append(
                 f"{table.source}, column {name!r}: {text} is read as {_number(text, [mark]):.15g}, "
                 f'as {reason}. Set decimal = "." or "," to settle it.'
@@ -105,9 +105,13 @@ def _plain_enough(table: TextTable, name: str) -> Floats | None:
         return plain
     if not any((part == ord(".")).any() for part in text_bytes(column)):
         return plain
+    if decimal or not _point_is_usual(table):
+        return None
+    if table.by_first_reader:
+        return plain
     whole = _whole_column(table, name)
-    usual = _point_is_usual(table) and not decimal
-    return plain if usual and (len(whole) == len(column) or _plain(whole) is not None) else None
+    shown = _is_typed(table) or decimal_marks(whole[:100].to_pylist()) == {"."}
+    return plain if shown and (len(whole) == len(column) or _plain(whole) is not None) else None
 
 
 def _whole_column(table: TextTable, name: str) -> Column:
@@ -138,37 +142,51 @@ def _bare(table: TextTable, distinct: Column) -> list[str]:
     return [bare(text) for text in distinct.to_pylist()]
 
 
-def _open_cases(written: list[str]) -> list[str]:
+def open_cases(written: Iterable[str]) -> list[str]:
+    """The texts that can be read in two ways."""
     return [text for text in written if re.fullmatch(_EITHER, text)]
 
 
 def _own_evidence(table: TextTable, name: str, written: list[str]) -> set[str]:
-    if len(whole := _whole_column(table, name)) > len(table) and _open_cases(written):
+    if len(whole := _whole_column(table, name)) > len(table) and open_cases(written):
         written = _bare(table, pc.unique(whole))
     return decimal_marks(written)
 
 
 def _mark(table: TextTable, name: str, written: list[str], fallback: str | None) -> tuple[str, str]:
     """The decimal mark of the values that can be read in two ways, and the reason for a guess."""
-    if not (open_cases := _open_cases(written)):
+    if not (doubtful := open_cases(written)):
         return ".", ""
-    marks, commas = _own_evidence(table, name, written), any("," in text for text in open_cases)
+    marks, commas = _own_evidence(table, name, written), any("," in text for text in doubtful)
     if marks == {"."} and commas and table.detected.get("format") == "workbook":
         return (fallback, "") if fallback and not table.by_first_reader else (".", _NUMERIC_CELLS)
     if len(marks) == 1:
         return marks.pop(), ""
-    typed = _is_typed(table) and not table.by_first_reader
-    if (typed or not marks) and _point_is_usual(table) and not commas:
+    if _is_typed(table) and not (commas or table.by_first_reader):
         return ".", ""
+    if not marks and _point_is_usual(table) and not commas:
+        return _usual_point(table, fallback)
     if not marks and (table.by_first_reader or not fallback):
         witnesses = _witnesses(table)
         if len(witnesses) == 1:
             mark, other = witnesses.popitem()
             return mark, f"the column {other!r} suggests"
     if fallback is None:
-        at = written.index(open_cases[0])
-        raise _ambiguous(table, name, pc.unique(table.column(name))[at].as_py(), open_cases[0])
+        at = written.index(doubtful[0])
+        raise _ambiguous(table, name, pc.unique(table.column(name))[at].as_py(), doubtful[0])
     return fallback, ""
+
+
+def _usual_point(table: TextTable, fallback: str | None) -> tuple[str, str]:
+    """The mark of 1.234 where a point is usual, although a spreadsheet may have saved the file."""
+    witnesses = {} if table.by_first_reader else _witnesses(table)
+    if set(witnesses) != {","}:
+        return ".", ""
+    if fallback:
+        return fallback, ""
+    if table.detected.get("delimiter") == ",":
+        return ".", f"commas separate the cells, although {witnesses[',']!r} has decimal commas"
+    return ",", f"the column {witnesses[',']!r} suggests"
 
 
 def _witnesses(table: TextTable) -> dict[str, str]:
@@ -187,13 +205,11 @@ def _codes(name: str, written: list[str]) -> bool:
     """Whether a column looks like a classification, such as 47.11, or like answers, as 1,3."""
     if re.search(_CODE_WORDS, name_key(name)) or any(re.match(r"0\d", text) for text in written):
         return True
-    if len(written) < 2:
-        return False
-    if all(re.fullmatch(r"\d\d\.\d\d?", text) for text in written):
-        return True
+    if all(re.fullmatch(r"\d\d\.(\d\d|[1-9])", text) for text in written):
+        return any(len(text) == 5 for text in written)
     pairs = [text for text in written if len(text) > 1]
     listed = all(re.fullmatch(r"[1-9],[1-9]", text) and text[0] < text[2] for text in pairs)
-    return listed and any(text[2] != "5" for text in pairs)
+    return listed and len(written) > 1 and any(text[2] != "5" for text in pairs)
 
 
 def _plain(column: Column) -> Floats | None:

@@ -150,7 +150,7 @@ def _of_text(data: bytes, source: str, request: Request) -> list[TextTable]:
     if not request.first_reader:
         refuse_text(data, source)
     if request.layout and not source.lower().endswith((".csv", ".tsv", ".tab")):
-        tables = read_fixed_width(data, source, request.layout, request.sheets)
+        tables = read_fixed_width(data, source, request.layout, request)
     else:
         tables = [read_delimited(data, source, request)]
     told = [f"{source} is not Unicode and was read as {encoding}. If not, set encoding."]

@@ -55,6 +55,10 @@ class Request:
     def expects(self, name: str) -> bool:
         return name_key(name) in self._expected
 
+    def is_id(self, name: str) -> bool:
+        """Whether a file's column is the one that names a row's unit."""
+        return name_key(self.new_names([name])[name]) == name_key(self.id or "\0")
+
     def new_names(self, names: Sequence[str]) -> dict[str, str]:
         """What the survey calls each of a file's columns."""
         separators = self.system.group_separators if self.system else ""

@@ -4,19 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import first_few
+from ..errors import InputError, first_few
+from ..schemas.survey.fields import name_key
 from .arrow import Column, pc, texts, to_numpy
 from .table import TextTable
 
+_MOST_HEADERS = 10_000
+
 
 def without_repeated_headers(table: TextTable) -> TextTable:
-    """Files that were pasted together repeat their header."""
-    at = np.arange(len(table))
-    for name, column in zip(table.names, table.cells.columns, strict=True):
-        own = column if at.size == len(table) else column.take(at)
-        at = at[to_numpy(pc.equal(own, name))]
-        if not at.size:
-            return table
+    """Files that were pasted together repeat their header, which must have the same order."""
+    if not table.names:
+        return table
+    keys, first = [name_key(name) for name in table.names], table.cells.column(0)
+    forms = [form(name) for name in table.names for form in (str, str.lower, str.upper, str.title)]
+    at = []
+    for k in np.flatnonzero(to_numpy(pc.is_in(first, texts(forms)))).tolist()[:_MOST_HEADERS]:
+        cells = [name_key(column[k].as_py()) for column in table.cells.columns]
+        if cells == keys:
+            at.append(k)
+        elif sorted(cells) == sorted(keys):
+            raise InputError(
+                f"{table.source} repeats its header in row {table.rows[k]}, in another order.",
+                hint="Give each part as a file of its own.",
+            )
+    if not at:
+        return table
     rows = first_few([str(row) for row in table.rows[at]])
     return table.take(np.delete(np.arange(len(table)), at)).noting(
         f"{table.source} repeats its header in row {rows}, which is left out."

@@ -10,11 +10,15 @@ from ..errors import first_few
 from .arrow import Column, pc, text_bytes, texts
 from .numbers import NO_VALUE
 
+# The dot of a folded İ goes, and a dotless i gets one.
+_TURKISH = {0x307: None, 0x131: "i"}
+_MANY = 100_000
+
 
 def spelling_key(code: str) -> str:
     """What such codes have in common."""
-    code = re.sub(r"\s+", "", code).casefold().lstrip("'")
-    return re.sub(r"^0+(?=[^.,])|(?<=\d)[.,]0+$", "", code)
+    code = re.sub(r"\s+", "", code).casefold().translate(_TURKISH).lstrip("'")
+    return re.sub(r"^0+(?=[^.,])|(?<=[^\W\d_])0+(?=\d)|(?<=\d)[.,]0+$", "", code)
 
 
 def alike(codes: Iterable[str]) -> list[list[str]]:
@@ -27,6 +31,8 @@ def alike(codes: Iterable[str]) -> list[list[str]]:
 
 def alike_in(column: Column) -> list[list[str]]:
     """The same for a column, which may have millions of ids."""
+    if len(column) <= _MANY:
+        return alike(pc.unique(column).to_pylist())
     used = np.zeros(256, dtype=bool)
     for part in text_bytes(column):
         used[part] = True

@@ -12,9 +12,10 @@ from .arrow import Column, pc, to_numpy
 from .numbers import read_numbers
 from .table import TextTable
 
-# An id is odd if it lacks what this share of the ids have, or has what they lack.
+_CODE = r"^\S*\d\S*$"
 _USUAL = 0.6
-_MOST_ODD = 2000
+_MOST_ODD, _MOST_NOTES = 2000, 20
+_EXACT, _ROUNDED = 1e-9, 0.005
 # Above this many rows, only the design's own amounts are added up, unless some id is odd.
 _SMALL = 100_000
 _FEWEST_PARTS, _FEWEST_BY_CHANCE = 3, 8
@@ -46,21 +47,23 @@ def stray_rows(
     classes = [name for name in table.names if name not in numbers and name != table.find(id or "")]
     totals, likely = np.zeros((2, len(table)), dtype=bool)
     for x in numbers.values():
-        x = np.where(np.isfinite(x) & (x > 0), x, 0.0)
+        # Values beyond any amount would overflow.
+        x = np.where(np.abs(x) < 1e100, x, 0.0)
         if odd.any():
-            totals |= _odd_sums(table, x, odd, classes)
-        likely |= _regular_sums(table, x, classes if len(table) <= _SMALL else [])
+            totals |= _odd_sums(table, x, odd, classes, _FEWEST_PARTS, _EXACT)
+            likely |= _odd_sums(table, x, odd, classes, 2, _ROUNDED)
+        likely |= _regular_sums(table, np.maximum(x, 0), classes if len(table) <= _SMALL else [])
     notes = _notes(table, odd, list(numbers.values())) & ~totals & ~likely
     return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes)))
 
 
 def _odd_ids(ids: Column) -> Mask:
+    """Words, among ids that are mostly codes with a digit and no space."""
     probe, odd = ids.take(np.arange(0, len(ids), len(ids) // 1000 + 1)), np.zeros(len(ids), bool)
-    if to_numpy(pc.ascii_is_decimal(probe)).mean() >= _USUAL:
+    if to_numpy(pc.match_substring_regex(probe, _CODE)).mean() >= _USUAL:
         at = np.flatnonzero(~to_numpy(pc.ascii_is_decimal(ids)))
-        odd[at] = to_numpy(pc.match_substring_regex(ids.take(at), r"\pL\pL|\p{Han}|^$"))
-    elif to_numpy(pc.match_substring_regex(probe, r"^\S*\d\S*$")).mean() >= _USUAL:
-        odd = ~to_numpy(pc.match_substring_regex(ids, r"^\S*\d\S*$"))
+        rest = ids if at.size == len(ids) else ids.take(at)
+        odd[at] = ~to_numpy(pc.match_substring_regex(rest, _CODE))
     return odd & (np.count_nonzero(odd) <= _MOST_ODD)
 
 
@@ -74,26 +77,30 @@ def _numbers(table: TextTable, names: Sequence[str]) -> Iterator[tuple[str, Floa
                 yield name, read_numbers(table, name, ".")
 
 
-def _same(a: np.ndarray | float, b: np.ndarray | float) -> Mask:
-    return np.isclose(a, b, rtol=1e-9, atol=0) & (np.asarray(a) > 0)
+def _same(a: np.ndarray | float, b: np.ndarray | float, tolerance: float = _EXACT) -> Mask:
+    return (np.abs(a - b) <= tolerance * np.abs(b)) & (np.asarray(a) != 0)
 
 
 def _code(table: TextTable, name: str) -> Ints:
     return to_numpy(pc.index_in(table.cells[name], pc.unique(table.cells[name]))).astype(np.intp)
 
 
-def _odd_sums(table: TextTable, x: Floats, odd: Mask, classes: Sequence[str]) -> Mask:
-    """The odd rows that add up all others, those of their class, or those next to them."""
-    plain, found = np.where(odd, 0.0, x), np.zeros(x.size, dtype=bool)
-    whole = odd & _same(x, plain.sum())
-    if _same(x[odd & ~whole].sum(), plain.sum()):
-        whole = odd & (x > 0)
-    found |= whole & (np.count_nonzero(plain) >= _FEWEST_PARTS)
+def _odd_sums(
+    table: TextTable, x: Floats, odd: Mask, classes: Sequence[str], fewest: int, tolerance: float
+) -> Mask:
+    """The odd rows that add up all others, those of their class, or those next to them.
+
+    Among many odd rows, some would by chance. So at least half of them must.
+    """
+    plain, given = np.where(odd, 0.0, x), odd & (x != 0)
+    enough = np.count_nonzero(plain) >= fewest
+    whole = odd & _same(x, plain.sum(), tolerance) & enough
+    found = given & _same(x[odd & ~whole].sum(), plain.sum(), tolerance) & enough
     below = np.cumsum(odd)
     for code in (below, below - odd, *(_code(table, name) for name in classes)):
-        parts = np.bincount(code, plain > 0)[code]
-        found |= odd & _same(x, np.bincount(code, plain)[code]) & (parts >= _FEWEST_PARTS)
-    return found
+        parts = np.bincount(code, plain != 0)[code]
+        found |= odd & _same(x, np.bincount(code, plain)[code], tolerance) & (parts >= fewest)
+    return whole | (found & (2 * np.count_nonzero(found | whole) >= np.count_nonzero(given)))
 
 
 def _regular_sums(table: TextTable, x: Floats, classes: Sequence[str]) -> Mask:
@@ -105,15 +112,18 @@ def _regular_sums(table: TextTable, x: Floats, classes: Sequence[str]) -> Mask:
         if 2 <= np.count_nonzero(large) == np.count_nonzero(sums):
             found |= sums
     rest = np.where(found, 0.0, x)
-    return found | (_same(2 * rest, rest.sum()) & (np.count_nonzero(rest) > _FEWEST_BY_CHANCE))
+    fewest = np.full(x.size, _FEWEST_BY_CHANCE)
+    fewest[[0, -1]] = _FEWEST_PARTS
+    return found | (_same(2 * rest, rest.sum()) & (np.count_nonzero(rest) > fewest))
 
 
 def _runs(x: Floats) -> Mask:
     """The sums that end runs of rows, if two or more such runs make up the whole list."""
     before, found, start = np.cumsum(x) - x, np.zeros(x.size, dtype=bool), 0
+    largest = x.max()
     while start < x.size - 1:
         # No row can be the sum of a run that has outgrown the largest row.
-        stop = np.searchsorted(before, (before[start] + x.max()) * (1 + 1e-9), side="right")
+        stop = np.searchsorted(before, (before[start] + largest) * (1 + 1e-9), side="right")
         sums = np.flatnonzero(_same(x[start:stop], before[start:stop] - before[start]))
         if not (sums := sums[sums >= 2]).size:
             break
@@ -137,6 +147,6 @@ def _notes(table: TextTable, odd: Mask, numbers: Sequence[Floats]) -> Mask:
     lone = (filled == 1) & (odd | apart)[at] & (len(table.names) > 1)
     rare = [x for x in numbers if np.count_nonzero(np.isinf(x)) <= max(np.count_nonzero(odd), 1)]
     words = np.all([np.isinf(x[at]) for x in rare], axis=0) if rare else False
-    found = ends.copy()
+    found = ends & (np.count_nonzero(odd) <= _MOST_NOTES)
     found[at] |= lone | words
     return found

@@ -24,6 +24,7 @@ class System:
         own: Further columns that it adds, and that a frame could have too.
         rejected: The states in which a submission does not count.
         usable: If given, the only states in which it does.
+        others: Else, the states that are known to count.
         unanswered: Its codes for no answer.
         group_separators: What stands between a group and a name: the usual, then any other.
         time: The column that tells the latest return.
@@ -38,6 +39,7 @@ class System:
     own: tuple[str, ...] = ()
     rejected: tuple[str, ...] = ()
     usable: tuple[str, ...] | None = None
+    others: tuple[str, ...] = ()
     unanswered: tuple[str, ...] = ()
     group_separators: str = ""
     time: str | None = None
@@ -76,6 +78,7 @@ SYSTEMS: dict[str, System] = {
         link=("PARENT_KEY", "KEY"),
         own=(*_DEVICE, "Status", "SubmitterName", "DeviceID", "Edits", "FormVersion"),
         rejected=("rejected",),
+        others=("edited", "hasIssues", "approved", "received"),
         group_separators="-",
         time="SubmissionDate",
     ),
@@ -87,6 +90,7 @@ SYSTEMS: dict[str, System] = {
         link=("_parent_index", "_index"),
         own=_DEVICE,
         rejected=("Not Approved", "validation_status_not_approved"),
+        others=("Approved", "On Hold", "validation_status_approved", "validation_status_on_hold"),
         group_separators="/.",
         time="_submission_time",
         roster_prefix="_submission_",
@@ -123,7 +127,8 @@ def apply_system(table: TextTable, system: System) -> TextTable:
         first = [value for value in table.cells.slice(0, 1).to_pylist()[0].values() if value]
         if all(value.startswith("#") and value not in system.unanswered for value in first):
             table = table.take(np.arange(1, len(table))).noting(tag_row=int(table.rows[0]))
-    codes = texts(system.unanswered)
+    longer = [f"{code}0" for code in system.unanswered if code.endswith(".0")]
+    codes = texts([*system.unanswered, *([] if table.by_first_reader else longer)])
     columns = [pc.if_else(pc.is_in(column, codes), "", column) for column in table.cells.columns]
     return replace(table, cells=pa.table(columns, names=table.names))
 
@@ -139,14 +144,29 @@ def turned_down(table: TextTable, system: System) -> np.ndarray:
     return to_numpy(pc.if_else(bad, state, ""))
 
 
+def unknown_states(table: TextTable, system: System) -> list[str]:
+    """The review states that are not the system's own, and so count."""
+    if system.usable is not None or (name := system.find(table, system.state)) is None:
+        return []
+    return sorted(
+        {*pc.unique(table.column(name)).to_pylist()} - {"", *system.rejected, *system.others}
+    )
+
+
 def submissions(table: TextTable, system: System) -> np.ndarray:
     """For each row, what names its submission, or ''.
 
-    The time is part of that, since two servers may number their submissions alike.
+    The day is part of that, since two servers may number their submissions alike.
     """
     key, time = (system.find(table, name) for name in (system.key, system.time))
     if key is None:
         return np.full(len(table), "", dtype=object)
     # The key of an ODK repeat begins with that of its submission.
     keys = to_numpy(pc.replace_substring_regex(table.column(key), "/.*", ""))
-    return np.where(keys == "", "", keys + " " + to_numpy(table.column(time))) if time else keys
+    if time is None:
+        return keys
+    # A workbook and a text file write one moment differently.
+    digits = pc.utf8_slice_codeunits(
+        pc.replace_substring_regex(table.column(time), r"\D", ""), 0, 8
+    )
+    return np.where(keys == "", "", keys + " " + to_numpy(digits))

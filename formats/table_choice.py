@@ -30,7 +30,7 @@ def choose_table(tables: list[TextTable], source: str, request: Request) -> Text
         if not request.member:
             wanted = [_best(wanted, source, request)] if len(request.sheets) < 2 else wanted
         wanted = [with_parents(table, tables, system, request.recognise) for table in wanted]
-    if request.sheets[1:] and wanted:
+    if request.sheets[1:] and wanted and all("sheet" in table.detected for table in wanted):
         wanted = [renamed(table, request.new_names(table.names).__getitem__) for table in wanted]
         return _stacked(sorted(wanted, key=lambda t: request.sheets.index(t.detected["sheet"])))
     best = _best(wanted, source, request)
@@ -70,16 +70,13 @@ def _left_out(best: TextTable, tables: list[TextTable], source: str, request: Re
     def place(table: TextTable) -> tuple[object, ...]:
         return table.detected.get("archive_member"), table.detected.get("sheet")
 
-    def has_id(table: TextTable) -> bool:
-        return name_key(request.id or "") in map(name_key, request.new_names(table.names).values())
-
     others = [t for t in tables if place(t) != place(best) and _is_wanted(t, request)]
     if request.system:
         others = [
             t for t in others if not is_roster(t, request.system) and "joined" not in best.detected
         ]
     if best.detected["format"] == "cspro" or not (
-        others := [t for t in others if len(t) and has_id(t)]
+        others := [t for t in others if len(t) and any(map(request.is_id, t.names))]
     ):
         return []
     key = _telling_key([best, *others])

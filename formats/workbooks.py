@@ -1,6 +1,7 @@
 """xlsx, xls and ods."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 from ..errors import InputError, first_few
 from .arrow import texts
 from .header import Merged, find_header, lookahead
+from .numbers import decimal_marks, open_cases
 from .request import Request
 from .sheet_details import sheet_details
 from .table import MAX_SHEET_CELLS, TextTable, check_width, require_sheets
@@ -55,7 +57,10 @@ def _table(grid: Grid, merged: Sequence[Merged], source: str, request: Request) 
     first = [[cell_text(value, decimal) for value in row] for row in grid[: lookahead(request)]]
     header = find_header(first, source, request, merged)
     start = header.last + 1
-    repeated = {header.names[at] for at in _fill_down(grid, merged, start)}
+    # Unless a unit has members, an id that is merged over rows marks one tall record.
+    ids = [at for at, name in enumerate(header.names) if request.is_id(name) and not request.member]
+    tall = {row for area in merged if area.columns[0] in ids for row in area.rows[1:]}
+    repeated = {header.names[at] for at in _fill_down(grid, merged, start, tall)}
     columns = [[row[at] for row in grid[start:]] for at in range(len(header.names))]
     if request.first_reader:
         cells = [texts([cell_text(value, decimal) for value in own]) for own in columns]
@@ -64,11 +69,13 @@ def _table(grid: Grid, merged: Sequence[Merged], source: str, request: Request) 
     rows = np.arange(start + 1, len(grid) + 1)
     table = TextTable(source, pa.table(cells, names=header.names), rows, {"format": "workbook"})
     warnings = []
-    if numbers := [repr(n) for n in sorted(repeated) if n != request.id]:
+    if numbers := [repr(n) for n in sorted(repeated) if not request.is_id(n)]:
         warnings.append(
             f"{source}: in {first_few(numbers)}, a number is merged over several rows, and counts "
             "in each of them. If it is their sum, split it in the file."
         )
+    if not (decimal or request.first_reader):
+        warnings += _points_beside_commas(header.names, columns, source, request)
     if "%" in request.reading.signs:
         mixed = (
             name for name, own in zip(header.names, columns, strict=True) if _mixes_shares(own)
@@ -81,17 +88,40 @@ def _table(grid: Grid, merged: Sequence[Merged], source: str, request: Request) 
     return table.noting(*warnings, **header.detected)
 
 
-def _fill_down(grid: Grid, merged: Sequence[Merged], start: int) -> Iterator[int]:
+def _fill_down(grid: Grid, merged: Sequence[Merged], start: int, tall: set[int]) -> Iterator[int]:
     """Give each row of a merged cell its value, and tell the columns where that is a number."""
     for area in merged:
         top, at = area.rows[0], area.columns[0]
-        if start <= top < len(grid) and at < len(grid[top]) and area.rows[1:]:
-            for row in grid[top + 1 : area.rows.stop]:
-                row[at] = grid[top][at]
-            if isinstance(grid[top][at], int | float):
+        if start <= top < len(grid) and at < len(grid[top]):
+            rows = [
+                row for row in range(top + 1, min(area.rows.stop, len(grid))) if row not in tall
+            ]
+            for row in rows:
+                grid[row][at] = grid[top][at]
+            if rows and re.fullmatch(r"[^\w]*[1-9][\d\W]*", str(grid[top][at])):
                 yield at
 
 
 def _mixes_shares(values: Sequence[object]) -> bool:
     written = any(isinstance(value, str) and value.strip().endswith("%") for value in values)
     return written and any(isinstance(value, float) and 0 < abs(value) <= 1 for value in values)
+
+
+def _points_beside_commas(
+    names: Sequence[str], columns: Sequence[Sequence[object]], source: str, request: Request
+) -> list[str]:
+    """Warnings of texts such as 1.234, where the texts of another column have a decimal comma."""
+    written = [{value.strip() for value in own if isinstance(value, str)} for own in columns]
+    doubtful = [
+        (name, min(found))
+        for name, own in zip(names, written, strict=True)
+        if request.recognise([name]) and (found := open_cases(own)) and not decimal_marks(own)
+    ]
+    if not doubtful or not any(decimal_marks(own) == {","} for own in written):
+        return []
+    return [
+        f"{source}, column {name!r}: the text {text} is read with a decimal point, although other "
+        "columns have decimal commas. Set decimal, and give the file again."
+        for name, text in doubtful
+        if "." in text
+    ]

@@ -82,6 +82,9 @@ def sample_faults(sample: GivenSample) -> list[Fault]:
     ):
         if column:
             faults += [_is_number(column), _number(column, f"is missing or not {what}", valid)]
+    for column in (own for own in (sample.probability, *sample.fraction) if isinstance(own, str)):
+        remedy = "Write 5% as 0.05."
+        faults.append(Fault(column, "is in per cent", lambda text: ~text.str.contains("%"), remedy))
     for size, whole in zip(sample.finite_population, ("stratum", "cluster"), strict=False):
         if isinstance(size, str):
             remedy = f"population_size is the number of sampling units in the whole {whole}."

@@ -102,10 +102,7 @@ def _without_replaced(run: Run, batches: list[Stage]) -> list[Stage]:
         latest[series] = [*latest.get(series, [])[-1:], batch]
     for before, last in (own for own in latest.values() if own[1:]):
         if (fewer := before.table("returns").num_rows - last.table("returns").num_rows) > 0:
-            run.note(
-                f"{last.details.file} has {fewer:,} row(s) fewer than {before.details.file}, "
-                "which it replaces."
-            )
+            run.note(f"{last.details.file} has {fewer:,} row(s) fewer than the export it replaces.")
     counting = [own[-1] for own in latest.values()]
     return [batch for batch in batches if batch in counting]
 

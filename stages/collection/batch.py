@@ -6,12 +6,12 @@ from pathlib import PurePath
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError
+from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.reading import read_table
 from ...formats.request import Request
 from ...formats.rosters import is_roster
-from ...formats.systems import SYSTEMS, likely_system
+from ...formats.systems import SYSTEMS, likely_system, unknown_states
 from ...formats.table import BrokenRow, TextTable
 from ...schemas.layout import Layout
 from ...schemas.survey.model import Survey
@@ -137,6 +137,11 @@ def _about_the_system(table: TextTable, declared: str | None) -> list[str]:
         )
         return [told] if told else []
     system = SYSTEMS[declared]
+    if states := [repr(state) for state in unknown_states(table, system)]:
+        return [
+            f"{table.source}: the rows whose {system.state} is {first_few(states)} count, since "
+            f"only {system.rejected[0]!r} is known as a rejection. A rule can reject them."
+        ]
     if (
         not is_roster(table, system)
         or "joined" in table.detected

@@ -1,6 +1,6 @@
 """What is settled for all batches together, before their rows are screened."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from ...errors import InputError, did_you_mean
@@ -30,7 +30,8 @@ def with_common_codes(
         if not own:
             near = did_you_mean(name, tables[0].names)
             raise InputError(f"responses.join_spellings has {name!r}, which no file has.{near}")
-        spell = joiner(own, *_known(name, section, variables, frame.text, ids))
+        known = _known(name, section, variables, frame.text, ids)
+        spell = _speller(own, known, variables.separator(name, [t.detected for t in tables]))
         tables = [
             t.with_column(name, map_distinct(t.column(name), spell)) if t.find(name) else t
             for t in tables
@@ -42,6 +43,20 @@ def with_common_codes(
         if absent := stand_for_missing([t.column(name) for t in tables if t.find(name)]):
             tables = [_blanked(t, name, absent) if t.find(name) else t for t in tables]
     return tables
+
+
+def _speller(
+    columns: Sequence[Column], known: list[list[str]], separator: str | None
+) -> Callable[[str], str]:
+    """A cell with several answers is spelt answer by answer."""
+    if separator is None:
+        return joiner(columns, *known)
+    parts = [
+        pc.utf8_trim_whitespace(pc.list_flatten(pc.split_pattern(own, separator)))
+        for own in columns
+    ]
+    spell = joiner(parts, *known)
+    return lambda cell: separator.join(spell(part.strip()) for part in cell.split(separator))
 
 
 def _known(

@@ -12,7 +12,6 @@ from ...formats.table import TextTable
 from ...methods.arrays import Floats, Ints, Mask
 from ...methods.estimation.sample import Sample
 from ...schemas.survey.design import GivenSample
-from ...schemas.survey.fields import name_key
 from ...schemas.survey.responses import NOT_RESPONDED, RESPONDED
 from ..core.groups import Groups
 from ..core.stage import Stage
@@ -99,12 +98,9 @@ class Fieldwork:
         return row_warnings({name: self._stage.table(name) for name in ("rejects", "edits")})
 
     def separator(self, name: str) -> str | None:
-        """What stands between a cell's answers, if it is declared or an export shows several."""
-        found = (
-            batch.details.detected.get("options", {}) for batch in self._stage.inputs_of("batch")
-        )
-        questions = {name_key(question) for options in found for question in options.values()}
-        return self.variables.of(name).separator or (" " if name_key(name) in questions else None)
+        """What stands between the answers of a question that takes several."""
+        batches = self._stage.inputs_of("batch")
+        return self.variables.separator(name, [batch.details.detected for batch in batches])
 
     def has_outcome(self, *names: str) -> Mask:
         return np.isin(self.outcome, names)

@@ -23,6 +23,7 @@ def join_modules(
     The first module that has a value gives it. The rules then see all modules together.
     """
     found, patterns = rows.all, screen.section.modules
+    _follow_first_module(rows)
     accepted = np.flatnonzero(found.kind == "")
     accepted = accepted[np.argsort(rows.module[accepted], kind="stable")]
     names = np.array([f"{found.unit[at]} {found.member[at]}" for at in accepted], dtype=str)
@@ -62,3 +63,19 @@ def join_modules(
         warnings.append(f"The modules differ in {first_few(differing)}. The first one counts.")
     kept = found.kind[lead] == ""
     return lead[kept], edited.table.cells.filter(kept), warnings
+
+
+def _follow_first_module(rows: Stacked) -> None:
+    """A unit whose first module came, and cannot be used, does not respond through the others."""
+    found, first = rows.all, rows.module == 0
+    usable = set(found.unit[first & (found.kind == "")].tolist())
+    gone = np.array([kind.startswith(("superseded", "duplicate")) for kind in found.kind], bool)
+    failed = {
+        found.unit[at]: at for at in np.flatnonzero(first & (found.kind != "") & ~gone).tolist()
+    }
+    for at in np.flatnonzero(~first & (found.kind == "")).tolist():
+        if found.unit[at] in failed and found.unit[at] not in usable:
+            found.kind[at] = "first_module"
+            found.reason[at] = (
+                f"its first module was rejected, in {rows.place(failed[found.unit[at]])}"
+            )

@@ -40,7 +40,7 @@ from .responses_tables import (
 )
 from .row_warnings import row_warnings
 from .screening import Screen
-from .submissions import follow_submissions
+from .submissions import follow_cases, follow_submissions
 
 
 class ResponsesSettings(Settings):
@@ -85,6 +85,7 @@ def _match(job: Job[ResponsesSettings, ResponsesDetails]) -> Result:
     rows = stack(tables, [screen(table, returned) for table in tables], modules)
     if section.format and job.algorithm > 1:
         follow_submissions(rows, tables, SYSTEMS[section.format])
+    follow_cases(rows, tables)
     deduplicate_all(rows, screen.used)
     warnings = empty_members(rows, tables, section) if section.member else []
     found = rows.all

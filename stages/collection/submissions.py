@@ -37,6 +37,20 @@ def follow_submissions(rows: Stacked, tables: Sequence[TextTable], system: Syste
     _one_roster_for_each_unit(rows, key, roster)
 
 
+def follow_cases(rows: Stacked, tables: Sequence[TextTable]) -> None:
+    """Take out the members that a later copy of a CSPro case lacks."""
+    found, by_case = rows.all, defaultdict(list[int])
+    of_cases = np.array([table.detected.get("format") == "cspro" for table in tables])
+    for at in np.flatnonzero(of_cases[rows.batch - 1] & (found.unit >= 0)).tolist():
+        by_case[found.unit[at], rows.module[at]].append(at)
+    for own in by_case.values():
+        latest = [at for at in own if rows.batch[at] == rows.batch[own[-1]]]
+        kept = {found.member[at] for at in latest}
+        for at in own if any(found.kind[at] == "" for at in latest) else ():
+            if found.kind[at] == "" and found.member[at] not in kept:
+                _supersede(rows, at, latest[0], "a later copy of the same case")
+
+
 def _one_roster_for_each_unit(rows: Stacked, key: np.ndarray, roster: Mask) -> None:
     """The members of two interviews of one unit must not be added up."""
     found, by_unit = rows.all, defaultdict(dict[str, list[int]])

@@ -1,8 +1,9 @@
 """Where a dataset's columns come from: the returns, else the frame."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -50,6 +51,11 @@ class Variables:
         if self.algorithm == 1 and variable.type is None:
             return variable.model_copy(update={"type": "text"})
         return variable
+
+    def separator(self, name: str, detected: Iterable[Mapping[str, Any]]) -> str | None:
+        """What stands between a cell's answers, if it is declared or a file's options show it."""
+        questions = {name_key(q) for own in detected for q in own.get("options", {}).values()}
+        return self.of(name).separator or (" " if name_key(name) in questions else None)
 
     def keeps_na(self, name: str, frame: StoredFrame) -> bool:
         """Whether NA is a code of this column even if all its other codes are numbers."""

@@ -44,7 +44,7 @@ class FrameTable(TableModel):
 def frame_settings(run: Run) -> FrameSettings:
     section, sample, sizes = run.survey.units, run.survey.sample, None
     if sample:
-        read = partial(read_stratum_sizes, sample)
+        read = partial(read_stratum_sizes, sample, run.note)
         sizes = side_file(run, sample.stratum_sizes, read, "frame", "stratum_sizes")
     return FrameSettings.model_validate(
         {

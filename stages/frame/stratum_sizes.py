@@ -1,10 +1,12 @@
 """The population sizes of a given sample's strata, from a file of their own."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import texts
-from ...formats.numbers import read_numbers
+from ...formats.numbers import open_cases, read_numbers
 from ...formats.reading import InputFile, read_table
 from ...formats.request import Request
 from ...formats.spellings import spelling_key
@@ -14,20 +16,37 @@ from ...schemas.survey.fields import name_key
 from ...schemas.survey.reading import Reading
 from ..core.groups import group
 
+_HINT = "The file of stratum_sizes holds one table, with a row for each stratum and no other."
 
-def read_stratum_sizes(section: GivenSample, file: InputFile) -> list[list[str]]:
+
+def read_stratum_sizes(
+    section: GivenSample, warn: Callable[[str], None], file: InputFile
+) -> list[list[str]]:
     """A row for each stratum: its codes, then its size."""
     names = [*section.strata, str(section.population_size[0])]
     reading = Reading(encoding=section.encoding, decimal=section.decimal, rename=section.rename)
-    table = read_table(file, Request(reading, names))
+    try:
+        table = read_table(file, Request(reading, names))
+    except InputError as error:
+        raise InputError(str(error), details=error.details, hint=_HINT) from None
     table.require(names)
+    written = table.column(names[-1]).to_pylist()
+    if not section.decimal and (doubtful := open_cases(written)):
+        raise InputError(
+            f"{file.name} has a size that can be read in two ways.",
+            details=f"  {doubtful[0]}",
+            hint='Set sample.decimal = "." or ",".',
+        )
     sizes = read_numbers(table, names[-1])
     bad = [
         *table.rows[~np.isfinite(sizes) | (sizes != np.round(sizes))],
         *(b.row for b in table.broken),
     ]
     if bad:
-        raise InputError(f"{file.name} has no whole number in row {first_few([*map(str, bad)])}.")
+        rows = first_few([*map(str, bad)])
+        raise InputError(f"{file.name} has no whole number in row {rows}.", hint=_HINT)
+    for warning in table.warnings:
+        warn(warning)
     columns = [table.column(name).to_pylist() for name in section.strata]
     return sorted(map(list, zip(*columns, (f"{size:.0f}" for size in sizes), strict=True)))
 
@@ -39,7 +58,7 @@ def with_stratum_sizes(table: TextTable, section: GivenSample, sizes: list[list[
         raise InputError(f"{name!r} is in both {table.source} and {section.stratum_sizes}.")
     table.require(section.strata)
 
-    def label(codes: "list[str] | tuple[str, ...]") -> str:
+    def label(codes: Sequence[str]) -> str:
         pairs = zip(section.strata, codes, strict=False)
         return ", ".join(spelling_key(c) if name_key(n) in joined else c for n, c in pairs)
 

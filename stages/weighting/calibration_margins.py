@@ -99,6 +99,19 @@ def classes_by_use(
     return list(dict.fromkeys(found))
 
 
+def summed_columns(section: Calibrate, totals: Stage | None) -> list[str]:
+    """The columns of a plain table of totals that split its classes, and that no margin has."""
+    if totals is None or not totals.details.plain:
+        return []
+    used, values = term_key([name for term in section.to for name in term]), defaultdict(set)
+    for row in totals.table("totals").to_pylist():
+        codes = category_codes(row["variable"].split("*"), row["category"])
+        kept = tuple(item for item in codes.items() if name_key(item[0]) in used)
+        for name, code in codes.items():
+            values[name, kept].add(code)
+    return sorted({name for (name, _), own in values.items() if len(own) > 1})
+
+
 def _known_totals(totals: Stage, columns: Sequence[str]) -> dict[str, float]:
     rows = totals.table("totals").to_pylist()
     if totals.details.plain:

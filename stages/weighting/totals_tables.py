@@ -1,22 +1,24 @@
 """Totals from a plain table or from a frame, in the columns that a file of totals has."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, first_few
-from ...formats.arrow import texts
+from ...formats.arrow import pc, texts
 from ...formats.numbers import guessed_marks, read_numbers
 from ...formats.stray_rows import stray_rows
 from ...formats.table import TextTable
+from ...methods.arrays import Floats
 from ...schemas.survey.fields import name_key
 from ..core.groups import group
 
 COLUMNS = ["variable", "category", "total"]
 _FEW_CODES = 60
+_ROUNDING = 0.02
 
 
 def of_plain_table(table: TextTable) -> TextTable:
@@ -25,16 +27,43 @@ def of_plain_table(table: TextTable) -> TextTable:
     rows = [{n: row[n] for n in classes if row[n]} for row in table.cells.to_pylist()]
     variable = np.array(["*".join(row) for row in rows], dtype=object)
     total, warnings = read_numbers(table, "total"), []
-    for at in (np.flatnonzero(variable == name) for name in sorted(set(variable))):
-        if at.size > 2 and (sums := at[np.isclose(2 * total[at], total[at].sum(), rtol=1e-9)]).size:
-            warnings.append(
-                f"{table.source}, row {table.rows[sums[0]]} is the sum of the others. If it is "
-                "no category, name it in skip_rows."
-            )
+    margins = {name: np.flatnonzero(variable == name) for name in sorted(set(variable))}
+    sums = {name: total[at].sum() for name, at in margins.items()}
+    if (
+        not np.allclose(
+            list(sums.values()), max(sums.values(), default=0), rtol=_ROUNDING, equal_nan=True
+        )
+        and np.isfinite(total).all()
+    ):
+        raise InputError(
+            f"{table.source} has empty cells, and its rows do not make margins of one population.",
+            details="\n".join(
+                f"  The rows that fill {name or 'no class'} add up to {s:,.10g}."
+                for name, s in sums.items()
+            ),
+            hint="Write the class in every row, and leave out columns of notes.",
+        )
+    for at in margins.values():
+        warnings += [
+            f"{table.source}: {name} = {code!r}, as in row {table.rows[at[first]]}, is the sum of "
+            "the others. If it is no category, name its rows in skip_rows."
+            for name, code, first in _sums_of_others([rows[k] for k in at], total[at])
+        ]
     cells = {"variable": texts(variable), "category": texts([*map(category_name, rows)])}
     return replace(table, cells=pa.table(cells | {"total": table.column("total")})).noting(
         *warnings
     )
+
+
+def _sums_of_others(rows: list[dict[str, str]], total: Floats) -> Iterator[tuple[str, str, int]]:
+    """Each column's code that holds half of the whole, with its first row."""
+    for name in rows[0]:
+        codes, first, code = np.unique(
+            [row[name] for row in rows], return_index=True, return_inverse=True
+        )
+        sums = np.bincount(code, np.nan_to_num(total, posinf=0))
+        for at in np.flatnonzero(np.isclose(2 * sums, sums.sum(), rtol=1e-4) & (codes.size > 2)):
+            yield name, str(codes[at]), int(first[at])
 
 
 def added_up(table: TextTable, terms: list[list[str]], types: Mapping[str, str]) -> TextTable:
@@ -67,6 +96,10 @@ def added_up(table: TextTable, terms: list[list[str]], types: Mapping[str, str])
     )
     told = f"{table.source}: row {doubtful} may be totals or notes. If so, name them in skip_rows."
     warnings = (*table.warnings, *guessed_marks(table, amounts), *([told] if doubtful else []))
+    if 0 < (repeats := len(table) - len(pc.unique(table.cells.column(0)))) <= len(table) / 4:
+        warnings += (
+            f"{table.source} repeats {repeats:,} value(s) of {table.names[0]!r}. Each row counts.",
+        )
     cells = pa.table(list(map(texts, zip(*rows, strict=True))), names=COLUMNS)
     detected = table.detected | {"decimal": "."}
     return TextTable(table.source, cells, 2 + np.arange(len(rows)), detected, warnings=warnings)

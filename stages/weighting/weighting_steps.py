@@ -17,7 +17,7 @@ from ...schemas.survey.responses import NOT_RESPONDED
 from ..core.groups import Groups
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
-from .calibration_margins import classes_by_use, margins
+from .calibration_margins import classes_by_use, margins, summed_columns
 
 STEPS = ("eligibility", "nonresponse", "calibration")
 
@@ -97,6 +97,11 @@ class WeightingSteps:
         classes = [name for name in self._classes if name not in self.cell_columns]
         section = self.section.calibrate
         return classes_by_use(section, self._dataset, self._totals, classes) if section else []
+
+    def summed_columns(self) -> list[str]:
+        """The columns over which a plain table of totals is added up."""
+        section = self.section.calibrate
+        return summed_columns(section, self._totals) if section else []
 
     def alone_in_a_margin(self, sample: Sample) -> Mask:
         """Calibration fits such a unit exactly, so its residual shows none of its variance."""

@@ -120,6 +120,8 @@ def _warnings(steps: WeightingSteps, cells: Sequence[str]) -> list[str]:
             f"{absent:,} sampled row(s) have no accepted return. They count as noncontacts, and "
             "the respondents of their cells take over their weight."
         )
+    if summed := [repr(name) for name in steps.summed_columns()]:
+        warnings.append(f"No margin has {first_few(summed)}, so the totals are added up over that.")
     joined = [name for name, own in zip(cells, steps.cells.joined, strict=True) if own[1:]]
     if joined:
         warnings.append(

@@ -55,6 +55,7 @@ def test_a_repeat_within_a_repeat_finds_its_submission(project):
     keys = 'format = "odk"\nmember = "KEY"\narchive_member = "crops.csv"'
     survey(project, {"export": data}, keys, *PERSONS).do("run")
     assert project.table("estimates")["estimate"].tolist() == pytest.approx([2 * 20, 3 * 20])
+    assert project.table("responses")["id"].tolist() == ["U1", "U1", "U2", "U3"]
 
 
 def test_a_kobo_roster_by_itself_has_the_state_of_its_submissions(project):
@@ -146,6 +147,7 @@ def kobo(*exports):
 
 def test_a_submission_whose_id_is_corrected_counts_once(project):
     files = kobo([(1, 10, 1), (2, 20, 2), (3, 90, 3)], [(1, 10, 1), (2, 20, 2), (4, 90, 3)])
+    files["r1.csv"] = files["r1.csv"].replace("T10", " 10")
     survey(project, files, 'format = "kobo"').do("run")
     assert project.table("responses")["id"].tolist() == ["U1", "U2", "U4"]
 
@@ -195,3 +197,16 @@ def test_the_first_module_has_the_outcome_and_rules_see_all_modules(project):
     assert outcomes == {"U1": "complete", "U3": "refusal", "U4": "complete", "U5": "partial"}
     assert project.table("rejects")[["id", "kind"]].values.tolist() == [["U2", "rule"]] * 2
     assert "1 respondent(s) have no row in the module 'b*'" in said
+
+
+def test_a_unit_whose_first_module_is_rejected_does_not_respond(project):
+    first = answers("1,Not Approved", "2,", header="id,y,_validation_status")
+    files = {"a.csv": first, "b.csv": answers(900, 5, header="id,z")}
+    survey(project, files, 'format = "kobo"\nmodules = ["a*", "b*"]', *BOTH).do("run")
+    assert project.figure("z").estimate == 300
+    assert project.table("rejects")["kind"].tolist() == ["review_state", "first_module"]
+
+
+def test_a_review_state_that_is_not_known_is_warned_of(project):
+    survey(project, answers("1,Non approuvé", header="id,y,_validation_status"), 'format = "kobo"')
+    assert "is 'Non approuvé' count" in project.do("run").err

@@ -64,11 +64,34 @@ def test_a_plain_table_of_totals_serves_each_margin_that_it_holds(project, table
     assert project.figure().estimate == pytest.approx(total)
 
 
-def test_a_plain_tables_own_total_is_warned_of(project):
-    project.write("totals.csv", lines("h,total", "a,30", "b,90", "Alle,120"))
+@pytest.mark.parametrize(
+    ("table", "status", "message"),
+    [
+        (["h,total", "a,30", "b,90", "Alle,120"], 0, "h = 'Alle', as in row 4, is the sum"),
+        (["h,sex,total", "a,f,10", "a,m,20", "a,Both,30"], 0, "sex = 'Both', as in row 4"),
+        (
+            ["year,total", "2025,118", "2026,120"],
+            0,
+            "No margin has 'year', so the totals are added",
+        ),
+        (["h,age,total", "a,young,10", "a,old,15", "a,,5"], 2, "that fill h add up to 5"),
+        (["h,age,total", "a,young,10", ",old,15"], 2, "Write the class in every row"),
+    ],
+)
+def test_a_plain_table_that_may_count_twice_or_lose_rows_says_so(project, table, status, message):
+    project.write("totals.csv", lines(*table))
     calibrate = '[weighting]\ncalibrate = { totals = "totals.csv", count = true }'
     given.sample(project, COLUMNS | {"w": 15}, 'weight = "w"', calibrate, estimate("y"))
-    assert "row 4 is the sum of the others" in project.do("run").err
+    said = project.command("run")
+    assert said.status == status and message in said.err
+
+
+def test_stratum_sizes_and_fractions_that_could_be_a_thousand_times_off_are_refused(project):
+    project.write("strata.csv", lines("h,N", "a,30.000", "b,70.000"))
+    keys = 'strata = "h"\npopulation_size = "N"\nstratum_sizes = "strata.csv"'
+    assert "Set sample.decimal" in given.sample(project, COLUMNS, keys).refused("draw")
+    given.sample(project, COLUMNS | {"f": "0.5%"}, 'fraction = "f"\nsigns = "%"')
+    assert "is in per cent" in project.refused("draw")
 
 
 def test_a_frame_gives_the_totals_and_ineligible_units_take_part(project):

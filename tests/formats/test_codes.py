@@ -15,6 +15,7 @@ COUNT = estimate("y", statistic="count", variable="y")
         (["1", "1.0", "1", "02", "2.0", "2"], {"1": 30, "2": 30}),
         (["yes", "Yes", "YES", "no", "no", "yes"], {"no": 20, "yes": 40}),
         (["A 1", "A1", "A1", "0", "0.0", "00"], {"0": 30, "A1": 30}),
+        (["R01", "R1", "R1", "AYDIN", "Aydın", "Aydın"], {"Aydın": 30, "R1": 30}),
     ],
 )
 def test_categories_that_are_spelt_alike_are_warned_of_and_can_be_joined(
@@ -73,9 +74,7 @@ def test_totals_that_are_spelt_otherwise_are_named_and_can_be_joined(project):
 @pytest.mark.parametrize("more", ["", estimate("m", statistic="mean", variable="v")])
 def test_na_among_numeric_codes_is_missing_whatever_else_is_estimated(project, more):
     """survey 4.1.1: svymean(~v, design, na.rm = TRUE)."""
-    project.write(
-        "s.csv", lines("v,w", *(f"{v},50" for v in ["0", "1", "1", "NA", "NA", "0", "1", "1"]))
-    )
+    project.write("s.csv", {"v": [0, 1, 1, "NA", "NA", 0, 1, 1], "w": 50})
     share = estimate("v", statistic="proportion")
     project.survey('[sample]\nfile = "s.csv"\nweight = "w"', share, more).do("run")
     found = project.figure(category="1")
@@ -110,3 +109,9 @@ def test_each_of_several_answers_is_a_category(project, keys, declared):
     assert figures(project) == {"gas": 0.6, "wood": 0.8}
     # One respondent has no wood, which its share would show.
     assert project.table("suppression")["contributors"].tolist() == [2, 1]
+
+
+def test_several_answers_are_joined_one_by_one(project):
+    declared = '[variables.y]\nseparator = " "'
+    survey(project, answers("1 2", "12", "01"), 'join_spellings = "y"', declared, COUNT).do("run")
+    assert figures(project) == {"1": 40, "2": 20, "12": 20}

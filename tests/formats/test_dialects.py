@@ -1,4 +1,4 @@
-"""One table, written in any dialect, gives its own values or is refused."""
+"""One table, written in any dialect, gives its own values or names the setting."""
 
 import csv
 import gzip
@@ -14,7 +14,7 @@ from office import workbook, zipped
 
 from samplewright.errors import InputError
 from samplewright.formats.dates import read_dates
-from samplewright.formats.numbers import read_numbers
+from samplewright.formats.numbers import guessed_marks, read_numbers
 from samplewright.formats.reading import InputFile, read_table
 from samplewright.formats.request import Request
 from samplewright.formats.writing import write_table
@@ -66,22 +66,23 @@ def dialects(draw):
         *cells,
     ]
     if kind == "xlsx":
-        return table, workbook(data=cells), keys
+        return table, workbook(data=cells), keys, decimal
     quoting, end = pick(csv.QUOTE_ALL, csv.QUOTE_MINIMAL), pick("\n", "\r\n")
     csv.writer(
         text := io.StringIO(), delimiter=delimiter, quoting=quoting, lineterminator=end
     ).writerows(cells)
     data = text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252"))
-    return table, pick(bytes, gzip.compress, lambda own: zipped(a_csv=own))(data), keys
+    return table, pick(bytes, gzip.compress, lambda own: zipped(a_csv=own))(data), keys, decimal
 
 
-def gives_its_values(table, data, keys):
+def gives_its_values(table, data, keys, mark):
     found = read_table(InputFile("file", data), Request(Reading(**keys), NAMES, id="id"))
     amounts, days, notes, branches = map(list, zip(*table, strict=True))
-    assert (found.column("note").to_pylist(), found.column("branch").to_pylist()) == (
-        notes,
-        branches,
-    )
+    assert found.column("branch").to_pylist() == branches
+    if found.detected.get("encoding", "utf").startswith(("utf", "cp1252")):
+        assert found.column("note").to_pylist() == notes
+    else:
+        assert any("set encoding" in warning for warning in found.warnings)
     for read, name, expected, key in (
         (read_numbers, "amount", amounts, "decimal"),
         (read_dates, "day", list(map(str, days)), "date_order"),
@@ -93,6 +94,11 @@ def gives_its_values(table, data, keys):
         event(f"{name} is {'refused' if refusal else 'read'}")
         if refusal:
             assert key in refusal.hint and keys[key] is None
+        elif name == "amount" and "sheet" in found.detected and guessed_marks(found, [name]):
+            # A text such as 1,200 beside numeric cells is read as before, and the setting is named.
+            assert keys[key] is None and "Set decimal" in guessed_marks(found, [name])[0]
+            settled = read_table(InputFile("file", data), Request(Reading(decimal=mark), NAMES))
+            assert read(settled, name).tolist() == expected
         else:
             assert values == expected
 

@@ -102,3 +102,36 @@ def test_a_frame_and_returns_of_fixed_width(project):
     assert project.figure().estimate == 20
     project.write("layout.csv", lines("name,start,end,decimals", "id,1,2,", "y,3,7,1"))
     assert "has changed since" in project.refused("run")
+
+
+@pytest.mark.parametrize("keys", ["", 'decimal = ","'])
+def test_implied_decimals_need_no_decimal_mark(project, keys):
+    project.write("layout.csv", lines("name,start,length,decimals", "id,1,2,", "y,3,6,3"))
+    survey(project, {"a": lines("U1001234", "U2+02500")}, f'layout = "layout.csv"\n{keys}').do(
+        "run"
+    )
+    assert project.table("responses")["y"].tolist() == [1.234, 2.5]
+
+
+@pytest.mark.parametrize("line", ["U3001", "U3 001234"])
+def test_a_line_that_is_cut_or_shifted_is_warned_of(line):
+    found = read("name,start,length\nid,1,2\ny,3,6\n", lines("U1001234", "U2001234", line))
+    assert "row 3 is not 8 characters long" in found.warnings[0]
+
+
+def test_a_file_that_is_sorted_by_record_is_refused():
+    with pytest.raises(InputError, match="rows 1 and 3 are of one case"):
+        read(cspro.INI, lines("H 1 100100", "H 1 200100", "P 1 130"))
+
+
+def test_a_special_value_may_be_a_range():
+    dictionary = cspro.INI.replace("999.99;Not", "998:999;Not")
+    assert read(dictionary, lines("H 1 199800"), "RENT").column("RENT").to_pylist() == [""]
+
+
+def test_a_case_that_comes_again_loses_the_members_that_it_lacks(project):
+    project.write("hh.dcf", cspro.INI)
+    keys = 'layout = "hh.dcf"\nid = "case_id"\nmember = "occurrence"'
+    files = {"a.dat": cspro.DATA, "b.dat": lines("H 11201234", "P 112 4")}
+    survey(project, files, keys, estimate("age"), sample=SAMPLE).do("run")
+    assert project.figure().estimate == 560

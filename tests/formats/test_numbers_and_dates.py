@@ -10,7 +10,7 @@ import xlwt
 from odf import opendocument
 from odf import table as odf_table
 from odf import text as odf_text
-from office import answers, figures, lines, sheet_of, survey, then_set, zipped
+from office import answers, figures, lines, sheet_of, survey, then_set, workbook, zipped
 from project import estimate
 
 pytestmark = pytest.mark.both_stores
@@ -184,3 +184,34 @@ def test_a_year_of_two_digits_is_warned_of_until_it_is_settled(project, written)
 )
 def test_a_format_that_is_not_read_is_named(project, content, what):
     assert f"It is {what}" in survey(project, {"r.xls": content}).refused("run")
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "first"),
+    [
+        (answers("1.200;1,5", "900;2,25", header="id;y;z", delimiter=";"), 'format = "kobo"', 1200),
+        (answers('1.200,"1,5"', '900,"2,25"', header="id,y,z"), "", 1.2),
+        (workbook(a=[["id", "y", "z"], ["U1", "1.200", "1,5"]]), "", 1.2),
+    ],
+    ids=["export", "commas", "workbook"],
+)
+def test_a_usual_point_is_doubted_beside_decimal_commas(project, content, keys, first):
+    assert "et decimal" in survey(project, {"r": content}, keys).do("run").err
+    assert project.table("responses")["y"][0] == first
+
+
+def test_measurements_are_evidence_of_the_decimal_mark(project):
+    survey(project, answers("1.200;21.5", "9;19.0", header="id;y;z", delimiter=";")).do("run")
+    assert project.table("responses")["y"][0] == 1.2
+
+
+@pytest.mark.parametrize("written", ["Tue 03/02/2026", "10:00 03/02/2026", "03/02/2026T10:00"])
+def test_a_weekday_or_a_time_does_not_hide_a_dates_order(project, written):
+    assert "Set date_order" in survey(project, answers(written), "", *DATES).refused("run")
+    then_set(project, 'date_order = "dmy"')
+    assert project.table("responses")["y"][0].startswith("2026-02-03")
+
+
+@pytest.mark.parametrize(("written", "told"), [(["30126", "30226"], True), (["46095"], False)])
+def test_day_numbers_that_could_be_dates_without_their_zero_are_told(project, written, told):
+    assert ("day number" in survey(project, answers(*written), "", *DATES).do("run").err) == told

@@ -187,3 +187,44 @@ def test_a_path_may_have_backslashes(project):
     project.edit('"field/*"', r"'field\*'")
     project.do("run")
     assert project.figure().estimate == 60
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*NORTH, ["Summe N", "", 85.2], *SOUTH, ["Summe S", "", 86.9], ["U99", "South", 1]],
+        [[name, "North", k] for k, name in enumerate(["Aa", "Bb", "Cc", "Dd"], 5)]
+        + [["I alt", "", 26]],
+    ],
+    ids=["rounded", "among names"],
+)
+def test_less_certain_totals_are_warned_of(project, rows):
+    assert "may be totals" in census(project, [HEADER, *rows], n=4).do("check").err
+
+
+def test_a_subtotal_of_negative_parts_is_found(project):
+    rows = [*NORTH, ["U77", "North", -40], ["Total N", "", 45], *SOUTH, ["Total S", "", 87]]
+    assert "in 2 row(s)" in census(project, [HEADER, *rows]).refused("run")
+
+
+@pytest.mark.parametrize("form", ["SC{:06}", "Firm {}"])
+def test_a_register_with_two_kinds_of_id_is_not_refused(project, form):
+    rng = np.random.default_rng(1)
+    ids = [(form if rng.random() < 0.07 else "{:08}").format(k) for k in range(10_000)]
+    rows = [[name, "North", rng.geometric(0.3)] for name in ids]
+    assert "Warning" not in census(project, [HEADER, *rows]).do("check").err
+
+
+def test_a_record_that_is_merged_over_two_rows_is_one(project):
+    book = workbook(["A2:A3", "B2:B3", "C2:C3"], a=[HEADER, NORTH[0], [], *NORTH[1:], *SOUTH])
+    assert "Warning" not in census(project, book).do("run").err and is_whole(project)
+
+
+def test_a_header_that_is_repeated_in_another_order_is_refused(project):
+    survey(project, lines("id,y,z", "U1,1,9", "ID,Z,Y", "U2,9,1"))
+    assert "in row 3, in another order" in project.refused("run")
+
+
+def test_a_list_of_sheets_does_not_stand_in_the_way_of_a_text_file(project):
+    survey(project, answers(1), 'sheet = ["a", "b"]').do("run")
+    assert project.figure().estimate == 60
