@@ -1,6 +1,7 @@
 """Codes that differ only in case, spaces, leading zeros or an ending such as .0."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
@@ -17,7 +18,12 @@ _MANY = 100_000
 
 def spelling_key(code: str) -> str:
     """What such codes have in common."""
-    code = re.sub(r"\s+", "", code).casefold().translate(_TURKISH).lstrip("'")
+    code = (
+        re.sub(r"\s+", "", unicodedata.normalize("NFKC", code))
+        .casefold()
+        .translate(_TURKISH)
+        .lstrip("'")
+    )
     return re.sub(r"^0+(?=[^.,])|(?<=[^\W\d_])0+(?=\d)|(?<=\d)[.,]0+$", "", code)
 
 

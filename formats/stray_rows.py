@@ -16,7 +16,7 @@ _CODE = r"^\S*\d\S*$"
 _USUAL = 0.6
 _MOST_ODD, _MOST_NOTES = 2000, 20
 _EXACT, _ROUNDED = 1e-9, 0.005
-# Above this many rows, only the design's own amounts are added up, unless some id is odd.
+# Above this many rows, amounts are added up only if some id is odd.
 _SMALL = 100_000
 _FEWEST_PARTS, _FEWEST_BY_CHANCE = 3, 8
 
@@ -36,14 +36,12 @@ class StrayRows:
     notes: Ints
 
 
-def stray_rows(
-    table: TextTable, id: str | None, amounts: Sequence[str], codes: Sequence[str]
-) -> StrayRows:
+def stray_rows(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayRows:
     """The table is in its file's order. ``codes`` are columns that hold no amounts."""
     odd = _odd_ids(table.column(id)) if id else np.zeros(len(table), dtype=bool)
     coded = set(map(table.find, [*codes, id or ""]))
-    names = table.names if odd.any() or len(table) <= _SMALL else map(table.find, amounts)
-    numbers = dict(_numbers(table, [name for name in names if name and name not in coded]))
+    names = table.names if odd.any() or len(table) <= _SMALL else []
+    numbers = dict(_numbers(table, [name for name in names if name not in coded]))
     classes = [name for name in table.names if name not in numbers and name != table.find(id or "")]
     totals, likely = np.zeros((2, len(table)), dtype=bool)
     for x in numbers.values():
@@ -60,6 +58,9 @@ def stray_rows(
 def _odd_ids(ids: Column) -> Mask:
     """Words, among ids that are mostly codes with a digit and no space."""
     probe, odd = ids.take(np.arange(0, len(ids), len(ids) // 1000 + 1)), np.zeros(len(ids), bool)
+    lengths = pc.min_max(pc.binary_length(ids))
+    if len(ids) > _SMALL and lengths["min"] == lengths["max"]:
+        return odd
     if to_numpy(pc.match_substring_regex(probe, _CODE)).mean() >= _USUAL:
         at = np.flatnonzero(~to_numpy(pc.ascii_is_decimal(ids)))
         rest = ids if at.size == len(ids) else ids.take(at)

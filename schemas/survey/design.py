@@ -1,7 +1,7 @@
 """The sections of the survey file that make the sample."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,6 +18,8 @@ DesignName = Annotated[str, OneOf(DESIGNS)]
 
 class Frame(Source):
     """The list of all units."""
+
+    key: ClassVar[str] = "frame"
 
     file: Text | None = None
     """The frame's file."""
@@ -195,6 +197,8 @@ class SecondStage(Reading):
 
 class GivenSample(Source):
     """A sample that was drawn elsewhere."""
+
+    key: ClassVar[str] = "sample"
 
     file: Text | None = None
     """The sample's file. It may hold the answers too."""

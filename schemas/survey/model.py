@@ -102,7 +102,7 @@ class Survey(Head):
             raise ValueError("A survey needs [frame] and [allocation], or else [sample].")
         if self.sample and self.responses and not self.sample.id:
             raise ValueError("[responses] needs sample.id, by which returns are matched.")
-        self.units.check_source("frame" if self.frame else "sample", "file", needed=True)
+        self.units.check_source(self.units.key, "file", needed=True)
         if self.frame and self.weighting.calibrate and self.weighting.calibrate.frame:
             raise ValueError("weighting.calibrate.frame is for a sample drawn elsewhere.")
         return self

@@ -1,6 +1,6 @@
 """A dataset made ready for estimation: its domains, categories, estimators and flags."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import texts
-from ...formats.spellings import alike, kept_apart
 from ...methods.arrays import Mask
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
@@ -19,7 +18,6 @@ from ...methods.imputation.ratio import Imputation
 from ...methods.imputation.ratio_of_first_algorithm import FirstImputation
 from ...methods.variance.strategies import STRATEGIES, resolve
 from ...schemas.conditions import Condition
-from ...schemas.survey.design import GivenSample
 from ...schemas.survey.estimation import Estimate, Estimation
 from ..core.groups import Groups, group, natural
 from ..core.stage import Stage
@@ -29,6 +27,7 @@ from ..editing.edit_rules import answers_in
 from ..guards.guards import Guards
 from ..imputation.imputation import impute
 from .estimator_choice import Estimators, evaluate
+from .spelt_alike import spelt_alike
 
 Key = tuple[str, str, str | None]
 
@@ -104,7 +103,7 @@ class EstimationContext:
                 value.split("T")[0] == text or value == text for value in seen
             ):
                 warnings.append(f"No respondent has {name} = {text!r}.{did_you_mean(text, seen)}")
-        warnings += self._about_spellings(wanted, conditions)
+        warnings += spelt_alike(self, wanted, conditions)
         if borrowed := [repr(name) for name in sorted(names) if records[name].source == "frame"]:
             warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")
         sample, section = self._estimators.sample, self.fieldwork.listing.section
@@ -115,28 +114,6 @@ class EstimationContext:
             f"{count:,} figure(s): {flag}." for flag, count in flags.most_common(50) if ": " in flag
         ][:8]
         return warnings
-
-    def _about_spellings(self, wanted: list[Estimate], conditions: list[Condition]) -> list[str]:
-        """Warnings of the codes in use that seem to be spelt in several ways."""
-        codes: dict[str, set[str]] = defaultdict(set)
-        for spec in wanted:
-            for key in groups.keys if (groups := self.groups(spec)) else ():
-                for name, code in zip(spec.by, key, strict=True):
-                    codes[name].add(code)
-            if spec.variable and spec.kind.variable == "category":
-                codes[spec.variable].update(self.categories(spec.variable))
-        rules = [column.variable.impute for column in self.records.used()]
-        cells = [name for rule in rules if rule for name in rule.cells or ()]
-        for name in [*cells, *(name for c in conditions for name, _, _ in c.literals)]:
-            codes[name].update(self.records.texts(name))
-        units = "sample" if isinstance(self.fieldwork.listing.section, GivenSample) else "frame"
-        from_files = self.fieldwork.has_batches
-        return [
-            warning
-            for name, own in codes.items()
-            for returned in [from_files and self.records[name].source == "returns"]
-            for warning in kept_apart(name, alike(own), "responses" if returned else units)
-        ]
 
     def groups(self, spec: Estimate) -> Groups | None:
         """The frame's domains all get a row, also those without a respondent."""

@@ -48,7 +48,7 @@ def frame_settings(run: Run) -> FrameSettings:
         sizes = side_file(run, sample.stratum_sizes, read, "frame", "stratum_sizes")
     return FrameSettings.model_validate(
         {
-            "sample" if sample else "frame": section.chosen("file", "database"),
+            section.key: section.chosen("file", "database"),
             "layout": layout_of(run, section, "frame"),
             "stratum_sizes": sizes,
         }

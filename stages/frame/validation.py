@@ -9,13 +9,11 @@ import pyarrow as pa
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.cleaning import map_distinct
-from ...formats.numbers import guessed_marks, read_numbers
+from ...formats.numbers import read_numbers
 from ...formats.ordering import sort_order
 from ...formats.reading import read_table
 from ...formats.request import Request
-from ...formats.spellings import alike_in, joiner, kept_apart
-from ...formats.stray_rows import stray_rows
-from ...formats.systems import SYSTEMS, likely_system
+from ...formats.spellings import joiner
 from ...formats.table import TextTable
 from ...methods.arrays import Ints
 from ...schemas.survey.design import Frame, GivenSample
@@ -25,6 +23,7 @@ from ..core.job import Job
 from ..core.stage import Result
 from ..core.user_columns import with_user_columns
 from ..editing.edit_rules import spellings
+from .doubts import about_columns, about_rows
 from .stored_frame import FrameDetails, StoredFrame
 from .stratum_sizes import with_stratum_sizes
 
@@ -49,27 +48,17 @@ def read_frame(
     if isinstance(section, GivenSample) and job.settings.stratum_sizes:
         table = with_stratum_sizes(table, section, job.settings.stratum_sizes)
     table.require(named)
-    subject = f"The {_key(section)} {table.source}"
+    subject = f"The {section.key} {table.source}"
     if len(table) == 0 and not table.broken:
         raise InputError(f"{subject} has no rows.")
-    amounts = [*_number_columns(section), *numbers]
-    classes = list(dict.fromkeys([*section.strata, *as_list(section.cluster or []), *codes]))
-    totals, doubts = _stray_rows(table, section, amounts, classes)
+    totals, doubts = about_rows(table, section)
     table = _sorted(table, [section.id] if section.id else sorted(table.names))
     if faults := [*totals, *_faults(table, section, numbers, codes, missing or {})]:
         raise InputError(
             f"{subject} has {len(faults)} kind(s) of fault.",
             details="\n".join([*faults, *(f"  {doubt}" for doubt in (*table.warnings, *doubts))]),
         )
-    doubts += guessed_marks(table, amounts)
-    for name in dict.fromkeys(filter(None, [section.id, *classes])):
-        if name not in amounts and (name not in codes or not _holds_amounts(table, name)):
-            doubts += kept_apart(name, alike_in(table.column(name)), _key(section))
-    if isinstance(section, GivenSample) and (system := likely_system(table.names)):
-        doubts.append(
-            f"{table.source} looks like an export of {SYSTEMS[system].title}. Its codes for no "
-            f'answer and its rejected rows are known only in [responses], with format = "{system}".'
-        )
+    doubts += about_columns(table, section, [*_number_columns(section), *numbers], codes)
 
     id_column = table.find(section.id) if section.id else None
     width = len(str(len(table)))
@@ -99,52 +88,11 @@ def read_frame(
     )
 
 
-def _key(section: Frame | GivenSample) -> str:
-    return "frame" if isinstance(section, Frame) else "sample"
-
-
 def _with_one_spelling(table: TextTable, section: Frame | GivenSample) -> TextTable:
     for name in section.join_spellings:
         column = table.column(name)
         table = table.with_column(name, map_distinct(column, joiner([column])))
     return table
-
-
-def _holds_amounts(table: TextTable, name: str) -> bool:
-    """Whether a column's first values have fractions, as no code of a margin or a cell has."""
-    return bool(
-        pc.any(pc.match_substring_regex(table.column(name)[:1000], r"^\d+[.,]\d*[1-9]")).as_py()
-    )
-
-
-def _stray_rows(
-    table: TextTable, section: Frame | GivenSample, amounts: Sequence[str], codes: Sequence[str]
-) -> tuple[list[str], list[str]]:
-    """The fault of totals rows, and warnings of other rows that may be no units."""
-    if table.by_first_reader or len(table) == 0:
-        return [], []
-    named = table.column(section.id) if section.id else table.cells.column(0)
-    classes = [name for name in codes if name in section.strata or name == section.psu]
-    found = stray_rows(table, section.id, amounts, classes)
-
-    def listed(at: Ints) -> str:
-        return first_few([f"row {table.rows[k]} ({named[k].as_py()!r:.40})" for k in at.tolist()])
-
-    remedy = f"Rows that are no units go in {_key(section)}.skip_rows."
-    faults = [
-        f"  The amounts are the sum of other rows in {at.size:,} row(s): {listed(at)}\n    {remedy}"
-        for at in [found.totals]
-        if at.size
-    ]
-    doubts = [
-        f"{table.source}: {at.size:,} row(s) {what}: {listed(at)}. {remedy}"
-        for at, what in (
-            (found.likely_totals, "are the sum of other rows, and may be totals"),
-            (found.notes, "look like labels or notes"),
-        )
-        if at.size
-    ]
-    return faults, doubts
 
 
 def _strata(count: int) -> str:

@@ -1,7 +1,5 @@
 """The margins of a calibration, with their totals from the frame or from a file."""
 
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +9,6 @@ from scipy import sparse
 
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
-from ...formats.spellings import spelling_key
 from ...methods.arrays import Floats, Ints, Matrix, spread_by_group, sum_by_group
 from ...methods.weighting.calibration import Margins
 from ...schemas.survey.design import GivenSample
@@ -19,11 +16,12 @@ from ...schemas.survey.estimation import Calibrate
 from ...schemas.survey.fields import name_key
 from ..collection.fieldwork import Fieldwork
 from ..core.groups import Groups, group
-from ..core.stage import Json, Stage
+from ..core.stage import Stage
 from ..dataset.dataset import Dataset
 from ..editing.edit_rules import spellings
+from .known_totals import category_key, known_totals, respelt
 from .totals import term_key
-from .totals_tables import category_codes, category_name, holds_amounts
+from .totals_tables import holds_amounts
 
 _FAR_LARGER = 2
 
@@ -63,7 +61,7 @@ def margins(
         )
     parts = []
     for columns in [[]] * section.count + section.to:
-        known = None if totals is None else _known_totals(totals, columns)
+        known = None if totals is None else known_totals(totals, columns)
         numbers = [c for c in columns if _is_number(c, columns, fieldwork, classes, known)]
         numbers = [] if totals and totals.details.plain else numbers
         if len(numbers) > 1:
@@ -88,7 +86,7 @@ def classes_by_use(
     """Those of the ``classes`` that calibration would otherwise take as amounts."""
     found = []
     for term in section.to:
-        known = None if totals is None else _known_totals(totals, term)
+        known = None if totals is None else known_totals(totals, term)
         for column in (name for name in term if name in classes):
             # A column that would be refused as ambiguous cannot change its meaning in silence.
             with suppress(InputError):
@@ -97,46 +95,6 @@ def classes_by_use(
                 ):
                     found.append(column)
     return list(dict.fromkeys(found))
-
-
-def summed_columns(section: Calibrate, totals: Stage | None) -> list[str]:
-    """The columns of a plain table of totals that split its classes, and that no margin has."""
-    if totals is None or not totals.details.plain:
-        return []
-    used, values = term_key([name for term in section.to for name in term]), defaultdict(set)
-    for row in totals.table("totals").to_pylist():
-        codes = category_codes(row["variable"].split("*"), row["category"])
-        kept = tuple(item for item in codes.items() if name_key(item[0]) in used)
-        for name, code in codes.items():
-            values[name, kept].add(code)
-    return sorted({name for (name, _), own in values.items() if len(own) > 1})
-
-
-def _known_totals(totals: Stage, columns: Sequence[str]) -> dict[str, float]:
-    rows = totals.table("totals").to_pylist()
-    if totals.details.plain:
-        known = _added_over_others(rows, columns)
-    else:
-        own = (row for row in rows if term_key(row["variable"].split("*")) == term_key(columns))
-        known = {row["category"]: row["total"] for row in own}
-    if not known:
-        wanted = repr("*".join(columns)) if columns else "empty, for the count"
-        raise InputError(f"The totals file has no row whose variable is {wanted}.")
-    return known
-
-
-def _added_over_others(rows: list[Json], columns: Sequence[str]) -> dict[str, float]:
-    """A margin of a plain table, from the rows with the fewest columns that include its own."""
-    variables = {
-        row["variable"] for row in rows if term_key(columns) <= term_key(row["variable"].split("*"))
-    }
-    best = min(variables, key=lambda name: (len(term_key(name.split("*"))), name), default=None)
-    known: dict[str, float] = defaultdict(float)
-    for row in (row for row in rows if row["variable"] == best):
-        found = category_codes(row["variable"].split("*"), row["category"])
-        codes = {name_key(name): code for name, code in found.items()}
-        known[category_name({name: codes[name_key(name)] for name in columns})] += row["total"]
-    return dict(known)
 
 
 def _is_number(
@@ -191,12 +149,12 @@ def _from_file(
     row, groups, x = _observed(term, dataset, of_frame=section.frame is not None)
     names = groups.names if term.classes else [""]
     if term_key(term.classes) & term_key(section.join_spellings):
-        known, names = _respelt(known, groups, term_key(section.join_spellings))
+        known, names = respelt(known, groups, term_key(section.join_spellings))
     categories = list(known)
     place = {category: at for at, category in enumerate(categories)}
     if unknown := [name for name in names if name not in place]:
-        spelt = {_loosely(category): category for category in categories}
-        near = [repr(spelt[key]) for key in map(_loosely, unknown) if key in spelt]
+        spelt = {category_key(category): category for category in categories}
+        near = [repr(spelt[key]) for key in map(category_key, unknown) if key in spelt]
         raise InputError(
             f"The totals file lacks {len(unknown)} category(s) of the margin "
             f"{'*'.join(term.columns)}.",
@@ -212,33 +170,6 @@ def _from_file(
         [f"{term.classes[0]}={c}" for c in categories] if len(term.classes) == 1 else categories
     )
     return Margins(term.names(labels), matrix, np.array(list(known.values())))
-
-
-def _loosely(category: str) -> str:
-    return " ".join(map(spelling_key, re.split("=|, ", category)))
-
-
-def _respelt(
-    known: dict[str, float], groups: Groups, joined: frozenset[str]
-) -> tuple[dict[str, float], list[str]]:
-    """The totals, and the names of the sample's groups, with one spelling of the joined columns."""
-    first: dict[tuple[str, str], str] = {}
-
-    def name(codes: dict[str, str]) -> str:
-        return category_name(
-            {
-                column: first.setdefault((column, spelling_key(code)), code)
-                if name_key(column) in joined
-                else code
-                for column, code in codes.items()
-            }
-        )
-
-    names = [name(dict(zip(groups.columns, key, strict=True))) for key in groups.keys]
-    totals: dict[str, float] = defaultdict(float)
-    for category, total in known.items():
-        totals[name(category_codes(groups.columns, category)) or category] += total
-    return dict(totals), names
 
 
 def _observed(term: _Term, dataset: Dataset, *, of_frame: bool) -> tuple[Ints, Groups, Floats]:

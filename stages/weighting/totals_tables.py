@@ -90,7 +90,7 @@ def added_up(table: TextTable, terms: list[list[str]], types: Mapping[str, str])
         rows += [
             ("*".join(term), label, repr(s)) for label, s in zip(labels, sums.tolist(), strict=True)
         ]
-    found = stray_rows(table, table.names[0], amounts, [n for n in names if n not in amounts])
+    found = stray_rows(table, table.names[0], [n for n in names if n not in amounts])
     doubtful = first_few(
         [str(table.rows[at]) for at in sorted([*found.totals, *found.likely_totals, *found.notes])]
     )

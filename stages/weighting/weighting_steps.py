@@ -17,7 +17,8 @@ from ...schemas.survey.responses import NOT_RESPONDED
 from ..core.groups import Groups
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
-from .calibration_margins import classes_by_use, margins, summed_columns
+from .calibration_margins import classes_by_use, margins
+from .known_totals import summed_columns
 
 STEPS = ("eligibility", "nonresponse", "calibration")
 

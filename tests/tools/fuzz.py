@@ -54,7 +54,7 @@ def delimited(option, data):
     system = [None, "odk", "kobo", "survey_solutions"][option >> 4 & 3]
     table = table_of(data, Request(Reading(**keys), ["id", "y"], system, "id"))
     if len(table) and table.find("id"):
-        stray_rows(table, "id", [], [])
+        stray_rows(table, "id", [])
 
 
 def column(data, **detected):
