@@ -1,5 +1,6 @@
 """The rows that are left out of a table: those that the survey names, and repeated headers."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -44,6 +45,7 @@ def without_skipped_rows(table: TextTable, wanted: list[int | str], id: str | No
     numbers = [own for own in wanted if isinstance(own, int)]
     from_end = [np.sort(rows)[own] for own in numbers if -rows.size <= own < 0]
     skipped = np.isin(rows, [*numbers, *from_end])
+    by_number = skipped[: len(table)].copy()
     whole_lines = texts([row.text.strip() for row in table.broken])
     named = [table.column(id)] if id and table.find(id) else []
     for pattern in (own for own in wanted if isinstance(own, str)):
@@ -54,7 +56,25 @@ def without_skipped_rows(table: TextTable, wanted: list[int | str], id: str | No
         row for row, out in zip(table.broken, skipped[len(table) :], strict=True) if not out
     )
     kept = replace(table.take(np.flatnonzero(~skipped[: len(table)])), broken=broken)
-    return kept.noting(skipped_rows=np.sort(rows[skipped]).tolist())
+    warnings = _skipped_units(table, named[0], by_number) if named else []
+    return kept.noting(*warnings, skipped_rows=np.sort(rows[skipped]).tolist())
+
+
+def _skipped_units(table: TextTable, ids: Column, skipped: np.ndarray) -> list[str]:
+    """A row's number may have been meant for another file, in which that row was no unit."""
+
+    def shapes(at: np.ndarray) -> list[str]:
+        return [re.sub(r"\d+", "0", name) for name in ids.take(at).to_pylist()]
+
+    usual, at = set(shapes(np.flatnonzero(~skipped)[:1000])) - {""}, np.flatnonzero(skipped)
+    rows = [
+        str(row) for row, shape in zip(table.rows[at], shapes(at), strict=True) if shape in usual
+    ]
+    told = (
+        f"{table.source}: skip_rows leaves out row {first_few(rows)}, whose id is like the others'. "
+        "If it is no unit, name it there by its id."
+    )
+    return [told] if rows else []
 
 
 def _first_cells(table: TextTable) -> Column:

@@ -104,7 +104,8 @@ def _without_replaced(run: Run, batches: list[Stage]) -> list[Stage]:
         if (fewer := before.table("returns").num_rows - last.table("returns").num_rows) > 0:
             run.note(f"{last.details.file} has {fewer:,} row(s) fewer than the export it replaces.")
     counting = [own[-1] for own in latest.values()]
-    return [batch for batch in batches if batch in counting]
+    # A file beside a query holds corrections, which a later query must not undo.
+    return sorted((b for b in batches if b in counting), key=lambda b: b.details.file != QUERY_FILE)
 
 
 def has_answers(run: Run, sample: Stage) -> bool:

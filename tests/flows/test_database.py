@@ -69,6 +69,15 @@ def test_a_round_from_sqlite(project, sqlite):
 
 
 @pytest.mark.both_stores
+def test_a_later_query_does_not_undo_a_file_of_corrections(project, sqlite):
+    project.do("run")
+    project.do("collect", project.write("corrections.csv", "id,sales\n01,100\n"))
+    sqlite("UPDATE returns SET sales = 5 WHERE id = '03'")
+    project.do("run")
+    assert project.figure().estimate == 106.125
+
+
+@pytest.mark.both_stores
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

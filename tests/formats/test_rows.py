@@ -228,3 +228,8 @@ def test_a_header_that_is_repeated_in_another_order_is_refused(project):
 def test_a_list_of_sheets_does_not_stand_in_the_way_of_a_text_file(project):
     survey(project, answers(1), 'sheet = ["a", "b"]').do("run")
     assert project.figure().estimate == 60
+
+
+def test_a_unit_that_is_skipped_by_its_rows_number_is_warned_of(project):
+    said = survey(project, answers(1, 2, 3), "skip_rows = -1").do("run").err
+    assert "skip_rows leaves out row 4, whose id is like the others'" in said
