@@ -71,8 +71,8 @@ def _skipped_units(table: TextTable, ids: Column, skipped: np.ndarray) -> list[s
         str(row) for row, shape in zip(table.rows[at], shapes(at), strict=True) if shape in usual
     ]
     told = (
-        f"{table.source}: skip_rows leaves out row {first_few(rows)}, whose id is like the others'. "
-        "If it is no unit, name it there by its id."
+        f"{table.source}: skip_rows leaves out row {first_few(rows)}, whose id is like the "
+        "others'. If it is no unit, name it there by its id."
     )
     return [told] if rows else []
 

@@ -129,6 +129,7 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(estimated)
     assert "95% interval" in said.out and "Weighting" not in said.out and "Weighting" in said.err
 
 
+@pytest.mark.slow
 def test_commands_that_need_no_prefect_do_not_import_it(estimated):
     commands = [
         ["runs"],
@@ -150,6 +151,7 @@ def test_commands_that_need_no_prefect_do_not_import_it(estimated):
     assert done.returncode == 0 and "Run 3 is complete" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_shows_no_traceback(project):
     project.write("frame.csv", census())
     project.survey('[frame]\nfile = "frame.csv"\nid = "school"\n[allocation]\nn = 9').do("draw")

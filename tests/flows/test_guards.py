@@ -359,6 +359,7 @@ def test_a_release_repeats_and_stores_the_cautions_and_the_public_gets_only_a_ma
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_a_revised_base_round_leaves_the_next_rounds_estimates_as_they_are(project):
     first = drawn(project, SALES)
     answered(project, first)

@@ -125,6 +125,7 @@ def test_independent_rounds_add_their_variances(project):
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_the_base_is_the_released_revision_and_a_changed_definition_is_not_compared(
     project, prepared
 ):
@@ -178,6 +179,7 @@ def test_two_halves_of_a_frame_are_perfectly_negatively_correlated(project):
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_changes_against_a_base_that_was_revised_are_not_handed_out(project, prepared):
     prepared(project, two_rounds)
     project.write("a.csv", (project.folder / "b.csv").read_bytes())

@@ -69,6 +69,7 @@ def test_januarys_returns_are_collected_and_estimated_in_february(at):
     ]
 
 
+@pytest.mark.slow
 def test_a_round_that_has_closed_is_visited_once_more_and_then_left_alone(at):
     answer(at("2026-01-01T00:00").do("draw") and at("2026-02-27T00:00"), "2026-01")
     project = at("2026-03-05T00:00", tick=False)
@@ -153,6 +154,7 @@ def test_a_mistyped_round_does_not_make_earlier_rounds_missed(at):
     assert project.json("status")["missed"] == []
 
 
+@pytest.mark.slow
 def test_a_last_visit_that_left_a_file_or_failed_is_not_the_last(at):
     at("2026-01-01T00:00").do("draw")
     project = at("2026-03-05T00:00")

@@ -41,6 +41,7 @@ def replicate_se(data, statistic):
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_units_are_selected_from_a_listing_that_arrives_after_the_first_stage(waiting):
     clusters = pd.read_csv(
         waiting.folder / "output/test/1/clusters.csv", dtype={"id": str}
@@ -98,6 +99,7 @@ def test_a_take_all_cluster_has_only_the_second_stages_variance_also_with_nonres
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_plan_adds_the_second_stages_variance(project):
     frame = shops.frame().assign(street=[f"s{k // 6}" for k in range(60)])
     project.write("frame.csv", frame)
@@ -126,6 +128,7 @@ def test_a_systematic_second_stage_follows_its_order_and_replays(project):
         project.do("verify")
 
 
+@pytest.mark.slow
 def test_replicate_weights_redo_nonresponse_and_calibration(project):
     samplewright("init", project.folder, "--example", "california")
     project.do("run")

@@ -239,6 +239,7 @@ SAFE = {"a": [50, 51, 52], "b": [40, 41, 42], "c": [400, 410, 420]}
 
 @pytest.mark.warehouse_only
 @pytest.mark.parametrize("order", slow_except([1, -1], 1))
+@pytest.mark.slow
 def test_a_change_is_withheld_if_either_round_s_figure_is(project, order):
     rounds(project, *[SAFE, SAFE | {"a": [777], "b": [60, 61, 62]}][::order])
     book = pages.book(project, "--public")
@@ -254,6 +255,7 @@ def test_a_change_is_withheld_if_either_round_s_figure_is(project, order):
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_the_public_gets_no_comparison_with_a_round_that_is_not_released(project):
     project.survey('[sample]\nfile = "{round}.csv"', CENSUS, estimate("y"))
     for label, y in (("1", 4321), ("2", 5000)):
@@ -289,6 +291,7 @@ def test_a_choice_that_fails_the_audit_gives_no_public_version(project, monkeypa
 
 
 @pytest.mark.warehouse_only
+@pytest.mark.slow
 def test_the_strata_s_sizes_do_not_give_away_a_withheld_count(project):
     project.write("frame.csv", {"id": range(60), "g": ["tiny"] * 2 + ["b"] * 21 + ["c"] * 37})
     design = '[frame]\nfile = "frame.csv"\nid = "id"\nstrata = ["g"]\n[allocation]\nn = 20'

@@ -101,6 +101,7 @@ def test_the_quality_indicators_and_the_weights_are_those_of_a_hand_calculation(
     assert steps == [("Design", 10, 10, 100), ("After nonresponse", 6, 20, 100)]
 
 
+@pytest.mark.slow
 def test_a_revision_shows_its_size_and_the_earlier_one_can_still_be_had(project):
     project.write("s.csv", {"id": [1, 2, 3], "pi": 1})
     project.write("a.csv", {"id": [1, 2, 3], "y": [30, 30, 40]})
@@ -125,6 +126,7 @@ def test_a_revision_shows_its_size_and_the_earlier_one_can_still_be_had(project)
     )
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_in_the_page_the_charts_and_the_workbook(project):
     table = {"=g": HOSTILE * 4, "y": range(20), "w": 2}
     names = [estimate(name, variable="y", by=["=g"]) for name in (*HOSTILE[:3], "contents")]
@@ -230,6 +232,7 @@ def test_a_draft_does_not_replace_the_released_files(estimated):
     assert pages.path(estimated, "report-public-draft.html").exists()
 
 
+@pytest.mark.slow
 def test_a_revised_base_round_changes_no_release_until_that_is_revised_too(project):
     project.survey('[sample]\nfile = "{round}.csv"\nprobability = "pi"', estimate("y"))
 
@@ -254,6 +257,7 @@ def test_a_revised_base_round_changes_no_release_until_that_is_revised_too(proje
     assert change("--public", "--revision", 2) == 30
 
 
+@pytest.mark.slow
 def test_take_all_units_are_listed_when_silent_and_can_be_kept_apart(project):
     table = {
         "pi": [1] * 3 + [0.1] * 4,

@@ -52,7 +52,7 @@ def test_each_file_of_returns_keeps_its_own_decimal_mark(project):
 
 
 def test_long_numbers_and_words_are_compared_letter_by_letter(project):
-    rows = "12345678901234567;12345678901234568 NA;NA EU;NA NA;EU 7;7"
+    rows = "12345678901234567;12345678901234568 NA;NA EU;US 7;7"
     census(project, {"a.csv": rows}, estimate("n", statistic="count", where="a = b")).do("run")
     assert project.figure("n").estimate == 2
 

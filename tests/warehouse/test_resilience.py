@@ -100,6 +100,7 @@ def test_eight_writers_two_readers_and_a_backup_at_once_lose_nothing(project):
     Project(project.folder / "copy").do("verify")
 
 
+@pytest.mark.slow
 def test_simultaneous_draws_of_a_round_without_a_seed_leave_one_sample(project):
     project.write("frame.csv", shops.frame())
     project.survey(shops.DESIGN.replace("seed = 7", ""))

@@ -41,6 +41,7 @@ def test_a_run_records_who_did_what_with_which_inputs(estimated):
         assert [file["sha256"] for file in stages[kind]["files"]] == [expected]
 
 
+@pytest.mark.slow
 def test_later_work_only_adds_rows(estimated):
     before = everything(estimated)
     estimated.write("field/1/b.csv", shops.returns(estimated.table("sample")["id"]).assign(sales=1))
@@ -52,6 +53,7 @@ def test_later_work_only_adds_rows(estimated):
     assert len(after["estimates"]) == 3
 
 
+@pytest.mark.slow
 def test_each_exported_table_is_a_view_of_the_current_version(estimated):
     estimated.edit('name = "sales"', 'name = "turnover"')
     estimated.do("estimate")
