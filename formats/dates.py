@@ -111,10 +111,13 @@ def _separated(written: list[str]) -> list[str]:
 
 def _date_first(text: str) -> str:
     """A date that follows a weekday or a time is put before it."""
-    for year in r"\d{4}", r"\d\d":
-        date = rf"(?<![\d:/.-])\d\d?[-/.]\d\d?[-/.]{year}(?![\d:])"
-        if found := re.fullmatch(rf"(.*?)({date})(?:T(?=\d))?(.*)", text, re.S):
-            return " ".join(filter(None, (part.strip() for part in found.group(2, 1, 3))))
+    # A time such as 10.30.15 must not pass for the date.
+    date = (
+        r"\d\d?[-/.]\d\d?[-/.]\d{4}" if re.search(r"\d{4}", text) else r"\d\d?[-/.]\d\d?[-/.]\d\d"
+    )
+    before = r"\D*(?:\d\d?:[\d:]+\D*)?"
+    if found := re.fullmatch(rf"({before})(?<![\d:])({date})(?![\d:])(?:T(?=\d))?(.*)", text, re.S):
+        return " ".join(filter(None, (part.strip() for part in found.group(2, 1, 3))))
     return text
 
 

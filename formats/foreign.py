@@ -35,6 +35,10 @@ _ZIPPED = {
 }
 
 
+class NotATableError(InputError):
+    """A file in a format that is not read."""
+
+
 def refuse_binary(data: bytes, source: str) -> None:
     _refuse(source, [what for mark, what in _BINARY.items() if data.startswith(mark)])
 
@@ -50,7 +54,7 @@ def refuse_zipped(names: list[str], source: str) -> None:
 
 def _refuse(source: str, found: list[str]) -> None:
     if found:
-        raise InputError(
+        raise NotATableError(
             f"{source} is not a table that can be read. It is {found[0]}.",
             hint="Save the table as CSV, xlsx, ods, Parquet, SPSS, Stata or SAS.",
         )

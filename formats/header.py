@@ -58,7 +58,12 @@ def find_header(rows: Rows, source: str, request: Request, merged: Sequence[Merg
     ]
     if not reading.header_rows:
         known = request.recognise(single.names)
-        tall = [h for h in tall if request.recognise(h.names) > known or _tied(rows, h, merged)]
+        tall = [
+            header
+            for header in tall
+            if _tied(rows, header, merged)
+            or (request.recognise(header.names) > known and _has_headings(rows, header, request))
+        ]
     return max(tall, key=lambda header: request.recognise(header.names), default=single)
 
 
@@ -75,6 +80,15 @@ def _likeliest_row(rows: Rows, source: str, request: Request) -> int:
     if any(known):
         return max(range(len(rows)), key=lambda at: (known[at], 2 * filled[at] > max(filled), -at))
     return next(at for at, count in enumerate(filled) if 2 * count > max(filled))
+
+
+def _has_headings(rows: Rows, header: Header, request: Request) -> bool:
+    """Whether the upper row leaves gaps over the lower, and the lower one is no unit."""
+    pairs = [
+        (a.strip(), b.strip()) for a, b in zip(rows[header.first], rows[header.last], strict=False)
+    ]
+    has_unit = any(below and request.is_id(top) for top, below in pairs if top)
+    return not has_unit and any(below and not top for top, below in pairs[1:])
 
 
 def _tied(rows: Rows, header: Header, merged: Sequence[Merged]) -> bool:

@@ -206,7 +206,7 @@ def _codes(name: str, written: list[str]) -> bool:
     if re.search(_CODE_WORDS, name_key(name)) or any(re.match(r"0\d", text) for text in written):
         return True
     if all(re.fullmatch(r"\d\d\.(\d\d|[1-9])", text) for text in written):
-        return any(len(text) == 5 for text in written)
+        return any(len(text) == 5 and int(text[3:]) % 25 for text in written)
     pairs = [text for text in written if len(text) > 1]
     listed = all(re.fullmatch(r"[1-9],[1-9]", text) and text[0] < text[2] for text in pairs)
     return listed and len(written) > 1 and any(text[2] != "5" for text in pairs)

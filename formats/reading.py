@@ -16,10 +16,10 @@ from .cleaning import renamed
 from .delimited import read_delimited
 from .encodings import to_utf8
 from .fixed_width import read_fixed_width
-from .foreign import refuse_binary, refuse_text, refuse_zipped
+from .foreign import NotATableError, refuse_binary, refuse_text, refuse_zipped
 from .request import Request
 from .skipped_rows import without_skipped_rows
-from .systems import apply_system, option_columns
+from .systems import apply_system, option_columns, with_several_answers
 from .table import MAX_FILE_BYTES, TextTable, check_unpacked
 from .table_choice import choose_table
 from .typed import read_parquet, read_statistical
@@ -101,11 +101,12 @@ def read_table(file: InputFile, request: Request) -> TextTable:
             hint="Export or copy it again.",
         ) from None
     reading, names = request.reading, request.new_names(table.names)
+    about = {} if request.first_reader else _about_columns(table, names, request)
     table = renamed(table, names.__getitem__)
     table = table.noting(**reading.model_dump(include=_FOR_VALUES, exclude_defaults=True))
     if not request.first_reader:
         table = without_skipped_rows(table, reading.skip_rows, request.id)
-        table = table.noting(reader=request.reader, **_about_columns(table, names, request))
+        table = table.noting(reader=request.reader, **about)
     return apply_system(table, request.system) if request.system else table
 
 
@@ -116,8 +117,9 @@ def _about_columns(table: TextTable, names: dict[str, str], request: Request) ->
         found["joined"] = [names[name] for name in table.detected["joined"] if name in names]
     if request.format:
         found["system"] = request.format
-        if options := option_columns(list(names)):
+        if options := option_columns(table):
             found["options"] = {names[own]: names[question] for own, question in options.items()}
+            found["several_answers"] = [names[own] for own in with_several_answers(table, options)]
     return found
 
 
@@ -179,9 +181,10 @@ def _zipped(data: bytes, source: str, request: Request, depth: int) -> list[Text
     for name in dict.fromkeys([*members, *(usual if request.follows_links else ())]):
         try:
             found = _tables(archive.read(name), f"{source}/{name}", request, depth + 1)
-        except InputError:
+        except InputError as error:
             # An export holds notes beside its tables. A table that fails must not vanish.
-            if name in members and (paths[name].suffix.lower() != ".txt" or len(members) == 1):
+            notes = (".txt", ".dat") if isinstance(error, NotATableError) else (".txt",)
+            if name in members and (paths[name].suffix.lower() not in notes or len(members) == 1):
                 raise
             continue
         aside = {} if name in members else {"aside": True}

@@ -6,9 +6,9 @@ import zipfile
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
+from .error_cells import ERRORS, NOT_CALCULATED
 from .header import Merged
 
-_NOT_CALCULATED = "#NOT CALCULATED"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TELLING_XLSX = (
     rb"""t=["']e["']|(?:f>|<(?:\w+:)?f [^>]*/>)\s*(?:<(?:\w+:)?v ?(?:/>|></)|</(?:\w+:)?c>)"""
@@ -52,9 +52,9 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> SheetDetails:
             column = _column_of(cell.get("r", "")) if cell.get("r") else column + 1
             value, kind = cell.findtext("{*}v"), cell.get("t")
             if kind == "e":
-                found.errors[row, column] = value or "#ERROR"
+                found.errors[row, column] = value if value in ERRORS else "#ERROR"
             elif not value and kind in (None, "n") and cell.find("{*}f") is not None:
-                found.errors[row, column] = _NOT_CALCULATED
+                found.errors[row, column] = NOT_CALCULATED
         line.clear()
     return found
 
@@ -100,7 +100,7 @@ def _of_ods(xml: bytes, sheet: str) -> SheetDetails:
         for cell in line:
             columns = range(column, column := column + count(cell, "columns-repeated"))
             if any(key.endswith("}value-type") and kind == "error" for key, kind in cell.items()):
-                text = "".join(cell.itertext()) or "#ERROR"
+                text = shown if (shown := "".join(cell.itertext())) in ERRORS else "#ERROR"
                 found.errors |= {(r, c): text for r in rows[:10_000] for c in columns[:1000]}
             height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
             if height * width > 1:

@@ -43,14 +43,21 @@ def stray_rows(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayR
     names = table.names if odd.any() or len(table) <= _SMALL else []
     numbers = dict(_numbers(table, [name for name in names if name not in coded]))
     classes = [name for name in table.names if name not in numbers and name != table.find(id or "")]
-    totals, likely = np.zeros((2, len(table)), dtype=bool)
+    exact, near, given = np.zeros((3, len(table)), dtype=int)
+    likely = np.zeros(len(table), dtype=bool)
     for x in numbers.values():
         # Values beyond any amount would overflow.
         x = np.where(np.abs(x) < 1e100, x, 0.0)
         if odd.any():
-            totals |= _odd_sums(table, x, odd, classes, _FEWEST_PARTS, _EXACT)
-            likely |= _odd_sums(table, x, odd, classes, 2, _ROUNDED)
+            exact += _odd_sums(table, x, odd, classes, _FEWEST_PARTS, _EXACT)
+            near += _odd_sums(table, x, odd, classes, 2, _ROUNDED)
+            given += x != 0
         likely |= _regular_sums(table, np.maximum(x, 0), classes if len(table) <= _SMALL else [])
+    # Among many columns, one would add up by chance. And an id with a number may well be a unit's.
+    totals = 2 * exact > given
+    if id and totals.any():
+        totals &= ~to_numpy(pc.match_substring_regex(table.column(id), r"\d"))
+    likely |= (near > 0) & (3 * near >= given)
     notes = _notes(table, odd, list(numbers.values())) & ~totals & ~likely
     return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes)))
 
@@ -126,7 +133,7 @@ def _runs(x: Floats) -> Mask:
         # No row can be the sum of a run that has outgrown the largest row.
         stop = np.searchsorted(before, (before[start] + largest) * (1 + 1e-9), side="right")
         sums = np.flatnonzero(_same(x[start:stop], before[start:stop] - before[start]))
-        if not (sums := sums[sums >= 2]).size:
+        if not (sums := sums[sums >= _FEWEST_PARTS]).size:
             break
         found[start + sums[0]], start = True, start + sums[0] + 1
     runs = np.count_nonzero(found)

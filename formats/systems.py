@@ -1,5 +1,6 @@
 """What the field systems' exports have of their own."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -58,6 +59,7 @@ class System:
         return name in own or name.startswith("_")
 
 
+_CHOSEN = ("1", "true")
 _DEVICE = ("start", "end", "today", "deviceid", "username", "phonenumber", "audit", "instanceID")
 SYSTEMS: dict[str, System] = {
     "survey_solutions": System(
@@ -114,11 +116,27 @@ def short_names(names: Sequence[str], separator: str) -> dict[str, str]:
     return {name: last if count[last] == 1 else name for name, last in short.items()}
 
 
-def option_columns(names: Sequence[str]) -> dict[str, str]:
-    """The columns for the options of a question with several answers, each with its question."""
-    known = set(names)
-    cuts = ((name, name.rpartition(mark)[0]) for name in names for mark in "/.")
-    return {name: question for name, question in cuts if question in known}
+def option_columns(table: TextTable) -> dict[str, str]:
+    """The columns of 0 and 1 for the options of a question, each with its question."""
+    known, marks = set(table.names), texts(["", "0", *_CHOSEN, "false"])
+    cuts = ((name, name.rpartition(mark)[0]) for name in table.names for mark in "/.")
+    return {
+        name: question
+        for name, question in cuts
+        if question in known and pc.all(pc.is_in(pc.utf8_lower(table.cells[name]), marks)).as_py()
+    }
+
+
+def with_several_answers(table: TextTable, options: dict[str, str]) -> list[str]:
+    """The questions whose words are just the options that their rows have chosen."""
+    agrees, chosen = dict.fromkeys(options.values(), True), set()
+    for name, question in options.items():
+        marked = pc.is_in(pc.utf8_lower(table.cells[name]), texts(_CHOSEN))
+        word = rf"(^| ){re.escape(name[len(question) + 1 :])}( |$)"
+        said = [bool(re.search(word, cell)) for cell in table.cells[question].to_pylist()]
+        agrees[question] &= said == marked.to_pylist()
+        chosen |= {question} if any(said) else set()
+    return [question for question in agrees if agrees[question] and question in chosen]
 
 
 def apply_system(table: TextTable, system: System) -> TextTable:

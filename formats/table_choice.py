@@ -20,10 +20,7 @@ def choose_table(tables: list[TextTable], source: str, request: Request) -> Text
     if request.first_reader:
         return clean(_best(tables, source, request))
     tables = [
-        without_repeated_headers(
-            numbered_repeats(clean(table), lambda n: request.recognise([n]) > 0)
-        )
-        for table in tables
+        numbered_repeats(clean(t), lambda name: request.recognise([name]) > 0) for t in tables
     ]
     wanted = [table for table in tables if _is_wanted(table, request)]
     if system := request.system:
@@ -31,9 +28,12 @@ def choose_table(tables: list[TextTable], source: str, request: Request) -> Text
             wanted = [_best(wanted, source, request)] if len(request.sheets) < 2 else wanted
         wanted = [with_parents(table, tables, system, request.recognise) for table in wanted]
     if request.sheets[1:] and wanted and all("sheet" in table.detected for table in wanted):
-        wanted = [renamed(table, request.new_names(table.names).__getitem__) for table in wanted]
+        wanted = [
+            renamed(table, request.new_names(table.names).__getitem__)
+            for table in map(without_repeated_headers, wanted)
+        ]
         return _stacked(sorted(wanted, key=lambda t: request.sheets.index(t.detected["sheet"])))
-    best = _best(wanted, source, request)
+    best = without_repeated_headers(_best(wanted, source, request))
     return best.noting(*_left_out(best, tables, source, request))
 
 
@@ -72,6 +72,8 @@ def _left_out(best: TextTable, tables: list[TextTable], source: str, request: Re
 
     others = [t for t in tables if place(t) != place(best) and _is_wanted(t, request)]
     if request.system:
+        # Survey Solutions adds files such as interview__diagnostics.
+        others = [t for t in others if "__" not in t.detected.get("archive_member", "")]
         others = [
             t for t in others if not is_roster(t, request.system) and "joined" not in best.detected
         ]

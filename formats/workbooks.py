@@ -41,8 +41,10 @@ def read_workbook(data: bytes, source: str, request: Request) -> list[TextTable]
         merged = []
         if not request.first_reader:
             details = sheet_details(data, name)
+            # A formula that is filled down below the data makes no row.
+            filled = [any(value != "" for value in row) for row in grid]
             for (row, column), text in details.errors.items():
-                if row < height and column < width:
+                if row < height and column < width and filled[row]:
                     grid[row][column] = text
             merged = details.merged + [
                 Merged(range(top, bottom + 1), range(left, right + 1))

@@ -101,6 +101,10 @@ def without_codes(column: str, codes: Sequence[str]) -> Fault:
     return Fault(column, "has a code for no value", lambda text: ~text.isin(codes), remedy)
 
 
+def without_errors(column: str, errors: Sequence[str]) -> Fault:
+    return Fault(column, "is a spreadsheet's error", lambda text: ~text.isin(errors))
+
+
 def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) -> list[str]:
     """A report for each fault that occurs. ``rows`` are the table's row numbers in its file."""
     checks: dict[str, list[pa.Check]] = {}

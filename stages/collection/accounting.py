@@ -103,10 +103,13 @@ def guesses(
     sample: Stage,
     tables: Sequence[TextTable],
 ) -> Iterator[str]:
-    """Warnings of the decimal marks and the centuries that had to be guessed."""
+    """Warnings of what had to be guessed or assumed of the values."""
     numbers = [name for name, variable in variables.items() if variable.holds_numbers]
     dates = [name for name, variable in variables.items() if variable.type == "date"]
     for table in tables:
+        yield from table.warnings
+        for name in (n for n in numbers if table.find(n) in table.detected.get("joined", ())):
+            yield f"{name!r} is not the roster's in {table.source}, so each member counts it."
         yield from guessed_marks(table, numbers, section.decimal)
         yield from guessed_years(table, dates, section.date_order)
     frame = sample.cached(rows_of).text

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...errors import InputError, did_you_mean
 from ...formats.arrow import Column, pc, texts
 from ...formats.cleaning import map_distinct
+from ...formats.error_cells import errors_in, taken_as_missing
 from ...formats.spellings import joiner, stand_for_missing
 from ...formats.systems import SYSTEMS
 from ...formats.table import TextTable
@@ -21,8 +22,10 @@ def with_common_codes(
     variables: Variables,
     frame: StoredFrame,
     ids: Column,
+    used: Sequence[str],
 ) -> list[TextTable]:
-    """The batches with one spelling for each code, and without NA among numeric codes."""
+    """The batches with one spelling for each code, and without error cells or NA among codes."""
+    wanted = set(map(name_key, used))
     keys = {name_key(n) for n in (section.id, section.member, section.outcome, section.time) if n}
     tables = [_beside_the_frame(table, frame.text, keys) for table in tables]
     for name in section.join_spellings:
@@ -38,6 +41,11 @@ def with_common_codes(
         ]
     names = {name_key(name): name for table in tables for name in table.names}
     for name in (name for key, name in names.items() if key not in keys):
+        if variables.of(name).type not in ("number", "integer", "date"):
+            tables = [
+                _without_errors(t, name, name_key(name) in wanted) if t.find(name) else t
+                for t in tables
+            ]
         if variables.keeps_na(name, frame):
             continue
         if absent := stand_for_missing([t.column(name) for t in tables if t.find(name)]):
@@ -70,6 +78,13 @@ def _known(
     declared = variables.of(name)
     in_frame = pc.unique(frame.column(name)).to_pylist() if frame.find(name) else []
     return [[*declared.codes, *declared.missing], in_frame]
+
+
+def _without_errors(table: TextTable, name: str, is_used: bool) -> TextTable:
+    if not (errors := errors_in(table.column(name))):
+        return table
+    warnings = [taken_as_missing(table.source, name, errors)] if is_used else []
+    return _blanked(table, name, errors).noting(*warnings)
 
 
 def _blanked(table: TextTable, name: str, codes: Sequence[str]) -> TextTable:

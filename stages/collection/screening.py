@@ -158,7 +158,9 @@ class Screen:
     def with_common_codes(self, tables: Sequence[TextTable]) -> list[TextTable]:
         if self._variables.algorithm == 1:
             return list(tables)
-        return with_common_codes(tables, self.section, self._variables, self._listing, self._ids)
+        return with_common_codes(
+            tables, self.section, self._variables, self._listing, self._ids, self.used
+        )
 
     def _values(self, unit: Ints, returned: set[str], seen: TextTable) -> Level:
         """What the rules read. A column that only other batches have is empty."""

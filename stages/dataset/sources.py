@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import Column, pc, texts, to_numpy
+from ...formats.error_cells import ERRORS, errors_in, taken_as_missing
 from ...formats.numbers import NO_VALUE, read_numbers
 from ...formats.spellings import stand_for_missing
 from ...formats.table import TextTable
@@ -54,7 +55,7 @@ class Variables:
 
     def separator(self, name: str, detected: Iterable[Mapping[str, Any]]) -> str | None:
         """What stands between a cell's answers, if it is declared or a file's options show it."""
-        questions = {name_key(q) for own in detected for q in own.get("options", {}).values()}
+        questions = {name_key(q) for own in detected for q in own.get("several_answers", ())}
         return self.of(name).separator or (" " if name_key(name) in questions else None)
 
     def keeps_na(self, name: str, frame: StoredFrame) -> bool:
@@ -101,10 +102,12 @@ class Sources:
         written = text.column(name).take(self.rows)
         if absent := self.missing_in_frame(name):
             written = pc.if_else(pc.is_in(written, texts(absent)), "", written)
+        errors = sorted(set(absent) & set(ERRORS))
+        warnings = [taken_as_missing("The frame", name, errors)] if errors else []
         if (variable := self.variables.find(name)) is None:
-            return self._typed(name, text, written)
+            return replace(self._typed(name, text, written), warnings=tuple(warnings))
         own = text.take(self.rows).with_column(name, written)
-        edited, warnings = edit_variables(own, {name: variable}, Reading()), []
+        edited = edit_variables(own, {name: variable}, Reading())
         for breach in edited.breaches:
             at = np.flatnonzero(breach.rows)
             ids = self.frame.ids.take(self.rows[at[:5]]).to_pylist()
@@ -120,10 +123,13 @@ class Sources:
         return replace(self._typed(name, text, edited.table.column(name)), warnings=tuple(warnings))
 
     def missing_in_frame(self, name: str) -> list[str]:
-        """NA and its like, if they stand among the numeric codes of a frame column."""
-        if self.variables.keeps_na(name, self.frame):
-            return []
-        return stand_for_missing([self.frame.text.column(name)])
+        """A frame column's error cells among codes, and NA among numeric codes."""
+        column, variable = self.frame.text.column(name), self.variables.of(name)
+        coded = self.variables.algorithm > 1 and variable.type not in ("number", "integer", "date")
+        errors = errors_in(column) if coded else []
+        return errors + (
+            [] if self.variables.keeps_na(name, self.frame) else stand_for_missing([column])
+        )
 
     def _typed(self, name: str, table: TextTable, written: Column) -> TypedColumn:
         variable = self.variables.for_column(name)

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import texts
+from ...formats.numbers import NO_VALUE
 from ...methods.arrays import Mask
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
@@ -102,7 +103,10 @@ class EstimationContext:
             if not ordered and not any(
                 value.split("T")[0] == text or value == text for value in seen
             ):
-                warnings.append(f"No respondent has {name} = {text!r}.{did_you_mean(text, seen)}")
+                remedy = did_you_mean(text, seen)
+                if text.lower() in NO_VALUE:
+                    remedy = f" Among numbers it is missing, unless variables.{name}.codes has it."
+                warnings.append(f"No respondent has {name} = {text!r}.{remedy}")
         warnings += spelt_alike(self, wanted, conditions)
         if borrowed := [repr(name) for name in sorted(names) if records[name].source == "frame"]:
             warnings.append(f"Not in the returns, so taken from the frame: {first_few(borrowed)}.")

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.cleaning import map_distinct
+from ...formats.error_cells import errors_in
 from ...formats.numbers import read_numbers
 from ...formats.ordering import sort_order
 from ...formats.reading import read_table
@@ -156,6 +157,10 @@ def _faults(
     for name in dict.fromkeys([*_number_columns(section), *numbers]):
         if coded := missing.get(name_key(name)):
             faults.append(frame_faults.without_codes(name, spellings(coded)))
+    coded = [section.id, *section.strata, *as_list(section.cluster), *codes]
+    for name in dict.fromkeys(filter(None, [] if table.by_first_reader else coded)):
+        if errors := errors_in(table.column(name)):
+            faults.append(frame_faults.without_errors(name, errors))
     reports = []
     if table.broken:
         shown = first_few([f"row {row.row} {row.reason}" for row in table.broken], 3, "; ")

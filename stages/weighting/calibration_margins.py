@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
+from ...formats.numbers import NO_VALUE
 from ...methods.arrays import Floats, Ints, Matrix, spread_by_group, sum_by_group
 from ...methods.weighting.calibration import Margins
 from ...schemas.survey.design import GivenSample
@@ -151,6 +152,9 @@ def _from_file(
     if term_key(term.classes) & term_key(section.join_spellings):
         known, names = respelt(known, groups, term_key(section.join_spellings))
     categories = list(known)
+    # NA among numeric codes has become missing in the sample, and still has its total.
+    absent = [category for category in categories if category and category.lower() in NO_VALUE]
+    names = [name or next(iter(absent), "") for name in names]
     place = {category: at for at, category in enumerate(categories)}
     if unknown := [name for name in names if name not in place]:
         spelt = {category_key(category): category for category in categories}

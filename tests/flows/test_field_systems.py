@@ -210,3 +210,9 @@ def test_a_unit_whose_first_module_is_rejected_does_not_respond(project):
 def test_a_review_state_that_is_not_known_is_warned_of(project):
     survey(project, answers("1,Non approuvé", header="id,y,_validation_status"), 'format = "kobo"')
     assert "is 'Non approuvé' count" in project.do("run").err
+
+
+def test_a_submissions_amount_that_counts_for_each_member_is_warned_of(project):
+    data = zipped(form_csv=lines("id,y,KEY", "U1,5,a"), p_csv=lines("z,PARENT_KEY,KEY", "1,a,a/1"))
+    said = survey(project, {"e": data}, 'format = "odk"\nmember = "KEY"', *BOTH).do("run").err
+    assert "'y' is not the roster's in field/e" in said and "'z' is not" not in said

@@ -115,3 +115,24 @@ def test_several_answers_are_joined_one_by_one(project):
     declared = '[variables.y]\nseparator = " "'
     survey(project, answers("1 2", "12", "01"), 'join_spellings = "y"', declared, COUNT).do("run")
     assert figures(project) == {"1": 40, "2": 20, "12": 20}
+
+
+def test_a_column_with_a_like_name_does_not_split_a_single_answer(project):
+    file = answers("Very good,1", "Not good,0", header="id,y,y.1")
+    survey(project, file, 'format = "kobo"', COUNT).do("run")
+    assert figures(project) == {"Not good": 30, "Very good": 30}
+
+
+def test_an_error_cell_among_codes_is_missing_and_told(project):
+    share = estimate("y", statistic="proportion")
+    said = survey(project, {"r": sheet_of("n", "s", "#N/A", "#REF!")}, "", share).do("run").err
+    assert "the error cells (#N/A, #REF!) count as missing" in said
+    assert figures(project) == {"n": 0.5, "s": 0.5}
+
+
+def test_na_among_numeric_codes_still_meets_its_total(project):
+    project.write("t.csv", lines("region,total", "1,30", "NA,60"))
+    calibrate = '[weighting.calibrate]\nto = ["region"]\ntotals = "t.csv"'
+    sample = SAMPLE.replace("North", "1").replace("South", "NA")
+    survey(project, answers(1, 2, 3, 4, 5, 6), "", calibrate, sample=sample).do("run")
+    assert project.figure().estimate == pytest.approx(30 * 2 + 60 * 5)

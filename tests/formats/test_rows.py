@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from office import answers, figures, lines, survey, then_set, workbook
+from office import answers, figures, lines, survey, then_set, workbook, zipped
 from project import estimate
 
 pytestmark = pytest.mark.both_stores
@@ -233,3 +233,39 @@ def test_a_list_of_sheets_does_not_stand_in_the_way_of_a_text_file(project):
 def test_a_unit_that_is_skipped_by_its_rows_number_is_warned_of(project):
     said = survey(project, answers(1, 2, 3), "skip_rows = -1").do("run").err
     assert "skip_rows leaves out row 4, whose id is like the others'" in said
+
+
+def test_a_first_unit_is_not_taken_for_a_second_row_of_the_header(project):
+    file, sample = (
+        answers("Urban,1", "Rural,3", header="id,area,y"),
+        "id,urban,w\nU1,1,10\nU2,0,10\n",
+    )
+    survey(project, file, "", estimate("y", by=["urban"]), sample=sample).do("run")
+    assert figures(project) == {"all": 40, "urban=0": 30, "urban=1": 10}
+
+
+def test_a_unit_with_an_unusual_id_is_not_refused_for_a_chance_sum(project):
+    rows = [
+        [101, "a", 1],
+        [102, "a", 1],
+        [103, "a", 1],
+        ["103 bis", "a", 3],
+        [104, "b", 2],
+        [105, "b", 9],
+    ]
+    census(project, [HEADER, *rows], n=6).do("run")
+    assert project.figure().estimate == 17
+
+
+def test_a_formula_below_the_data_makes_no_row_and_an_error_is_no_stratum(project):
+    book = workbook(a=[[*HEADER, "ratio"], *NORTH, *SOUTH, [None, None, None, "#DIV/0!"]])
+    assert "Warning" not in census(project, book).do("check").err
+    book = workbook(a=[HEADER, *NORTH, ["U9", "#N/A", 5]])
+    assert "is a spreadsheet's error" in census(project, book, 'strata = "region"').refused("check")
+
+
+def test_a_table_that_is_not_wanted_cannot_refuse_the_file(project):
+    book = workbook(data=[["id", "y"], ["U1", 1]], lists=[["Yes", "No"], ["No", "Yes"]])
+    archive = zipped(a_csv=lines("id,y", "U2,3"), meta_dat='{"a": 1}')
+    survey(project, {"a": book, "b": archive}).do("run")
+    assert project.figure().estimate == 120

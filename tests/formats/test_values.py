@@ -75,6 +75,8 @@ def test_an_ambiguous_date_names_the_setting_unless_its_column_decides():
     assert read_dates(column(["03/04/2026"], date_order="mdy"), "x")[0] == "2026-03-04"
 
 
-@pytest.mark.parametrize("written", ["03/04", "March", "31/02/2026", "soon", "12/25/2026"])
+@pytest.mark.parametrize(
+    "written", ["03/04", "March", "31/02/2026", "soon", "2026-03-04 10.30.15", "12/25/2026"]
+)
 def test_no_part_of_a_date_is_made_up_or_swapped(written):
     assert read_dates(column([written], date_order="dmy"), "x")[0] == NOT_A_DATE
