@@ -15,8 +15,6 @@ _MOST_HEADERS = 10_000
 
 def without_repeated_headers(table: TextTable) -> TextTable:
     """Files that were pasted together repeat their header, which must have the same order."""
-    if not table.names:
-        return table
     keys, first = [name_key(name) for name in table.names], table.cells.column(0)
     forms = [form(name) for name in table.names for form in (str, str.lower, str.upper, str.title)]
     at = []

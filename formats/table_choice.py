@@ -22,7 +22,7 @@ def choose_table(tables: list[TextTable], source: str, request: Request) -> Text
     tables = [
         numbered_repeats(clean(t), lambda name: request.recognise([name]) > 0) for t in tables
     ]
-    wanted = [table for table in tables if _is_wanted(table, request)]
+    wanted = [table for table in tables if table.names and _is_wanted(table, request)]
     if system := request.system:
         if not request.member:
             wanted = [_best(wanted, source, request)] if len(request.sheets) < 2 else wanted

@@ -210,6 +210,7 @@ def test_rows_are_numbered_as_in_a_spreadsheet():
     ("data", "message"),
     [
         (b"", "is empty"),
+        ("\u200b\n", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not"),
         ('id,y\n1,"open\n2,3\n', "row 2: a quote is opened"),
         ("id,y,y\n1,2,3", "more than once"),
@@ -219,7 +220,7 @@ def test_rows_are_numbered_as_in_a_spreadsheet():
         ("id\né\n".encode() + "è\n".encode("cp1252"), "mixes UTF-8"),
         (",".join(map(str, range(20_001))), "the limit is 20,000"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_that_cannot_be_read_for_certain_is_refused(data, message):
     with pytest.raises(InputError) as refusal:
