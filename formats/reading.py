@@ -101,12 +101,11 @@ def read_table(file: InputFile, request: Request) -> TextTable:
             hint="Export or copy it again.",
         ) from None
     reading, names = request.reading, request.new_names(table.names)
-    about = {} if request.first_reader else _about_columns(table, names, request)
-    table = renamed(table, names.__getitem__)
+    given, table = table, renamed(table, names.__getitem__)
     table = table.noting(**reading.model_dump(include=_FOR_VALUES, exclude_defaults=True))
     if not request.first_reader:
         table = without_skipped_rows(table, reading.skip_rows, request.id)
-        table = table.noting(reader=request.reader, **about)
+        table = table.noting(reader=request.reader, **_about_columns(given, names, request))
     return apply_system(table, request.system) if request.system else table
 
 

@@ -26,7 +26,9 @@ def choose_table(tables: list[TextTable], source: str, request: Request) -> Text
     if system := request.system:
         if not request.member:
             wanted = [_best(wanted, source, request)] if len(request.sheets) < 2 else wanted
-        wanted = [with_parents(table, tables, system, request.recognise) for table in wanted]
+        wanted = [
+            with_parents(renamed(table, str), tables, system, request.recognise) for table in wanted
+        ]
     if request.sheets[1:] and wanted and all("sheet" in table.detected for table in wanted):
         wanted = [
             renamed(table, request.new_names(table.names).__getitem__)

@@ -216,3 +216,8 @@ def test_a_submissions_amount_that_counts_for_each_member_is_warned_of(project):
     data = zipped(form_csv=lines("id,y,KEY", "U1,5,a"), p_csv=lines("z,PARENT_KEY,KEY", "1,a,a/1"))
     said = survey(project, {"e": data}, 'format = "odk"\nmember = "KEY"', *BOTH).do("run").err
     assert "'y' is not the roster's in field/e" in said and "'z' is not" not in said
+
+
+def test_an_option_that_is_there_twice_is_refused(project):
+    survey(project, answers("a,1,1", header="id,m,m/y,m/y"), 'format = "kobo"')
+    assert "more than once" in project.refused("run")
