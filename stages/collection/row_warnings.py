@@ -1,5 +1,6 @@
 """What the office is told of the rows that were rejected or edited."""
 
+import re
 from collections import Counter
 
 import pyarrow as pa
@@ -11,7 +12,6 @@ from ..core.stage import Json
 _REMEDIES = {
     "expected a number": "responses.signs and responses.zero make cells such as $5 or - readable.",
     "is sampled: probably": "To match such ids, add the id column to responses.join_spellings.",
-    "cell(s) where the header": "If rows leave out empty cells, set responses.short_rows = true.",
     "sending it again": "If each file is a full export, set responses.full_exports = true.",
 }
 
@@ -31,9 +31,16 @@ def row_warnings(tables: dict[str, pa.Table]) -> list[str]:
         for sign, remedy in _REMEDIES.items():
             if any(sign in case["reason"] for case in cases):
                 text += f" {remedy}"
+        if any(_is_short(case["reason"]) for case in cases):
+            text += " If rows leave out empty cells, set responses.short_rows = true."
         warnings.append(f"{len(cases):,} row(s) rejected as {kind}. {text}")
     edits = tables["edits"].select(["variable", "action"]).to_pylist()
     for (name, action), count in Counter(tuple(edit.values()) for edit in edits).items():
         fate = "were blanked" if action == "blank" else "are kept"
         warnings.append(f"{count:,} value(s) of {name!r} break an edit rule and {fate}.")
     return warnings
+
+
+def _is_short(reason: str) -> bool:
+    found = re.fullmatch(r"has (\d+) cell\(s\) where the header has (\d+)", reason)
+    return found is not None and int(found[1]) < int(found[2])
