@@ -6,6 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -36,7 +37,7 @@ def read_delimited(data: bytes, source: str, request: Request) -> TextTable:
     body = memoryview(data)[len(head[: first[header.last][1]].encode()) :]
     cells, broken, warnings = _read_regular(body, delimiter, len(names), reading.quotes), (), []
     if cells is None:
-        records = list(_records(body, delimiter, start, source, reading.quotes))
+        records = _records(body, delimiter, start, source, request)
         # ODK Central has left the empty last cells out of every row.
         by_odk = request.follows_links and request.format == "odk"
         short = reading.short_rows or (by_odk and len({len(row) for row in records if row}) == 1)
@@ -153,19 +154,20 @@ def _swallowed(
 
 
 def _records(
-    body: memoryview, delimiter: str, row: int, source: str, quotes: bool
-) -> Iterator[list[str]]:
-    text = str(body, "utf-8")
-    if quotes:
-        # Spaces after a closing quote are harmless, but the strict reader would refuse them.
-        text = re.sub(rf'" +(?={re.escape(delimiter)}|\r|\n|\Z)', '"', text)
-    try:
-        for record in _reader(io.StringIO(text, newline=""), delimiter, quotes, strict=True):
-            yield record
-            row += 1
-    except csv.Error:
-        raise InputError(
-            f"{source}, row {row}: a quote is opened and not properly closed.",
-            hint='Close it, or write a quote inside a quoted cell as "". If the file quotes no '
-            "cells, set quotes = false.",
-        ) from None
+    body: memoryview, delimiter: str, first_row: int, source: str, request: Request
+) -> list[list[str]]:
+    given = str(body, "utf-8")
+    # Spaces after a closing quote are harmless, but the strict reader would refuse them.
+    tidied = re.sub(rf'" +(?={re.escape(delimiter)}|\r|\n|\Z)', '"', given)
+    records: list[list[str]] = []
+    for text in [tidied] if request.first_reader else [given, tidied]:
+        records = []
+        with suppress(csv.Error):
+            lines = io.StringIO(text, newline="")
+            records.extend(_reader(lines, delimiter, request.reading.quotes, strict=True))
+            return records
+    raise InputError(
+        f"{source}, row {first_row + len(records)}: a quote is opened and not properly closed.",
+        hint='Close it, or write a quote inside a quoted cell as "". If the file quotes no '
+        "cells, set quotes = false.",
+    )

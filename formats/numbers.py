@@ -125,8 +125,10 @@ def _whole_column(table: TextTable, name: str) -> Column:
 def _bare(table: TextTable, distinct: Column) -> list[str]:
     """The texts without the signs that are declared."""
     signs, zero = (table.detected.get(key, []) for key in ("signs", "zero"))
-    if not (signs or zero):
+    if table.by_first_reader:
         return [text.translate(_SAME) for text in distinct.to_pylist()]
+    if not (signs or zero):
+        return [_closed_up(text.translate(_SAME)) for text in distinct.to_pylist()]
     zeros = {text.translate(_DASHES).casefold() for text in zero}
     named = "|".join(re.escape(sign) for sign in sorted(signs, key=len, reverse=True))
     edges = re.compile(rf"^([-+(\s]*)(?:{named})\s*|\s*(?:{named})(\)?)$", re.IGNORECASE)
@@ -137,9 +139,15 @@ def _bare(table: TextTable, distinct: Column) -> list[str]:
             return "0"
         if "()" in signs and text[:1] + text[-1:] == "()":
             text = "-" + text[1:-1].strip()
-        return text if re.search(r"\d", text) else given
+        return _closed_up(text) if re.search(r"\d", text) else given
 
     return [bare(text) for text in distinct.to_pylist()]
+
+
+def _closed_up(text: str) -> str:
+    """Where spaces part the thousands, as in 1 000,001, another mark is the decimal one."""
+    spaced = " " in text and re.fullmatch(r"[-+]?[1-9]\d{0,2}( \d{3})+[.,]\d{3}", text)
+    return text.replace(" ", "") if spaced else text
 
 
 def open_cases(written: Iterable[str]) -> list[str]:

@@ -100,12 +100,14 @@ def summary(found: pd.DataFrame) -> dict[str, float]:
     """The medians over some ``figures``, and how those that cover too seldom are flagged."""
     overall = found.query("domain == 'all'")
     domains = found.query(f"domain != 'all' and n >= {LARGE_DOMAIN}")
+    bias = np.abs(overall["error"] * overall["truth"])
     failing = found.query(f"covers < {TOO_SELDOM}")
     return {
         "coverage overall": float(np.median(overall["covers"])),
         "in domains": float(np.median(domains["covers"])),
         "variance ratio overall": float(np.median(overall["ratio"])),
         "ratio in domains": float(np.median(domains["ratio"])),
+        "greatest bias ratio": float(np.max(bias / np.sqrt(overall["true"]))),
         "marked by guards": float(np.mean(overall["guarded"])),
         "figures under 90%": len(failing),
         "least flagged of those": min(failing["flagged"], default=np.nan),

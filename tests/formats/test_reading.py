@@ -202,6 +202,11 @@ def test_a_declared_code_page_is_used_without_a_warning():
     assert (found.column("id").to_pylist(), found.warnings) == (["Łódź"], ())
 
 
+def test_spaces_go_after_a_closing_quote_and_stay_within_a_cell():
+    for row, note in ('"a" ,1', "a"), ('"5"" ,6",1', '5" ,6'):
+        assert read(f'note,y\n"two\nlines",0\n{row}\n').column("note")[1].as_py() == note
+
+
 def test_rows_are_numbered_as_in_a_spreadsheet():
     assert read('Title\nid,note\n1,"two\nlines"\n\n2,x\n', "id").rows.tolist() == [3, 5]
 
