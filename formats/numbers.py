@@ -50,15 +50,16 @@ def read_numbers(table: TextTable, name: str, fallback: str | None = None) -> Fl
     written = _bare(table, distinct)
     first = decimal or _mark(table, name, written, fallback)[0]
     marks = [decimal] if decimal else [first, *_PATTERNS]
-    # A cell that holds a number was written with a point, whatever the column's texts have.
+    # A cell that held a number was written with a point, unless the bare texts have a comma.
     typed = _is_typed(table) and not (decimal or table.by_first_reader)
-    pointed = ["."] if typed and _own_evidence(table, name, written) != {","} else []
+    if typed and open_cases(written):
+        typed = decimal_marks(pc.unique(_whole_column(table, name)).to_pylist()) != {","}
     blank = FIRST_NO_VALUE if table.by_first_reader else NO_VALUE
     values = [
         np.nan
         if text.lower() in blank
-        else _number(text, [*pointed, *marks] if "," not in text else marks)
-        for text in written
+        else _number(text, ["."] if typed and re.fullmatch(r"-?\d+\.\d+", cell) else marks)
+        for cell, text in zip(distinct.to_pylist(), written, strict=True)
     ]
     return np.array(values, dtype=float)[to_numpy(pc.index_in(column, distinct))]
 

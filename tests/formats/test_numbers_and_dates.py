@@ -24,10 +24,12 @@ DATES = '[variables.y]\ntype = "date"', estimate("y", statistic="count", variabl
         ([1.125, "2,5", 3, 4, 2, 1], 136.25),
         ([1.125, "2,5", "1.200", 0, 0, 0], 12_036.25),
         ([1.125, "2,5", "3.5", 0, 0, 0], 71.25),
+        ([1.125, "1 000,125", 0, 0, 0, 0], 10_012.5),
+        ([1.125, "2,5 €", "1.200 €", 0, 0, 0], 12_036.25),
     ],
 )
 def test_a_numeric_cell_is_never_ambiguous(project, cells, total):
-    survey(project, {"r.xlsx": sheet_of(*cells)}).do("run")
+    survey(project, {"r.xlsx": sheet_of(*cells)}, 'signs = "€"').do("run")
     assert project.figure().estimate == total
 
 
