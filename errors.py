@@ -8,18 +8,37 @@ from collections.abc import Iterable, Sequence
 class SamplewrightError(Exception):
     """A failure with a message that is meant for the user.
 
-    Prefect stores ``str(error)`` in its own database, so that text never quotes a data
-    file. Rows and values go in ``details``, which only the terminal and the warehouse get.
+    Prefect stores ``str(error)`` and a pickle of the error, so neither quotes a data file. Rows and
+    values go in ``details`` and ``hint``, which only the terminal and the warehouse get.
+
+    Attributes:
+        others: Further failures of the same flow, such as those of single files.
+        shown_by: The command that shows the whole message later.
     """
 
     def __init__(self, message: str, *, details: str = "", hint: str = "") -> None:
         super().__init__(message)
+        self.message = message
         self.details = details
         self.hint = hint
+        self.others: list[SamplewrightError] = []
+        self.shown_by = ""
+
+    def __str__(self) -> str:
+        more = [f"`{self.shown_by}` shows more."] if self.shown_by else []
+        return "\n".join([self.message, *more, *map(str, self.others)])
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return type(self), (str(self),)
+
+    def faults(self) -> list[str]:
+        """This message and those of the other failures."""
+        return [self.message, *(fault for other in self.others for fault in other.faults())]
 
     def explain(self) -> str:
         """The whole message: what is wrong, where, and what to do."""
-        return "\n".join(part for part in (str(self), self.details, self.hint) if part)
+        parts = (self.message, self.details, self.hint, *(other.explain() for other in self.others))
+        return "\n".join(filter(None, parts))
 
 
 class InputError(SamplewrightError, ValueError):
@@ -34,6 +53,10 @@ class UncollectedError(InputError):
 
 class DamagedError(SamplewrightError):
     """What the warehouse holds is not what was stored."""
+
+
+class PurgedError(SamplewrightError):
+    """A table or a file is needed that ``purge`` has removed."""
 
 
 class WarehouseBusyError(SamplewrightError):
@@ -57,6 +80,8 @@ def explained(error: Exception) -> SamplewrightError:
     if isinstance(error, OSError) and error.errno:
         subject = error.filename or "A file or the output"
         return InputError(f"{subject} cannot be read or written: {error.strerror}.")
+    if isinstance(error, MemoryError):
+        return InputError("There is not enough memory.", hint="Split the file, or allow more.")
     return DefectError(
         f"samplewright failed in a way that it did not foresee ({type(error).__name__}).",
         details="".join(traceback.format_exception(error)),

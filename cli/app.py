@@ -22,6 +22,7 @@ from . import (
     diff_sql,
     export_runs_show,
     init,
+    keeping,
     plan,
     release_verify,
     report,
@@ -49,7 +50,13 @@ _PANELS = {
         diff_sql.diff,
         diff_sql.sql,
     ],
-    "Prove and keep": [release_verify.verify, release_verify.retrieve, release_verify.backup],
+    "Prove and keep": [
+        release_verify.verify,
+        release_verify.retrieve,
+        keeping.backup,
+        keeping.restore,
+        keeping.purge,
+    ],
 }
 _EXIT_STATUS = {DamagedError: 1, WarehouseBusyError: 3, DefectError: 70}
 # As a shell reports a program that SIGINT or SIGPIPE has ended.

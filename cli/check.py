@@ -21,6 +21,7 @@ def check(
     json: Json = False,
 ) -> None:
     """Validate the survey file, its frame and any returns, and summarise them. Writes nothing."""
+    from ..flows.crons import check_crons
     from ..formats.database import QUERY_FILE
     from ..formats.reading import InputFile
     from ..schemas.survey.file import SurveyFile
@@ -31,6 +32,7 @@ def check(
     from . import check_summary
 
     file = SurveyFile.load(survey)
+    of_schedule = check_crons(file)
     label, settings = choose_round(file, round), file.survey
     replaced = settings.units.file or QUERY_FILE
     instead = {replaced: InputFile.read(frame, file.path.parent)} if frame else {}
@@ -38,6 +40,7 @@ def check(
     allocation = allocate(run, listed := load_frame(run))
     found = {"frame": check_summary.frame_summary(settings, allocation)}
     warnings = [
+        *of_schedule,
         *listed.warnings,
         *allocation.warnings,
         *check_summary.unknown_columns(settings, listed),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from .export_runs_show import RunId
-from .options import Json, Survey, opened
+from .options import Audited, Json, Survey, audited, opened
 from .terminal import print_json, print_table, say
 
 _ROWS = 60
@@ -82,7 +82,7 @@ def _print_moves(moves: list[dict[str, Any]]) -> None:
 
 
 def sql(
-    survey: Survey,
+    survey: Audited,
     query: Annotated[
         str, typer.Argument(metavar="QUERY", help="One SELECT. SHOW TABLES lists the views.")
     ],
@@ -92,7 +92,7 @@ def sql(
     from ..formats.writing import write_csv, write_json
     from ..warehouse import audit_access
 
-    found = audit_access.query(opened(survey).warehouse, query)
+    found = audit_access.query(audited(survey)[0], query)
     if json or not sys.stdout.isatty():
         return (write_json if json else write_csv)(found, sys.stdout)
     shown = found.slice(0, 1000)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from .options import Json, Round, Survey, opened, warn_if_stale
+from .options import Audited, Json, Round, Survey, audited, opened, warn_if_stale
 from .terminal import print_json, print_table, say, warn
 
 RunId = Annotated[
@@ -70,43 +70,39 @@ def export(
 
 
 def runs(
-    survey: Survey,
+    survey: Audited,
     round: Annotated[str | None, typer.Option(metavar="LABEL", help="Only this round.")] = None,
     json: Json = False,
 ) -> None:
     """List the survey's runs, failed ones too."""
-    from ..schemas.survey.file import SurveyFile
-    from ..warehouse.connection import require_warehouse
     from ..warehouse.run_records import list_runs
 
-    file, found = SurveyFile.load(survey, whole=False), []
-    if file.warehouse.exists():
-        require_warehouse(file.warehouse)
-        found = list_runs(file.warehouse, file.head.name, round)
+    path, name = audited(survey, required=False)
+    found = list_runs(path, name, round) if path.exists() else []
     if json:
         return print_json(found)
     if not found:
-        return say(f"{file.head.name} has no runs yet.")
-    columns = [">run", "round", "command", "outcome", "started (UTC)", ">seconds", "user", "note"]
+        return say(f"{name or path} has no runs yet.")
+    keys = [*([] if name else ["survey"]), "round", "command", "outcome"]
+    columns = [">run", *keys, "started (UTC)", ">seconds", "user", "note"]
     rows = [
         [
             str(run["run_id"]),
-            *(run[key] for key in ("round", "command", "outcome", "started_at")),
+            *(run[key] for key in (*keys, "started_at")),
             run["ended_at"] and f"{(run['ended_at'] - run['started_at']).total_seconds():.1f}",
             run["user_name"],
             (run["message"] or run["reason"] or "").split("\n")[0][:100],
         ]
         for run in found
     ]
-    print_table(f"Runs of {file.head.name}", columns, rows)
+    print_table(f"Runs of {name or path}", columns, rows)
 
 
-def show(survey: Survey, run: RunId, json: Json = False) -> None:
+def show(survey: Audited, run: RunId, json: Json = False) -> None:
     """Show a run and its lineage: every stage, with its settings, files and hashes."""
     from ..warehouse.lineage import describe_run
 
-    file = opened(survey)
-    found = describe_run(file.warehouse, file.survey.name, run)
+    found = describe_run(*audited(survey), run)
     if json:
         return print_json(found)
     say(f"Run {run}: {found['command']}, round {found['round']} of {found['survey']}")

@@ -73,7 +73,7 @@ def write_new(folder: Path, files: dict[str, bytes]) -> None:
             hint="Name a new folder.",
         )
     for name, data in files.items():
-        with replacing(folder / name) as stream:
+        with replacing(folder / name, public=True) as stream:
             stream.write(data)
 
 

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from ..schemas.survey.file import SurveyFile
 
 Survey = Annotated[Path, typer.Argument(metavar="SURVEY", help="The survey's TOML file.")]
+Audited = Annotated[
+    Path, typer.Argument(metavar="SURVEY", help="The survey's TOML file, or a warehouse's file.")
+]
+Surveys = Annotated[list[Path], typer.Argument(metavar="SURVEY...", help="The survey files.")]
 Round = Annotated[
     str | None,
     typer.Option(
@@ -44,3 +48,15 @@ def opened(survey: Path) -> "SurveyFile":
     file = SurveyFile.load(survey)
     require_warehouse(file.warehouse)
     return file
+
+
+def audited(given: Path, *, required: bool = True) -> tuple[Path, str | None]:
+    """A warehouse and a survey's name. A warehouse's own file stands for all its surveys."""
+    from ..schemas.survey.file import SurveyFile, is_warehouse
+    from ..warehouse.connection import require_warehouse
+
+    file = None if is_warehouse(given) else SurveyFile.load(given, whole=False)
+    path = file.warehouse if file else given
+    if required or file is None or path.exists():
+        require_warehouse(path)
+    return path, file and file.head.name

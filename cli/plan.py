@@ -24,7 +24,10 @@ def plan(
         list[str] | None, typer.Option(metavar="COLUMN", help="A frame column that makes domains.")
     ] = None,
     simulate: Annotated[
-        int | None, typer.Option(metavar="R", min=2, help="Also draw and estimate each R times.")
+        int | None,
+        typer.Option(
+            metavar="R", min=2, max=1_000_000, help="Also draw and estimate each R times."
+        ),
     ] = None,
     round: Round = None,
     json: Json = False,

@@ -1,4 +1,4 @@
-"""The commands that release estimates, and prove and preserve what is stored."""
+"""The commands that release estimates, and prove what is stored."""
 
 import sys
 from dataclasses import asdict
@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Json, Round, Survey, opened
+from .options import Audited, Json, Round, Survey, audited, opened
 from .terminal import print_json, print_table, progress, say, warn
 
 
@@ -41,7 +41,7 @@ def release(
 
 
 def verify(
-    survey: Survey,
+    survey: Audited,
     head: Annotated[
         str | None, typer.Option(metavar="HASH", help="A head that `release` printed.")
     ] = None,
@@ -54,9 +54,9 @@ def verify(
     from ..stages.core.replay import TOLERANCE
     from ..warehouse import verification
 
-    file = opened(survey)
+    path, name = audited(survey)
     with progress():
-        verdict = verification.verify(file.warehouse, file.survey.name, round, head)
+        verdict = verification.verify(path, name, round, head)
     if json:
         print_json({"verified": not verdict.faults} | asdict(verdict))
     elif verdict.faults:
@@ -72,16 +72,6 @@ def verify(
         )
         say("\n".join([*verdict.notes, f"Head: {verdict.head}"]))
     raise typer.Exit(1 if verdict.faults else 0)
-
-
-def backup(
-    survey: Survey, target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]
-) -> None:
-    """Make a consistent copy of the warehouse, even while flows run."""
-    from ..warehouse import audit_access
-
-    audit_access.backup(opened(survey).warehouse, target)
-    say(f"Wrote {target} ({target.stat().st_size:,} bytes).")
 
 
 def retrieve(

@@ -1,12 +1,16 @@
 """``report``: a round's report and tables, from the warehouse alone."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..errors import DamagedError, PurgedError
 from .options import Round, Survey, opened, warn_if_stale
 from .terminal import say, warn
+
+if TYPE_CHECKING:
+    from ..schemas.survey.file import SurveyFile
 
 
 def report(
@@ -30,10 +34,13 @@ def report(
     from ..stages.core.run import Run
     from ..tasks.release_checks import changed_publication
     from ..tasks.rounds import choose_round
+    from ..warehouse.purges import kept_reports
     from ..warehouse.stage_store import WarehouseStore
 
     file = opened(survey)
     label, stages = choose_round(file, round), WarehouseStore(file.warehouse, file.survey.name)
+    if (kept := kept_reports(file.warehouse, file.survey.name, label)) is not None:
+        return _write_kept(file, label, kept, public, revision, output)
     edition = Edition.of(stages, label, public=public, revision=revision)
     if revision is None:
         warn(changed_publication(Run(file, label, stages, stages), edition.publication))
@@ -48,5 +55,45 @@ def report(
     document = round_report(edition)
     usual = [file.output(label, default_name(edition, suffix, revision)) for suffix in FORMATS]
     for path in [output] if output else usual:
-        write(document, file.unless_own(path))
+        write(document, file.unless_own(path), public=public and edition.release is not None)
+        say(f"Wrote {path}")
+
+
+def _write_kept(
+    file: "SurveyFile",
+    label: str,
+    kept: list[dict[str, Any]],
+    public: bool,
+    revision: int | None,
+    output: Path | None,
+) -> None:
+    """Write a purged round's public files: those of a revision, or else the latest."""
+    from ..formats.writing import replacing
+    from ..reports.output import format_of
+    from ..warehouse.integrity import intact_file
+
+    # A draft comes last, as the figures of the round did.
+    wanted = revision if revision is not None or not kept else kept[-1]["revision"]
+    chosen = [row for row in kept if public and row["revision"] == wanted]
+    if not chosen:
+        revisions = sorted({row["revision"] for row in kept} - {None})
+        raise PurgedError(
+            f"Round {label!r} was purged, so this report cannot be made.",
+            hint=f"It keeps {'its' if kept else 'no'} public report"
+            + (f", of revision {', '.join(map(str, revisions))}" if revisions else "")
+            + (": give --public." if kept and not public else ".")
+            + " `samplewright export SURVEY estimates` gives its figures.",
+        )
+    if wanted is None:
+        warn(["These figures were not released, so this is a draft."])
+    for row in chosen:
+        name = Path(row["name"])
+        if output and format_of(output) != name.suffix:
+            continue
+        if (found := intact_file(file.warehouse, row["sha256"], row["name"])) is None:
+            raise DamagedError(f"The archived copy of {name} is missing or altered.")
+        name = name.with_stem(f"{name.stem}-revision-{revision}") if revision else name
+        path = output or file.output(label, name.name)
+        with replacing(file.unless_own(path), public=wanted is not None) as stream:
+            stream.write(found.data)
         say(f"Wrote {path}")

@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
+from .options import Surveys
 from .terminal import print_table, say
 
 
 def serve(
-    surveys: Annotated[list[Path], typer.Argument(metavar="SURVEY...", help="The survey files.")],
+    surveys: Surveys,
     host: Annotated[
         str, typer.Option(help="Beyond loopback, a credential is needed.")
     ] = "127.0.0.1",

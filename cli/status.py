@@ -1,10 +1,16 @@
-"""``status``: how far each round has come, and its response rates."""
+"""``status``: how far each round has come, what needs a person, and the response rates."""
 
-from typing import Any
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
 
-from .options import Json, Round, Survey
+import typer
+
+from ..errors import SamplewrightError, first_few
+from .options import Json, Round, Surveys
 from .terminal import print_json, print_table, say
 
+_NEEDS_A_PERSON = 4
 _COUNTS = (
     "sampled",
     "complete",
@@ -17,36 +23,80 @@ _COUNTS = (
 )
 
 
-def status(survey: Survey, round: Round = None, json: Json = False) -> None:
-    """Show each round's progress, and one round's outcomes and response rates by stratum."""
+def status(
+    surveys: Surveys,
+    round: Round = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exit with 4 if a round is overdue or failing.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Show each round's progress, what is overdue or failing, and one round's response rates."""
+    states: list[dict[str, Any]] = []
+    failures: list[SamplewrightError] = []
+    for survey in surveys:
+        try:
+            states.append(_state(survey, round, whole=check))
+        except SamplewrightError as error:
+            # One survey that cannot be read must not hide the others.
+            failures.append(error)
+    if not json:
+        for state in states:
+            _print_state(state, rates=len(surveys) == 1)
+    elif surveys[1:] or states:
+        print_json(states if surveys[1:] else states[0])
+    if failures:
+        failures[0].others += failures[1:]
+        raise failures[0]
+    if check and any(state["problems"] for state in states):
+        raise typer.Exit(_NEEDS_A_PERSON)
+
+
+def _state(survey: Path, round_label: str | None, *, whole: bool) -> dict[str, Any]:
     from ..schemas.survey.file import SurveyFile
+    from ..tasks.health import problems, uncollected_files
     from ..tasks.rounds import calendar, choose_round
     from ..warehouse.progress import survey_status
 
-    file = SurveyFile.load(survey, whole=False)
-    label = choose_round(file, round)
-    found = survey_status(file.warehouse, file.head.name, label)
+    file = SurveyFile.load(survey, whole=whole)
+    found = survey_status(file.warehouse, file.head.name, choose_round(file, round_label))
     schedule = calendar(file)
-    found["missed"] = schedule.missed() if schedule else []
+    waiting = uncollected_files(file, [row["round"] for row in found["rounds"]])
     for row in found["rounds"]:
         row["open"] = schedule and schedule.is_open(row["round"])
-    if json:
-        return print_json(found)
+        row["uncollected"] = waiting.get(row["round"], [])
+    waiting = {r["round"]: r["uncollected"] for r in found["rounds"] if r["state"] != "purged"}
+    return found | {
+        "missed": schedule.missed() if schedule else [],
+        "problems": [asdict(problem) for problem in problems(file, schedule, waiting)],
+    }
+
+
+def _print_state(found: dict[str, Any], *, rates: bool) -> None:
+    label = found["round"]
     if found["rounds"]:
         _print_rounds(found)
     else:
-        say(f"No round of {file.head.name} is drawn yet.")
-    if found["rounds"] and not found["response"]:
-        say(f"\nRound {label} has no collected returns.")
+        say(f"No round of {found['survey']} is drawn yet.")
+    lines = [
+        f"Not collected in round {row['round']}: {first_few(row['uncollected'])}."
+        for row in found["rounds"]
+        if row["uncollected"]
+    ]
     if found["missed"]:
-        say(f"\nMissed: {', '.join(found['missed'])}. The schedule's next tick catches up.")
-    if rates := found["response"]:
-        rows = [[row["domain"], *(row[key] for key in _COUNTS)] for row in rates]
+        lines.append(f"Missed: {', '.join(found['missed'])}. The schedule's next tick catches up.")
+    lines += [f"Round {own['round']} is {own['kind']}. {own['text']}" for own in found["problems"]]
+    if rates and found["rounds"] and not found["response"]:
+        lines.append(f"Round {label} has no collected returns.")
+    if lines:
+        say("\n".join(["", *lines]))
+    if rates and (response := found["response"]):
+        rows = [[row["domain"], *(row[key] for key in _COUNTS)] for row in response]
         print_table(
             f"Outcomes in round {label}", ["stratum", *(f">{key}" for key in _COUNTS)], rows, 40
         )
-        _print_rates("Response rates (AAPOR), unweighted", rates, "")
-        _print_rates("Response rates (AAPOR), by design weight", rates, "_weighted")
+        _print_rates("Response rates (AAPOR), unweighted", response, "")
+        _print_rates("Response rates (AAPOR), by design weight", response, "_weighted")
 
 
 def _print_rounds(found: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 # A Prefect server on PostgreSQL, and a worker. Set POSTGRES_PASSWORD (letters and digits),
 # PREFECT_AUTH (user:password) and SURVEYS (a folder that uid 1000 can write), then:
 #   docker compose -f deploy/compose.yaml up -d
+#   cp deploy/prefect.yaml "$SURVEYS/shops/"    # and set the name and the times in the copy
 #   docker compose -f deploy/compose.yaml exec -w /surveys/shops \
 #     -e SAMPLEWRIGHT_SURVEY=/surveys/shops/survey.toml worker prefect deploy --all
 x-samplewright: &samplewright
@@ -45,7 +46,7 @@ services:
 
   worker:
     <<: *samplewright
-    command: prefect worker start --pool samplewright --type process
+    command: prefect worker start --pool samplewright --type process --limit 3
     depends_on:
       server:
         condition: service_healthy

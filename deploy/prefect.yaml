@@ -2,6 +2,7 @@
 # name and the times, set SAMPLEWRIGHT_SURVEY to the absolute path of the survey file, and run
 # `prefect deploy --all` there. The worker needs samplewright
 # installed, and must see the survey's folder at the same path.
+# Set no concurrency limit: a killed run would keep its slot, and ticks take turns by themselves.
 name: samplewright
 
 definitions:
@@ -11,7 +12,6 @@ definitions:
       survey: "{{ $SAMPLEWRIGHT_SURVEY }}"
     work_pool:
       name: samplewright
-    concurrency_limit: 1
 
 # The flows come from the installed package, so there is no code to fetch.
 pull:

@@ -5,7 +5,10 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
+from typing import cast
+from uuid import UUID
 
 from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
@@ -15,10 +18,12 @@ from prefect.types.entrypoint import EntrypointType
 from ..errors import InputError
 from ..formats.writing import replacing
 from ..schemas.survey.file import SurveyFile
+from .crons import check_crons
 from .prefect_flows import FLOWS
 from .server.connect import address_file, check_reachable, configured_url, using
 from .server.launch import launched
 from .server.origins import is_loopback
+from .ticks import LONGEST_START, cancel_overdue_ticks, close_dead_runs
 
 _CREDENTIALS = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
 
@@ -30,17 +35,22 @@ def serve(
     for name, count in Counter(file.survey.name for file in files).items():
         if count > 1:
             raise InputError(f"{count} of the surveys are named {name!r}.")
+    for file in files:
+        check_crons(file)
     with ExitStack() as stack:
-        url = configured_url() or stack.enter_context(_own_server(host, port, home))
+        url = (configured := configured_url()) or stack.enter_context(_own_server(host, port, home))
         check_reachable()
         # Paused schedules would hide that runs are being missed.
         runner = Runner(
             "samplewright", query_seconds=3, prefetch_seconds=1, limit=3, pause_on_shutdown=False
         )
         for file in files:
-            for deployment in deployments(file):
-                runner.add_deployment(deployment)
-            with replacing(address_file(file.warehouse)) as stream:
+            ids = [cast(UUID, runner.add_deployment(own)) for own in deployments(file)]
+            # On a server that has only just started, no run can be on its way.
+            close_dead_runs(file, ids, LONGEST_START if configured else timedelta(0))
+            for deployment in ids:
+                cancel_overdue_ticks(deployment, spared=1)
+            with replacing(address_file(file.warehouse), public=True) as stream:
                 stream.write(url.encode())
             stack.callback(address_file(file.warehouse).unlink, missing_ok=True)
         ready(url)
@@ -49,7 +59,7 @@ def serve(
 
 
 def deployments(file: SurveyFile) -> Iterator[RunnerDeployment]:
-    """One for each flow, named after the survey. Runs of one deployment take turns."""
+    """One for each flow, named after the survey."""
     schedule = file.survey.schedule
     for command, flow in FLOWS.items():
         cron = getattr(schedule, command, None)
@@ -58,7 +68,6 @@ def deployments(file: SurveyFile) -> Iterator[RunnerDeployment]:
             name=file.survey.name,
             parameters={"survey": str(file.path)},
             schedules=[Cron(cron, timezone=schedule.timezone)] if schedule and cron else [],
-            concurrency_limit=1,
             tags=[file.survey.name],
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

@@ -1,6 +1,6 @@
 """One flow run, spread over the rounds that it has to visit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from ..errors import SamplewrightError
@@ -10,6 +10,7 @@ from ..tasks.prefect_task import errors_without_data, log
 from ..tasks.rounds import calendar, is_tick
 from ..tasks.run import recorded
 from .result import FinishedRun
+from .steps import draw, finish_draw
 
 Steps = Callable[[Run], object]
 
@@ -18,7 +19,7 @@ def visit(
     command: str,
     survey: Path | str,
     round_label: str | int | None,
-    steps: dict[str, Steps],
+    steps: Mapping[str, Steps],
     *,
     reason: str | None = None,
     one_round: bool = False,
@@ -32,18 +33,18 @@ def visit(
         file = SurveyFile.load(survey)
     label = None if round_label is None else str(round_label)
     named = label is not None or reason is not None or one_round
+    steps = {"draw": draw, "draw list": finish_draw, **steps}
     runs: list[Run] = []
     failures: list[SamplewrightError] = []
     for name, own in [(command, label)] if named else _due(command, file):
         try:
-            with recorded(name.removesuffix(" on"), file, own, reason) as this:
+            with recorded(name.split()[0], file, own, reason) as this:
                 runs.append(this)
                 steps[name](this)
         except SamplewrightError as error:
             failures.append(error)
     if failures:
-        others = [f"Also: {failure.explain()}" for failure in failures[1:]]
-        failures[0].details = "\n".join(filter(None, [failures[0].details, *others]))
+        failures[0].others += failures[1:]
         raise failures[0]
     if not runs:
         log("No round is due.")
@@ -51,7 +52,10 @@ def visit(
 
 
 def _due(command: str, file: SurveyFile) -> Iterator[tuple[str, str | None]]:
-    """Missed draws come first. ``run on`` carries a round on without looking at its frame again."""
+    """The steps that are due, each with its round. Missed and unfinished draws come first.
+
+    A step's first word is its command. Those of two words do not look at the frame again.
+    """
     with errors_without_data():
         before = calendar(file)
     if before is None:
@@ -63,6 +67,8 @@ def _due(command: str, file: SurveyFile) -> Iterator[tuple[str, str | None]]:
     own = draws and not (tick and (drawn or before.is_before_start()))
     if draws or tick:
         yield from (("draw", label) for label in before.missed() if not (own and label == current))
+    if tick:
+        yield from (("draw list", label) for label in before.unlisted())
     due = []
     if command != "draw":
         with errors_without_data():

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from ..schemas.survey.file import SurveyFile
+from ..tasks.prefect_task import errors_without_data
 from . import steps
 from .due_rounds import visit
 from .result import FinishedRun
@@ -33,7 +34,7 @@ def collect(
         files: The files of returns. By default the new ones that match responses.files.
         round: The round's label. By default a schedule's open rounds, else the latest round.
     """
-    work = {"draw": steps.draw, "collect": partial(steps.collect, files=files)}
+    work = {"collect": partial(steps.collect, files=files)}
     return visit("collect", survey, round, work, one_round=bool(files))
 
 
@@ -44,11 +45,9 @@ def estimate(survey: Path, round: Round = None) -> FinishedRun | None:
         survey: The survey file.
         round: The round's label. By default a schedule's open rounds, else the latest round.
     """
-    patient = round is None and SurveyFile.load(survey).survey.schedule is not None
-    work = {
-        "draw": steps.draw,
-        "estimate": steps.estimate_if_possible if patient else steps.estimate,
-    }
+    with errors_without_data():
+        patient = round is None and SurveyFile.load(survey).survey.schedule is not None
+    work = {"estimate": steps.estimate_if_possible if patient else steps.estimate}
     return visit("estimate", survey, round, work)
 
 
@@ -60,5 +59,5 @@ def run(survey: Path, round: Round = None, redraw: str | None = None) -> Finishe
         round: The round's label. By default a schedule's open rounds, else the latest round.
         redraw: The reason for replacing a drawn sample.
     """
-    work = {"draw": steps.draw, "run": steps.draw_and_go_on, "run on": steps.go_on}
+    work = {"run": steps.draw_and_go_on, "run on": steps.go_on}
     return visit("run", survey, round, work, reason=redraw)

@@ -1,17 +1,20 @@
 """The process charts as Prefect flows."""
 
+import functools
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from prefect import Flow
 from prefect.client.schemas.objects import FlowRun, State
-from prefect.logging.loggers import flow_run_logger
 from prefect.runtime import flow_run as this_run
 
-from ..errors import InputError
+from ..errors import InputError, SamplewrightError
 from ..schemas.survey.file import SurveyFile
-from . import plain_flows
+from ..tasks.prefect_task import flow_run
+from ..tasks.rounds import is_tick
+from . import plain_flows, ticks
+from .notices import notify
 from .server.connect import prefect_server
 
 
@@ -34,22 +37,38 @@ def _run_name() -> str:
 
 
 def _notify(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """The message is Prefect's own, which never quotes data."""
-    from prefect.blocks.core import Block
+    notify(flow_run, state)
 
-    schedule = None
-    with suppress(InputError):
-        schedule = SurveyFile.load(flow_run.parameters["survey"]).survey.schedule
-    if schedule and schedule.notify:
-        block: Any = Block.load(schedule.notify)
-        block.notify(f"{state.message} (flow run {flow_run.id})", f"{flow_run.name} failed")
-        flow_run_logger(flow_run, flow).info("Notified %s", schedule.notify)
+
+def _name(chart: Callable[..., Any]) -> str:
+    return f"samplewright-{chart.__name__}"
+
+
+def _deployed(chart: Callable[..., Any]) -> Callable[..., Any]:
+    """The plain flow, with what it needs as a deployment's run or a schedule's tick."""
+
+    @functools.wraps(chart)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        run, work = flow_run(), functools.partial(chart, *args, **kwargs)
+        # A user's own deployment may call this function too.
+        if not (run and run.deployment_id and this_run.flow_name == _name(chart)):
+            return work()
+        try:
+            file = SurveyFile.load(args[0] if args else kwargs["survey"], whole=False)
+            with ticks.alive(file, run):
+                return ticks.take_turn(chart.__name__, file, run, work) if is_tick() else work()
+        except SamplewrightError as error:
+            if not is_tick():
+                raise
+            return ticks.unless_told(run, error)
+
+    return call
 
 
 def _flow(chart: Callable[..., Any]) -> ServedFlow:
     return ServedFlow(
-        chart,
-        name=f"samplewright-{chart.__name__}",
+        _deployed(chart),
+        name=_name(chart),
         description=(chart.__doc__ or "").split("\n")[0],
         flow_run_name=_run_name,
         persist_result=False,

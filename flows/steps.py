@@ -33,6 +33,13 @@ def draw(run: Run) -> Stage:
     return sample
 
 
+def finish_draw(run: Run) -> None:
+    """Write the field list of a sample whose own run did not get that far."""
+    sample = run.current("sample")
+    assert sample is not None
+    write_field_list(run, run.reuse(sample))
+
+
 def collect(run: Run, files: Sequence[Path] | None = None) -> None:
     if not (_take_in_listing(run) or files):
         return

@@ -20,7 +20,7 @@ from .foreign import NotATableError, refuse_binary, refuse_text, refuse_zipped
 from .request import Request
 from .skipped_rows import without_skipped_rows
 from .systems import apply_system, option_columns, with_several_answers
-from .table import MAX_FILE_BYTES, TextTable, check_unpacked
+from .table import MAX_FILE_BYTES, TextTable, check_lines, check_unpacked
 from .table_choice import choose_table
 from .typed import read_parquet, read_statistical
 from .workbooks import read_workbook
@@ -146,6 +146,7 @@ def _tables(data: bytes, source: str, request: Request, depth: int) -> list[Text
 def _of_text(data: bytes, source: str, request: Request) -> list[TextTable]:
     if not request.first_reader:
         refuse_binary(data, source)
+        check_lines(data, source)
     data, encoding, guessed = to_utf8(data, source, request.reading.encoding)
     data = data.removesuffix(b"\x1a")
     if not request.first_reader:

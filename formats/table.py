@@ -19,6 +19,7 @@ MAX_FILE_BYTES = 4 * 2**30
 MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_PACKING = 500
 MAX_COLUMNS = 20_000
+MAX_LINE_BYTES = 16 * 2**20
 MAX_SHEET_CELLS = 200_000_000
 
 
@@ -106,6 +107,20 @@ class TextTable:
 def check_width(columns: int, source: str) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(f"{source} has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")
+
+
+def check_lines(data: bytes, source: str) -> None:
+    """Refuse a text with a line beyond the limit, before anything is made of it."""
+    start = 0
+    while (end := start + MAX_LINE_BYTES + 1) <= len(data):
+        last = data.rfind(b"\n", start, end)
+        last = max(last, data.rfind(b"\r", max(start, last), end))
+        if last < 0:
+            raise InputError(
+                f"{source} has a line of more than {MAX_LINE_BYTES // 2**20} MB.",
+                hint="It is no table, or has lost its line ends. Export it again.",
+            )
+        start = last + 1
 
 
 def check_unpacked(size: int, source: str, packed: int | None = None) -> None:

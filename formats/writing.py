@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from .arrow import Column, pc, texts
+from .permissions import give_rights, make_folder
 
 _SHEET_ROWS = 1_048_575
 # After a sign, only what can call a function or a program. So -5 and +47 22 33 stay as they are.
@@ -81,14 +82,23 @@ def _without_formulas(table: pa.Table) -> tuple[pa.Table, int]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of ``path`` only once it is whole."""
+def replacing(path: Path, *, public: bool = False) -> Iterator[IO[bytes]]:
+    """A file that takes the place of ``path`` only once it is whole and on the disk.
+
+    Unless it is ``public``, a new one is closed to other accounts.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    is_open = public and not path.exists()
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         try:
+            draft.touch(0o666 if is_open else 0o600)
             with draft.open("wb") as stream:
                 yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if not is_open:
+                give_rights(draft, path)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -20,10 +20,15 @@ def default_name(edition: Edition, suffix: str, revision: int | None = None) -> 
     return f"{'report' if suffix == '.html' else 'tables'}-{version}{suffix}"
 
 
-def write(document: Document, path: Path) -> None:
-    if (writer := FORMATS.get(path.suffix.lower())) is None:
+def format_of(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in FORMATS:
         raise InputError(f"{path.name} must end in .html for the report, or .xlsx for its tables.")
-    with replacing(path) as stream:
+    return suffix
+
+
+def write(document: Document, path: Path, *, public: bool = False) -> None:
+    writer = FORMATS[format_of(path)]
+    with replacing(path, public=public) as stream:
         writer(document, stream)
 
 

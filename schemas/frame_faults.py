@@ -105,8 +105,8 @@ def without_errors(column: str, errors: Sequence[str]) -> Fault:
     return Fault(column, "is a spreadsheet's error", lambda text: ~text.isin(errors))
 
 
-def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) -> list[str]:
-    """A report for each fault that occurs. ``rows`` are the table's row numbers in its file."""
+def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) -> dict[str, str]:
+    """Each kind of fault that occurs, with its cases. ``rows`` are the row numbers in the file."""
     checks: dict[str, list[pa.Check]] = {}
     for number, fault in enumerate(faults):
         check = pa.Check(fault.passes, name=str(number), ignore_na=False, n_failure_cases=1)
@@ -119,11 +119,13 @@ def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) 
             schema.validate(table, lazy=True, inplace=True)
     except SchemaErrors as error:
         failed = {int(e.check.name): e.check_output for e in error.schema_errors if e.check}
-        return [_report(faults[n], np.asarray(failed[n]), table, rows) for n in sorted(failed)]
-    return []
+        return dict(_report(faults[n], np.asarray(failed[n]), table, rows) for n in sorted(failed))
+    return {}
 
 
-def _report(fault: Fault, passed: np.ndarray, table: pd.DataFrame, rows: np.ndarray) -> str:
+def _report(
+    fault: Fault, passed: np.ndarray, table: pd.DataFrame, rows: np.ndarray
+) -> tuple[str, str]:
     at = np.flatnonzero(~passed)
     first = at[np.argsort(rows[at])[:_SHOWN]]
     shown = [
@@ -131,8 +133,8 @@ def _report(fault: Fault, passed: np.ndarray, table: pd.DataFrame, rows: np.ndar
         for row, value in zip(rows[first], table[fault.column].iloc[first], strict=True)
     ]
     more = ", ..." if at.size > _SHOWN else ""
-    lines = [f"  {fault.column!r} {fault.what} in {at.size:,} row(s): {', '.join(shown)}{more}"]
-    return "\n".join(lines + ([f"    {fault.remedy}"] if fault.remedy else []))
+    lines = [f"in {at.size:,} row(s): {', '.join(shown)}{more}", fault.remedy]
+    return f"{fault.column!r} {fault.what}", "\n    ".join(filter(None, lines))
 
 
 def _id_faults(column: str) -> list[Fault]:

@@ -1,21 +1,19 @@
-"""What operators see of a run in Prefect's UI. No single respondent's value may be among it."""
+"""What operators see of a run in Prefect's UI. It has no figure that the public would not get."""
 
 import re
 from collections.abc import Sequence
 
-from ..formats.rounding import rounded
-from ..methods.estimation.statistics import STATISTICS
+from ..methods.disclosure.sensitivity import too_small
 from ..stages.core.run import Run
 from ..stages.core.stage import Json, Stage
 from .prefect_task import flow_run
 
-_FEWEST_RECORDS = 5
 _MOST_ROWS = 200
 
 
 def create_artifact(run: Run, stage: Stage) -> None:
     """Show a stage in Prefect, if it is of a kind that is shown there."""
-    shown = {"allocation": _allocation, "responses": _response, "estimates": _estimates}
+    shown = {"allocation": _allocation, "responses": _response, "publication": _estimates}
     if flow_run() and stage.kind in shown:
         shown[stage.kind](run, stage)
 
@@ -25,48 +23,55 @@ def _allocation(run: Run, allocation: Stage) -> None:
 
 
 def _response(run: Run, responses: Stage) -> None:
+    """Who answered is confidential too, so strata with few respondents are left out."""
+    whole, *strata = responses.table("response_rates").to_pylist()
+    counts = [row["complete"] + row["partial"] for row in strata]
+    small = too_small(counts, run.survey.confidentiality.min_contributors)
     rates = ("rr1", "rr2", "rr2_weighted")
     rows = [
         {name: row[name] for name in ("domain", "sampled", "returned", "complete", "partial")}
         | {name: "" if row[name] is None else f"{row[name]:.1%}" for name in rates}
-        for row in responses.table("response_rates").to_pylist()
+        for row in (whole, *(row for row, hidden in zip(strata, small, strict=True) if not hidden))
     ]
-    _create(run, "response rates", rows, f"{responses.summary}.")
+    left_out = " Strata with few respondents are left out." if small.any() else ""
+    _create(run, "response rates", rows, f"{responses.summary}.{left_out}")
 
 
-def _estimates(run: Run, estimates: Stage) -> None:
-    found = estimates.table("estimates").to_pylist()
+def _estimates(run: Run, publication: Stage) -> None:
+    """The figures as the public version has them. Only the round's latest are kept.
+
+    Two versions side by side could show a late respondent's value, or a cell that one withholds.
+    """
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import ArtifactFilter
+
+    from ..reports.figures import figures_of
+
+    settings = publication.settings.report
+    figures = figures_of(
+        publication.input("estimates"), publication, settings, public=True
+    ).values()
     rows = [
         {
-            "name": row["name"] + (f": {row['category']}" if row["category"] else ""),
-            "domain": row["domain"],
-            "estimate (SE)": "{} ({})".format(
-                *(rounded(row[k], row["se"]) for k in ("estimate", "se"))
-            ),
-            "interval": " to ".join(
-                rounded(row[end], row["se"]) for end in ("lower", "upper") if row[end] is not None
-            ),
-            "n": row["n"],
-            "flag": (row["flag"] or "").replace("_", " "),
+            "name": figure.title,
+            "domain": figure.domain,
+            "estimate": figure.value,
+            "SE": figure.se,
+            "interval": figure.interval,
+            "flag": ", ".join(figure.marks),
         }
-        for row in found
-        if _rests_on_several(row)
+        for figure in figures
+        if not figure.reason
     ]
-    hidden = f"{len(found) - len(rows):,} quantile(s) and figure(s) from few units are left out."
-    _create(run, "estimates", rows, hidden if len(rows) < len(found) else "")
+    with get_client(sync_client=True) as client:
+        same = ArtifactFilter.model_validate({"key": {"any_": [_key(run, "estimates")]}})
+        for earlier in client.read_artifacts(artifact_filter=same):
+            client.delete_artifact(earlier.id)
+    _create(run, "estimates", rows, f"A draft of the public version: {publication.summary}.")
 
 
-def _rests_on_several(row: Json) -> bool:
-    """Whether a figure shows no one respondent: a quantile does, and a rare category may."""
-    statistic = STATISTICS[row["statistic"]]
-    if (
-        statistic.order_statistic
-        or not row["se"]
-        or (row["category"] and statistic.shown_as != "share")
-    ):
-        return False
-    share = row["estimate"] if row["category"] else 1
-    return row["n"] * share >= _FEWEST_RECORDS and row["df"] > 1
+def _key(run: Run, title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", f"{run.survey.name} {run.round} {title}".lower()).strip("-")
 
 
 def _create(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
@@ -84,6 +89,6 @@ def _create(run: Run, title: str, rows: Sequence[Json], note: str = "") -> None:
     more = f"The first {_MOST_ROWS} of {len(rows):,} rows." if rows[_MOST_ROWS:] else ""
     create_markdown_artifact(
         "\n".join([*table, "", f"{note} {more}".strip()]),
-        key=re.sub(r"[^a-z0-9]+", "-", f"{run.survey.name} {run.round} {title}".lower()).strip("-"),
+        key=_key(run, title),
         description=f"{title.capitalize()} of {run.survey.name}, round {run.round}, run {run.id}",
     )

@@ -1,11 +1,13 @@
 """Which rounds of a scheduled survey need work at a given moment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from ..schemas.survey.operation import Schedule
+
+_VISITED = {"collect": "collected_at", "estimate": "estimated_at", "run": "estimated_at"}
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,27 @@ class Calendar:
         return [
             schedule.label(number)
             for number in range(now + 1 if first is None else first, now + 1)
-            if not rounds.get(number, {}).get("drawn")
+            if not any(rounds.get(number, {}).get(key) for key in ("drawn", "purged"))
             and (due := schedule.draw_time(number)) is not None
             and due <= self.moment
         ]
+
+    def unlisted(self) -> list[str]:
+        """The open rounds whose field list may not have been written."""
+        unlisted = (row for row in self.history if row["unlisted"] and not row["purged"])
+        return sorted(row["round"] for row in unlisted if self.is_open(row["round"]))
+
+    def unvisited(self, command: str) -> list[str]:
+        """The rounds that were due at the command's last scheduled time, and not seen since."""
+        if (tick := self.schedule.last_time(command, self.moment)) is None:
+            return []
+        seen = {
+            row["round"]: max(row["drawn_at"], row[_VISITED[command]] or row["drawn_at"])
+            for row in self.history
+            if row["drawn"]
+        }
+        due = replace(self, moment=tick).due(command, retry=False)
+        return [label for label in due if seen[label].replace(tzinfo=UTC) < tick]
 
     def is_open(self, label: str) -> bool:
         number = self.schedule.number(label)
@@ -64,7 +83,7 @@ class Calendar:
                 row["round"],
                 self.schedule.closes(number).astimezone(UTC).replace(tzinfo=None),
             )
-            last = row["collected_at" if command == "collect" else "estimated_at"]
+            last = row[_VISITED[command]]
             behind = last is None or last < closed or (command != "collect" and row["uncovered"])
             behind = behind or (retry and row["last_failed"])
             within = number <= self.schedule.at(self.moment) and label >= (
@@ -73,6 +92,7 @@ class Calendar:
             if (
                 row["drawn"]
                 and within
+                and not row["purged"]
                 and (self.is_open(label) or (behind and not row["released"]))
             ):
                 found.append(label)

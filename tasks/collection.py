@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..errors import InputError, first_few
+from ..errors import DefectError, InputError, explained, first_few
 from ..formats.database import QUERY_FILE, as_file, rows_in, run_query
 from ..formats.reading import InputFile
 from ..schemas.survey.responses import Responses
@@ -34,8 +34,13 @@ def ingest(run: Run, sample: Stage, path: Path) -> None:
     """Store one file as a batch. A file that cannot be read does not stop the others."""
     try:
         store_batch(run, sample, run.read(path))
-    except InputError as error:
-        run.failures.append(error)
+    except Exception as error:
+        failure = explained(error)
+        if not isinstance(failure, InputError | DefectError):
+            raise
+        if path.name not in failure.message:
+            failure.message = f"{path.name}: {failure.message}"
+        run.failures.append(failure)
 
 
 @task("Querying the database")

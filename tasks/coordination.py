@@ -1,6 +1,8 @@
 """What a coordinated sample takes from the rounds before it, and from other surveys."""
 
-from ..errors import InputError
+from contextlib import suppress
+
+from ..errors import InputError, PurgedError
 from ..methods.designs.coordination import furthest_start
 from ..stages.core.run import Run
 from ..stages.core.stage import Stage
@@ -35,8 +37,9 @@ def tell_shared_units(run: Run, sample: Stage) -> None:
     """Note the overlap with avoided surveys, which grows if they rotate at other speeds."""
     for survey in run.survey.selection.avoid:
         latest = run.store.of_survey(survey).all(kind="sample")[-1]
-        share = overlap(sample.table("sample"), first_stage(latest))
-        run.note(f"{share:.0%} of the sample is also in the latest sample of {survey!r}.")
+        with suppress(PurgedError):
+            share = overlap(sample.table("sample"), first_stage(latest))
+            run.note(f"{share:.0%} of the sample is also in the latest sample of {survey!r}.")
 
 
 def _origin_of(run: Run, survey: str) -> Origin:

@@ -1,12 +1,12 @@
 """The files of returns that wait to be collected."""
 
-import hashlib
 import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, first_few
+from ..formats.file_hash import file_hash
 from ..stages.core.groups import natural
 from ..stages.core.run import Run
 
@@ -17,7 +17,7 @@ def uncollected(run: Run) -> list[Path]:
     """The files that match ``responses.files`` and are not in the warehouse, by name."""
     known = {batch.details.sha256 for batch in run.store.batches(run.round)}
     paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
-    return [path for path in paths if _sha256(path) not in known]
+    return [path for path in paths if file_hash(path) not in known]
 
 
 def uncollected_warnings(run: Run) -> list[str]:
@@ -32,7 +32,7 @@ def _passed_over(run: Run) -> list[str]:
     folders = {
         os.path.relpath(path.parent, run.file.path.parent): wider
         for path, wider in run.file.passed_over(run.round)
-        if _sha256(path) not in known
+        if file_hash(path) not in known
     }
     if not folders:
         return []
@@ -48,7 +48,7 @@ def _not_the_last_export(run: Run) -> list[str]:
     if not (section and section.full_exports and batches) or section.modules:
         return []
     paths = sorted(run.file.response_files(run.round), key=lambda path: natural(str(path)))
-    if not paths or _sha256(paths[-1]) not in {batch.details.sha256 for batch in batches[:-1]}:
+    if not paths or file_hash(paths[-1]) not in {batch.details.sha256 for batch in batches[:-1]}:
         return []
     return [
         f"{batches[-1].details.file} was collected last, and so replaces {paths[-1].name}. If that "
@@ -99,11 +99,3 @@ def _age(path: Path) -> float:
         return abs(time.time() - path.stat().st_ctime)
     except OSError:
         return 0
-
-
-def _sha256(path: Path) -> str | None:
-    try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return None

@@ -23,7 +23,7 @@ def write_field_list(run: Run, sample: Stage) -> None:
 
 @task("Writing the report")
 def write_report(run: Run) -> None:
-    """Write the internal report. The results are stored, so a failure to write is only noted."""
+    """Write the internal report. The results are stored, so a failure is left to a later run."""
     from ..reports.edition import Edition
     from ..reports.output import default_name, round_report, write
     from ..warehouse.stage_store import WarehouseStore
@@ -35,6 +35,7 @@ def write_report(run: Run) -> None:
     try:
         write(document, path)
     except InputError as error:
+        run.deferred = True
         run.note(f"The report is not up to date: {error}")
     else:
         run.tell(f"report: {path}")

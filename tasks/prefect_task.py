@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
-from ..errors import SamplewrightError, WarehouseBusyError, WarehouseWriteError, explained
+from ..errors import WarehouseBusyError, WarehouseWriteError, explained
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,11 +43,13 @@ def errors_without_data() -> Iterator[None]:
     """Keep data out of the exceptions that Prefect stores: their text and their causes."""
     try:
         yield
-    except SamplewrightError as error:
-        error.__context__ = None
-        raise error from None
     except Exception as error:
-        raise explained(error) from None
+        failure = explained(error)
+        try:
+            raise failure from None
+        finally:
+            # Python would keep the first exception here, and tblib would pickle it.
+            failure.__context__ = None
 
 
 def perform(name: str, doing: str, work: Callable[[], T], description: str | None = None) -> T:

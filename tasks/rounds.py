@@ -1,5 +1,8 @@
 """Which round a command means."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 
 from ..schemas.survey.fields import check_label
@@ -10,11 +13,24 @@ from ..warehouse.run_records import rounds
 from .calendar import Calendar
 from .prefect_task import flow_run
 
+_STANDS_FOR: ContextVar[datetime | None] = ContextVar("stands_for", default=None)
+
 
 def moment() -> datetime:
     """The time that a flow run was scheduled for, which it may start long after."""
     prefect_run = flow_run()
-    return (prefect_run and prefect_run.expected_start_time) or datetime.now(UTC)
+    own = (prefect_run and prefect_run.expected_start_time) or datetime.now(UTC)
+    return max(own, _STANDS_FOR.get() or own)
+
+
+@contextmanager
+def standing_for(later: datetime | None) -> Iterator[None]:
+    """Let a late tick do the work of the one that was scheduled for a later time."""
+    token = _STANDS_FOR.set(later)
+    try:
+        yield
+    finally:
+        _STANDS_FOR.reset(token)
 
 
 def is_tick() -> bool:

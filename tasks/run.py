@@ -1,10 +1,12 @@
 """A run's record in the warehouse: its start, and its end however that comes."""
 
+import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC
 
 from ..errors import (
+    DefectError,
     InputError,
     SamplewrightError,
     UncollectedError,
@@ -37,12 +39,14 @@ def recorded(
         if run.failures:
             uncollected = UncollectedError(f"{len(run.failures)} file(s) could not be collected.")
             uncollected.run_id = run.id
-            raise uncollected
+            # A defect is still a defect, although the other files were collected.
+            defects = [failure for failure in run.failures if isinstance(failure, DefectError)]
+            raise defects[0] if defects else uncollected
     except BaseException as error:
         outcome, message = "interrupted", None
         if isinstance(error, SamplewrightError):
-            lines = [error.details, *(failure.explain() for failure in run.failures)]
-            error.details = "\n".join(filter(None, lines))
+            error.others += [failure for failure in run.failures if failure is not error]
+            error.shown_by = f"samplewright show {shlex.quote(str(file.path))} {run.id}"
             passing = isinstance(error, WarehouseBusyError | WarehouseWriteError)
             outcome, message = "interrupted" if passing else "failed", error.explain()
         # If the warehouse is what failed, the next run closes this one.

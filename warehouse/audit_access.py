@@ -1,6 +1,5 @@
-"""An auditor's ways in: queries, copies of the warehouse, and the original files."""
+"""An auditor's ways in: queries and the original files."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,12 +7,12 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from ..errors import DamagedError, InputError
+from ..errors import DamagedError, InputError, PurgedError
 from ..formats.reading import InputFile
-from . import chain
-from .connection import isolated, reading, rows, transaction
-from .engine import FOR_WRITING, attach, attached_alone
+from .connection import isolated, reading, rows
+from .engine import refuse_if_damaged
 from .integrity import intact_file
+from .purges import purged_files
 
 
 def query(path: Path, text: str) -> pa.Table:
@@ -31,46 +30,10 @@ def query(path: Path, text: str) -> pa.Table:
                 )
             return connection.sql(text).to_arrow_table()
         except duckdb.Error as error:
+            refuse_if_damaged(path, error)
             raise InputError(
                 "The query failed.", details=str(error), hint="SHOW TABLES lists the views."
             ) from None
-
-
-def backup(path: Path, target: Path) -> None:
-    """Copy the warehouse in its own format, while writers wait.
-
-    In the copy, the runs that were going are ended as such.
-    """
-    if target.suffix == ".wal":
-        raise InputError("DuckDB keeps its log in .wal files, so a backup needs another name.")
-    if target.exists():
-        raise InputError(f"{target} exists, and a backup overwrites nothing.")
-    draft = target.with_name(f".{target.name}.{os.getpid()}.duckdb")
-    log = draft.with_name(f"{draft.name}.wal")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with attached_alone(path) as connection:
-                attach(connection, draft, FOR_WRITING, "copied")
-                connection.execute("COPY FROM DATABASE warehouse TO copied")
-            with transaction(draft) as connection:
-                for run_id in chain.unended(connection):
-                    chain.add_link(
-                        connection,
-                        run_id,
-                        "unfinished",
-                        "It had not ended when this backup was made.",
-                    )
-            if log.exists():
-                raise OSError(0, "the disk is full")
-            draft.rename(target)
-        finally:
-            draft.unlink(missing_ok=True)
-            log.unlink(missing_ok=True)
-    except (OSError, duckdb.Error) as error:
-        raise InputError(
-            f"{target} cannot be written: {getattr(error, 'strerror', error)}."
-        ) from None
 
 
 def archived_files(path: Path, survey: str) -> list[dict[str, Any]]:
@@ -107,6 +70,8 @@ def archived_file(path: Path, survey: str, wanted: str) -> InputFile:
             hint="`samplewright retrieve SURVEY` lists their hashes.",
         )
     ((sha256, name),) = found.items()
+    if sha256 in purged_files(path):
+        raise PurgedError(f"{name} was purged, and only its hash is kept.")
     if (file := intact_file(path, sha256, name)) is None:
         raise DamagedError(f"The archived copy of {name} is missing or altered.")
     return file

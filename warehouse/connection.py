@@ -4,8 +4,7 @@ A reader leaves a file of an older format as it is. A writer upgrades it.
 """
 
 import logging
-import os
-import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +13,19 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from ..errors import DamagedError, InputError, WarehouseWriteError
-from .engine import FOR_WRITING, attached, attached_alone
+from . import liveness
+from .drafts import draft_for, finish
+from .engine import (
+    FOR_WRITING,
+    RESTORE,
+    attached,
+    attached_alone,
+    log_of,
+    patience,
+    refuse_if_cut_short,
+    refuse_if_damaged,
+    stayed_busy,
+)
 from .overlay import show_additions, use_overlay
 from .statements import insert, next_number, now, rows
 from .upgrade import check_format, migrate, migrations, present_format, stored_format
@@ -30,6 +41,8 @@ __all__ = [
     "require_warehouse",
     "rows",
     "transaction",
+    "undisturbed",
+    "upgrade",
     "writing",
 ]
 
@@ -39,14 +52,17 @@ _log = logging.getLogger(__name__)
 def require_warehouse(path: Path) -> None:
     """Refuse a file that is missing, foreign, of a newer format, or without its format."""
     if not path.exists():
+        _refuse_if_lost(path)
         raise InputError(f"There is no warehouse at {path} yet.", hint="Draw a sample first.")
     with attached(path, "READ_ONLY") as connection:
+        refuse_if_cut_short(connection, path)
         check_format(connection, path)
 
 
 def ensure_warehouse(path: Path) -> None:
     """Create the warehouse if there is none, and refuse any other file in its place."""
     if not path.exists():
+        _refuse_if_lost(path)
         _create(path)
     require_warehouse(path)
 
@@ -71,11 +87,38 @@ def isolated(path: Path) -> Iterator[DuckDBPyConnection]:
 @contextmanager
 def writing(path: Path) -> Iterator[DuckDBPyConnection]:
     """One transaction, which first upgrades an older file. If it fails, the file stays old."""
-    with transaction(path) as connection:
-        if (version := stored_format(connection, path)) < present_format():
-            _log.info("Upgrading the warehouse from format %d", version)
-            migrate(connection, version, present_format())
+    with _gate(path), transaction(path) as connection:
+        upgrade(connection, path)
         yield connection
+
+
+def upgrade(connection: DuckDBPyConnection, path: Path) -> None:
+    if (version := stored_format(connection, path)) < present_format():
+        _log.info("Upgrading the warehouse from format %d", version)
+        migrate(connection, version, present_format())
+
+
+@contextmanager
+def undisturbed(path: Path) -> Iterator[None]:
+    """Wait until no run is going, and let none begin, so that the file can be replaced."""
+    deadline = time.monotonic() + patience()
+    while True:
+        with _gate(path):
+            if not (going := liveness.living_runs(path)):
+                yield
+                return
+        if time.monotonic() > deadline:
+            raise stayed_busy(path, f"Run {going[0]} is still going.")
+        time.sleep(0.2)
+
+
+@contextmanager
+def _gate(path: Path) -> Iterator[None]:
+    """Writers take turns here, since DuckDB's own lock is lost when the file is replaced."""
+    with liveness.locked(path, "writer", patience()) as free:
+        if not free:
+            raise stayed_busy(path, "Another samplewright is writing to it.")
+        yield
 
 
 @contextmanager
@@ -87,6 +130,7 @@ def transaction(path: Path) -> Iterator[DuckDBPyConnection]:
             yield connection
             connection.commit()
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+            refuse_if_damaged(path, error)
             raise WarehouseWriteError(
                 f"The warehouse {path} could not be written. No stage is half stored.",
                 details=f"  {error}",
@@ -105,25 +149,28 @@ def _overlay_if_older(connection: DuckDBPyConnection, path: Path) -> bool:
         raise DamagedError(
             f"{path} does not have the tables of its format, {version}.",
             details=f"  {error}",
-            hint="`samplewright verify SURVEY` tells more. Restore a backup.",
+            hint=f"`samplewright verify SURVEY` tells more. {RESTORE}",
         ) from None
     return True
 
 
+def _refuse_if_lost(path: Path) -> None:
+    if log_of(path).exists() and not path.exists():
+        raise DamagedError(
+            f"The warehouse {path} is gone, but its log {log_of(path).name} is there.",
+            hint="`samplewright restore SURVEY FILE` puts a backup back. To begin anew, delete "
+            "the log.",
+        )
+
+
 def _create(path: Path) -> None:
     """The file appears whole or not at all, and of two that create it one wins."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.duckdb")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with draft_for(path) as draft:
             with transaction(draft) as connection:
                 migrate(connection, 0, present_format())
-            if draft.with_name(draft.name + ".wal").exists():
-                raise OSError(0, "the disk is full")
+            finish(draft, path)
             _publish(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
-            draft.with_name(draft.name + ".wal").unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"The warehouse {path} cannot be created: {error.strerror}.") from None
 

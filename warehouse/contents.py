@@ -15,7 +15,10 @@ def store_content(
     connection: DuckDBPyConnection, run_id: int, name: str, table: pa.Table, sha256: str
 ) -> int:
     """The id of these rows, which are added unless the warehouse has them."""
-    query = "SELECT content_id FROM store.contents WHERE name = ? AND sha256 = ?"
+    query = (
+        "SELECT content_id FROM store.contents c ANTI JOIN store.purged USING (content_id) "
+        "WHERE name = ? AND c.sha256 = ?"
+    )
     if known := rows(connection, query, name, sha256):
         return known[0]["content_id"]
     content_id = next_number(connection, "contents", "content_id")

@@ -9,7 +9,7 @@ import logging
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import duckdb
@@ -17,6 +17,7 @@ import tenacity
 from duckdb import DuckDBPyConnection
 
 from ..errors import DamagedError, InputError, WarehouseBusyError
+from ..formats.permissions import creating_with, private_mode
 
 _log = logging.getLogger(__name__)
 
@@ -25,12 +26,16 @@ FOR_WRITING = "STORAGE_VERSION 'v1.4.0'"
 _PATIENCE = "SAMPLEWRIGHT_BUSY_SECONDS"
 # DuckDB's lock is between processes. Within one, connections take turns.
 _TURN = threading.RLock()
+_HEADER_BYTES = 3 * 4096
+_SIGNS_OF_DAMAGE = ("Corrupt database file", "Could not read enough bytes", "Serialization Error")
+RESTORE = "`samplewright restore SURVEY FILE` puts a backup in its place, and keeps this file."
 
 
 @contextmanager
 def attached(path: Path, options: str) -> Iterator[DuckDBPyConnection]:
     """A connection of the shared engine, on which the file is the catalog ``warehouse``."""
-    with _TURN:
+    # DuckDB's log holds what is written, so it must be as closed as the file.
+    with _TURN, creating_with(private_mode(path)) if options == FOR_WRITING else nullcontext():
         connection = _engine().cursor()
         try:
             attach(connection, path, options)
@@ -39,12 +44,7 @@ def attached(path: Path, options: str) -> Iterator[DuckDBPyConnection]:
             # Whatever state the engine is in, closing it lets go of the file.
             _engine().close()
             _engine.cache_clear()
-            if isinstance(error, duckdb.Error) and "Corrupt database file" in str(error):
-                raise DamagedError(
-                    f"The warehouse {path} is damaged.",
-                    details=f"  {error}",
-                    hint="Restore a backup.",
-                ) from None
+            refuse_if_damaged(path, error)
             raise
         else:
             _detach(connection)
@@ -57,17 +57,17 @@ def attached_alone(path: Path) -> Iterator[DuckDBPyConnection]:
     """The file as it is stored, read-only, on an engine whose settings touch no other."""
     with _TURN, _new_engine() as connection:
         attach(connection, path, "READ_ONLY")
-        yield connection
+        try:
+            yield connection
+        except duckdb.Error as error:
+            refuse_if_damaged(path, error)
+            raise
 
 
 def attach(
     connection: DuckDBPyConnection, path: Path, options: str, name: str = "warehouse"
 ) -> None:
     """Attach a file, and wait for it while another process holds it."""
-    try:
-        seconds = float(os.environ.get(_PATIENCE, 120))
-    except ValueError:
-        raise InputError(f"{_PATIENCE} must be a number of seconds.") from None
 
     def waiting(state: tenacity.RetryCallState) -> None:
         if state.attempt_number == 15:
@@ -76,7 +76,7 @@ def attach(
     patiently = tenacity.Retrying(
         retry=tenacity.retry_if_exception(_is_taken),
         wait=tenacity.wait_random_exponential(multiplier=0.01, max=0.4),
-        stop=tenacity.stop_after_delay(seconds),
+        stop=tenacity.stop_after_delay(patience()),
         before_sleep=waiting,
         reraise=True,
     )
@@ -85,13 +85,71 @@ def attach(
         patiently(connection.execute, f"ATTACH '{quoted}' AS {name} (TYPE duckdb, {options})")
     except duckdb.Error as error:
         if _is_taken(error):
-            raise WarehouseBusyError(
-                f"The warehouse {path} stayed busy for {seconds:g} s.",
-                details=f"  {error}",
-                hint=f"Close the program that holds it, or raise {_PATIENCE}.",
-            ) from None
+            raise stayed_busy(path, str(error)) from None
+        refuse_if_damaged(path, error)
         raise InputError(f"{path} cannot be opened as a warehouse.", details=f"  {error}") from None
     connection.execute("USE warehouse; SET enable_progress_bar = false")
+
+
+def patience() -> float:
+    """For how many seconds to wait for the warehouse."""
+    try:
+        return float(os.environ.get(_PATIENCE, 120))
+    except ValueError:
+        raise InputError(f"{_PATIENCE} must be a number of seconds.") from None
+
+
+def stayed_busy(path: Path, holder: str) -> WarehouseBusyError:
+    return WarehouseBusyError(
+        f"The warehouse {path} stayed busy for {patience():g} s.",
+        details=f"  {holder}",
+        hint=f"Let the program that holds it end, or raise {_PATIENCE}.",
+    )
+
+
+def log_of(path: Path) -> Path:
+    """DuckDB's write-ahead log, which stays beside the file if a writer is killed."""
+    real = path.resolve()
+    return real.with_name(f"{real.name}.wal")
+
+
+def refuse_if_damaged(path: Path, error: BaseException) -> None:
+    """Say in our words what DuckDB's error means, if it means that the file is not whole."""
+    if not isinstance(error, duckdb.Error):
+        return
+    text = str(error)
+    if "replaying WAL" in text and "Permission denied" not in text:
+        raise DamagedError(
+            f"The log {log_of(path)} does not fit the warehouse beside it.",
+            details=f"  {text}",
+            hint="That happens when a backup is copied over a warehouse. Put it back with "
+            "`samplewright restore SURVEY FILE`, which sets the log aside.",
+        ) from None
+    lost_header = "not a valid DuckDB" in text and _has_lost_its_header(path)
+    if lost_header or any(sign in text for sign in _SIGNS_OF_DAMAGE):
+        raise _damaged(path, text) from None
+
+
+def refuse_if_cut_short(connection: DuckDBPyConnection, path: Path) -> None:
+    """DuckDB would notice only on reading a lost block, and a writer could go on till then."""
+    query = "SELECT used_blocks * block_size FROM pragma_database_size() WHERE database_name = ?"
+    ((used,),) = connection.execute(query, ["warehouse"]).fetchall()
+    size = path.stat().st_size
+    if size < _HEADER_BYTES + used and not log_of(path).exists():
+        raise _damaged(path, f"It has {size:,} bytes of at least {_HEADER_BYTES + used:,}.")
+
+
+def _damaged(path: Path, sign: str) -> DamagedError:
+    return DamagedError(
+        f"The warehouse {path} is damaged or cut short.", details=f"  {sign}", hint=RESTORE
+    )
+
+
+def _has_lost_its_header(path: Path) -> bool:
+    """Whether a file that DuckDB disowns is too short for its mark, or begins with zeros."""
+    with path.open("rb") as stream:
+        start = stream.read(12)
+    return not any(start) or (len(start) < 12 and not start.decode("latin-1").strip().isprintable())
 
 
 @functools.cache

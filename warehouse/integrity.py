@@ -11,14 +11,33 @@ from ..stages.core.hashing import table_hash
 from .archive import load_file
 from .connection import reading, rows
 from .contents import load_content
+from .purges import purged_files
 from .views import stage_tables
+
+# No purge excuses the loss of a table that a kept round has.
+_UNPURGED = """
+FROM store.contents WHERE content_id NOT IN (
+    SELECT content_id FROM store.purged WHERE content_id IS NOT NULL
+    EXCEPT SELECT content_id FROM store.stage_tables JOIN store.stages USING (stage_id)
+    ANTI JOIN (SELECT survey, round FROM store.runs WHERE command = 'purge') USING (survey, round)
+) ORDER BY content_id
+"""
+_ARCHIVE = """
+SELECT sha256, file, parts FROM (
+    SELECT sha256, min(file) AS file FROM (
+        SELECT sha256, file FROM store.run_stages WHERE sha256 IS NOT NULL
+        UNION ALL SELECT sha256, name FROM store.kept_reports
+    ) GROUP BY 1
+) FULL JOIN (SELECT sha256, list(part ORDER BY part) AS parts FROM store.files GROUP BY 1)
+USING (sha256) ORDER BY sha256
+"""
 
 
 def altered_contents(path: Path) -> tuple[dict[int, str], list[str]]:
     """What is wrong with each table that is not as stored, and rows that belong to none."""
     strays, shapes = [], {}
     with reading(path) as connection:
-        contents = rows(connection, "FROM store.contents ORDER BY content_id")
+        contents = rows(connection, _UNPURGED)
         known = {(content["name"], content["content_id"]) for content in contents}
         for name, columns in stage_tables(connection).items():
             cells = "coalesce(len(cells), 0)" if "cells" in columns else "0"
@@ -59,16 +78,9 @@ def _fault(path: Path, content: dict[str, Any], shape: dict[str, Any] | None) ->
 
 def archive_faults(path: Path) -> Iterator[str]:
     with reading(path) as connection:
-        files = rows(
-            connection,
-            "SELECT sha256, file, parts FROM "
-            "(SELECT sha256, min(file) AS file FROM store.run_stages WHERE sha256 IS NOT "
-            "NULL GROUP BY 1) "
-            "FULL JOIN (SELECT sha256, list(part ORDER BY part) AS parts FROM "
-            "store.files GROUP BY 1) "
-            "USING (sha256) ORDER BY sha256",
-        )
-    for file in files:
+        files = rows(connection, _ARCHIVE)
+    purged = purged_files(path)
+    for file in (file for file in files if file["sha256"] not in purged):
         if file["file"] is None:
             yield f"The archive holds a file that no run read, with the hash {file['sha256']}."
         elif (

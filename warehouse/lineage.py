@@ -65,9 +65,10 @@ def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: in
     return stage
 
 
-def describe_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
+def describe_run(path: Path, survey: str | None, run_id: int) -> dict[str, Any]:
     """A run with each stage that it used: settings, inputs, files and hashes."""
-    run, stages = find_run(path, survey, run_id), WarehouseStore(path, survey)
+    run = find_run(path, survey, run_id)
+    stages = WarehouseStore(path, run["survey"])
     steps = {run_id: run["steps"]}
     described = []
     for stage in stages_of_run(stages, run):

@@ -49,7 +49,9 @@ SELECT round, drawn_at, files, estimates_id, changes_id, publication_id,
      WHERE stage_id = sample_id AND contents.name = 'sample') AS sampled,
     (SELECT (details::JSON ->> 'responded')::BIGINT FROM current WHERE stage_id = responses_id)
         AS responded,
-    CASE WHEN stale THEN 'estimates are out of date'
+    CASE WHEN round IN (SELECT round FROM store.runs WHERE survey = $1 AND command = 'purge')
+         THEN 'purged'
+         WHEN stale THEN 'estimates are out of date'
          WHEN estimates_id = released_id THEN 'released'
          WHEN estimates_id IS NOT NULL THEN 'estimated'
          WHEN files > 0 THEN 'collecting'
@@ -67,16 +69,23 @@ WITH visits AS (
         max(due_at) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_at,
         max(run_id) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_by,
         bool_or(command = 'release') AS released,
+        bool_or(command = 'purge') AS purged,
         min(due_at) FILTER (command IN ('draw', 'run')) AS first_tried_at,
         arg_max(outcome = 'failed', run_id) AS last_failed
     FROM (SELECT *, outcome IN ('completed', 'failed') AS ended FROM main.runs WHERE survey = $1)
     GROUP BY round
 ), stored AS (
-    SELECT round, bool_or(kind = 'sample') AS drawn, max(run_id) FILTER (kind = 'batch') AS fed_by
+    SELECT round, max(run_id) FILTER (kind = 'batch') AS fed_by,
+        max(stage_id) FILTER (kind = 'sample') AS sample_id,
+        min(ended_at) FILTER (kind = 'sample') AS drawn_at
     FROM store.stages WHERE survey = $1 GROUP BY round
+), listed AS (
+    SELECT stage_id FROM store.run_stages JOIN store.run_ends USING (run_id)
+    WHERE outcome IN ('completed', 'partial')
 )
-SELECT round, collected_at, estimated_at, released, first_tried_at, last_failed,
-    coalesce(drawn, false) AS drawn,
+SELECT round, collected_at, estimated_at, released, purged, first_tried_at, last_failed, drawn_at,
+    sample_id IS NOT NULL AS drawn,
+    coalesce(sample_id NOT IN (FROM listed), false) AS unlisted,
     coalesce(fed_by > estimated_by, false) AS uncovered
 FROM visits LEFT JOIN stored USING (round)
 """
@@ -95,7 +104,11 @@ def is_stale(path: Path, survey: str, round_label: str) -> bool:
 
 
 def round_history(path: Path, survey: str) -> list[dict[str, Any]]:
-    """When each round was last visited. ``uncovered`` means that returns have come since then."""
+    """When each round was last visited.
+
+    ``uncovered`` means that returns have come since then, and ``unlisted`` that no run which had
+    the sample in hand came to its end, so that the field list may be missing.
+    """
     with reading(path) as connection:
         return rows(connection, _HISTORY, survey)
 
@@ -122,3 +135,17 @@ def survey_status(path: Path, survey: str, round_label: str) -> dict[str, Any]:
                 round_label,
             )
     return found
+
+
+def collected_files(path: Path, survey: str) -> list[dict[str, Any]]:
+    """Each file of returns by round, name, size and hash, and when it was first read."""
+    if not path.exists():
+        return []
+    with reading(path) as connection:
+        return rows(
+            connection,
+            "SELECT f.round, file, bytes, sha256, min(started_at) AS read_at "
+            "FROM main.input_files f JOIN store.runs USING (run_id) "
+            "WHERE f.survey = ? AND kind = 'batch' GROUP BY ALL",
+            survey,
+        )

@@ -9,6 +9,7 @@ from ..errors import InputError
 from . import chain
 from .connection import insert, reading, rows, writing
 from .progress import round_states
+from .purges import refuse_if_purged
 from .runs import add_run
 
 _RELEASES = "FROM main.releases WHERE survey = ? AND round = ? ORDER BY revision"
@@ -29,6 +30,7 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
     """
     survey, label = facts["survey"], facts["round"]
     with writing(path) as connection:
+        refuse_if_purged(connection, survey, label)
         state = next(
             (row for row in round_states(connection, survey) if row["round"] == label), None
         )

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ..errors import PurgedError
 from ..stages.core.differences import changed_rows, changed_settings, moved_estimates
 from ..stages.core.stage import Json, Stage
 from ..stages.pipeline import PIPELINE
@@ -74,7 +75,10 @@ def _compare(stages: WarehouseStore, kind: str, before: Stage | None, after: Sta
     )
     main, rows = before.declaration.tables[0], []
     if main.by_id and old[main.name] != new[main.name]:
-        tables = before.table(main.name), after.table(main.name)
+        try:
+            tables = before.table(main.name), after.table(main.name)
+        except PurgedError as error:
+            return found | {"same": False, "rows": [str(error)]}
         # A unit that returns a row for each member has no one row to compare.
         if all(len(table["id"].unique()) == len(table) for table in tables):
             rows = changed_rows(*tables)

@@ -9,26 +9,29 @@ from . import liveness
 from .connection import reading, rows
 
 
-def list_runs(path: Path, survey: str, round_label: str | None = None) -> list[dict[str, Any]]:
+def list_runs(
+    path: Path, survey: str | None, round_label: str | None = None
+) -> list[dict[str, Any]]:
+    """The runs of a survey and a round, or of any."""
     with reading(path) as connection:
         found = rows(
             connection,
             "SELECT * EXCLUDE (survey_file, survey_text, settings, packages) FROM main.runs "
-            "WHERE survey = ? AND round = coalesce(?, round) ORDER BY run_id",
+            "WHERE survey = coalesce(?, survey) AND round = coalesce(?, round) ORDER BY run_id",
             survey,
             round_label,
         )
         return [_as_it_stands(path, run) for run in found]
 
 
-def find_run(path: Path, survey: str, run_id: int) -> dict[str, Any]:
+def find_run(path: Path, survey: str | None, run_id: int) -> dict[str, Any]:
     """A run, with the ``steps`` that it took."""
     with reading(path) as connection:
-        query = "SELECT * FROM main.runs WHERE survey = ? AND run_id::HUGEINT = ?"
+        query = "SELECT * FROM main.runs WHERE survey = coalesce(?, survey) AND run_id::HUGEINT = ?"
         found = [_as_it_stands(path, run) for run in rows(connection, query, survey, run_id)]
         if not found:
             raise InputError(
-                f"The survey {survey!r} has no run {run_id}.",
+                f"{f'The survey {survey!r}' if survey else path} has no run {run_id}.",
                 hint="`samplewright runs SURVEY` lists them.",
             )
         query = "SELECT * EXCLUDE (run_id) FROM store.run_stages WHERE run_id = ? ORDER BY step"

@@ -1,9 +1,10 @@
 """The start and the end of each run."""
 
-import getpass
 import json
+import os
 import platform
 import socket
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from duckdb import DuckDBPyConnection
 from .. import __version__
 from . import chain, liveness
 from .connection import insert, migrations, next_number, now, writing
+from .purges import refuse_if_purged
 
 _PACKAGES = ("duckdb", "numpy", "pandas", "pandera", "prefect", "pyarrow", "pydantic", "scipy")
 
@@ -31,9 +33,9 @@ def start_run(path: Path, **facts: object) -> int:
 
 def add_run(connection: DuckDBPyConnection, path: Path, **facts: object) -> int:
     """``facts`` are columns of ``store.runs``. Runs that have died are ended first."""
-    for dead in chain.unended(connection):
-        if not liveness.is_alive(path, dead):
-            chain.add_link(connection, dead, "died", "Its process ended before it did.")
+    end_dead_runs(connection, path)
+    if facts["command"] != "purge":
+        refuse_if_purged(connection, str(facts["survey"]), str(facts["round"]))
     packages = {"samplewright": __version__, "python": platform.python_version()}
     packages |= {name: metadata.version(name) for name in _PACKAGES}
     run_id = next_number(connection, "runs", "run_id")
@@ -51,6 +53,12 @@ def add_run(connection: DuckDBPyConnection, path: Path, **facts: object) -> int:
     return run_id
 
 
+def end_dead_runs(connection: DuckDBPyConnection, path: Path) -> None:
+    for dead in chain.unended(connection):
+        if not liveness.is_alive(path, dead):
+            chain.add_link(connection, dead, "died", "Its process ended before it did.")
+
+
 def end_run(path: Path, run_id: int, outcome: str, message: str | None) -> None:
     ended = False
     try:
@@ -62,8 +70,13 @@ def end_run(path: Path, run_id: int, outcome: str, message: str | None) -> None:
         liveness.let_go(path, run_id, ended=ended)
 
 
-def user_name() -> str | None:
+def user_name() -> str:
+    """The account that this process runs as. Anyone can set ``USER``, so that plays no part."""
+    if sys.platform == "win32":
+        return os.getlogin()
+    import pwd
+
     try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return None
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return f"uid {os.getuid()}"

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from ..errors import DamagedError, InputError
+from ..errors import DamagedError, InputError, PurgedError
 from ..formats.reading import InputFile
 from ..stages.core.hashing import table_hash, to_json
 from ..stages.core.stage import Stage
@@ -16,6 +16,8 @@ from ..stages.pipeline import KINDS
 from .archive import is_archived, load_file, pack, store_file
 from .connection import insert, next_number, now, reading, rows, writing
 from .contents import load_content, store_content
+from .engine import RESTORE
+from .purges import purged_contents
 from .releases import releases_of
 
 
@@ -37,6 +39,10 @@ class WarehouseStore(Store):
     def record(self, stage: Stage) -> dict[str, Any]:
         """A stage's row of the view ``stages``, with the ``contents`` of its tables."""
         return self._records[stage.id]
+
+    def contents_read(self) -> set[int]:
+        """The content ids of the tables that have been asked for so far."""
+        return set(self._tables)
 
     def get(self, stage_id: int) -> Stage:
         if stage_id not in self._stages:
@@ -111,21 +117,26 @@ class WarehouseStore(Store):
             tuple(self.get(source) for source in record["inputs"]),
             record["summary"],
             record["warnings"],
-            lambda name: self._table(record["contents"][name]),
+            lambda name: self._table(record["contents"][name], record["round"]),
             record["stage_id"],
             record["key"],
             record["round"],
             record["run_id"],
         )
 
-    def _table(self, content: dict[str, Any]) -> pa.Table:
+    def _table(self, content: dict[str, Any], round_label: str) -> pa.Table:
         if (content_id := content["content_id"]) not in self._tables:
             with reading(self.path) as connection:
                 table = load_content(connection, content)
+                if table.num_rows == 0 and content_id in purged_contents(connection):
+                    raise PurgedError(
+                        f"Round {round_label!r} of {self.survey!r} was purged, and its table "
+                        f"{content['name']!r} is gone."
+                    )
             if self._checked and table_hash(table) != content["sha256"]:
                 raise DamagedError(
                     f"The stored table {content['name']!r} has been altered or damaged.",
-                    hint="`samplewright verify SURVEY` tells more. Restore a backup.",
+                    hint=f"`samplewright verify SURVEY` tells more. {RESTORE}",
                 )
             self._tables[content_id] = table
         return self._tables[content_id]

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from .. import __version__
 from ..errors import DamagedError, InputError
+from .engine import RESTORE
 from .statements import insert, now, rows
 from .views import create_views
 
@@ -64,4 +65,4 @@ def migrate(connection: DuckDBPyConnection, start: int, end: int) -> None:
 
 
 def _lost_format(path: Path) -> DamagedError:
-    return DamagedError(f"{path} has lost the record of its format.", hint="Restore a backup.")
+    return DamagedError(f"{path} has lost the record of its format.", hint=RESTORE)

@@ -1,4 +1,4 @@
-"""``verify``: the hashes of the whole warehouse, and a replay of one survey's stages."""
+"""``verify``: the hashes of the whole warehouse, and a replay of its stages."""
 
 import logging
 from collections.abc import Iterator
@@ -11,25 +11,72 @@ from ..stages.core.stage import Stage
 from . import chain, liveness
 from .connection import reading, rows
 from .integrity import altered_contents, archive_faults
+from .purges import purges
 from .stage_store import WarehouseStore
 from .structure import structure_faults
 
 _log = logging.getLogger(__name__)
 _SHORTEST_HEAD = 16
+_ROUNDS = """
+SELECT survey, round FROM store.stages WHERE survey = coalesce(?, survey)
+GROUP BY ALL ORDER BY min(stage_id)
+"""
 
 
 @dataclass
 class Verdict:
-    """``faults`` is empty if all is as it was stored."""
+    """``faults`` is empty if all is as it was stored. ``purged`` rounds are not replayed."""
 
     runs: int = 0
     stages: int = 0
     head: str | None = None
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    purged: list[chain.Row] = field(default_factory=list)
 
 
-def verify(path: Path, survey: str, round_label: str | None, head: str | None) -> Verdict:
+def verify(path: Path, survey: str | None, round_label: str | None, head: str | None) -> Verdict:
+    """Without a ``survey``, every survey's stages are replayed."""
+    verdict = check_hashes(path, head)
+    if verdict.faults:
+        return verdict
+    with reading(path) as connection:
+        rounds = [tuple(row.values()) for row in rows(connection, _ROUNDS, survey)]
+        purged = {(row["survey"], row["round"]): row for row in purges(connection, survey)}
+    chosen = [own for own in dict.fromkeys([*rounds, *purged]) if round_label in (None, own[1])]
+    if not chosen:
+        raise InputError(
+            "The warehouse has nothing"
+            + (f" of {survey!r}" if survey else "")
+            + (f" in round {round_label!r}." if rounds else ".")
+        )
+    for name, label in chosen:
+        if purge := purged.get((name, label)):
+            verdict.purged.append(purge)
+            verdict.notes.append(
+                f"Round {label} of {name} can no longer be replayed. {purge['user_name']} purged "
+                f"it on {purge['purged_at']:%Y-%m-%d} (run {purge['run_id']}): {purge['reason']}"
+            )
+            continue
+        # Each round gets a reader of its own, so that only one frame is in memory.
+        stages = WarehouseStore(path, name)
+        for stage in stages.all(label):
+            if fault := replay_fault(stages, stage):
+                verdict.faults.append(fault)
+                return verdict
+            verdict.stages += 1
+    return verdict
+
+
+def replay_fault(stages: WarehouseStore, stage: Stage) -> str | None:
+    """How a stage's replay differs from it, if it does."""
+    _log.info("Replaying %s", _named(stages, stage), extra={"passing": True})
+    found = list(_replay(stages, stage))
+    return "\n  ".join([f"{_named(stages, stage)} does not replay.", *found]) if found else None
+
+
+def check_hashes(path: Path, head: str | None = None) -> Verdict:
+    """The tables and views, the chain, and every stored table and archived file."""
     verdict = Verdict()
     _log.info("Checking the hashes", extra={"passing": True})
     verdict.faults += structure_faults(path)
@@ -56,26 +103,6 @@ def verify(path: Path, survey: str, round_label: str | None, head: str | None) -
             "\n  ".join([*lines, *_replay(stages, stages.get(first["stage_id"]))])
         )
     verdict.faults += [*strays, *archive_faults(path)]
-    if verdict.faults:
-        return verdict
-
-    labels = dict.fromkeys(user["round"] for user in users if user["survey"] == survey)
-    if not labels or round_label not in (None, *labels):
-        raise InputError(
-            f"The warehouse has nothing of {survey!r}"
-            + (f" in round {round_label!r}." if labels else ".")
-        )
-    for label in labels if round_label is None else [round_label]:
-        # Each round gets a reader of its own, so that only one frame is in memory.
-        stages = WarehouseStore(path, survey)
-        for stage in stages.all(label):
-            _log.info("Replaying %s", _named(stages, stage), extra={"passing": True})
-            if found := list(_replay(stages, stage)):
-                verdict.faults.append(
-                    "\n  ".join([f"{_named(stages, stage)} does not replay.", *found])
-                )
-                return verdict
-            verdict.stages += 1
     return verdict
 
 

@@ -13,6 +13,7 @@ import threading
 import time
 from contextlib import suppress
 
+from .busy import RetryWhenBusy
 from .origins import OwnOriginOnly, is_loopback
 
 _GRACE_SECONDS = 10
@@ -44,7 +45,8 @@ def main(host: str, port: str, scratch: str | None = None) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = OwnOriginOnly(create_app(ephemeral=bool(scratch), final=True), is_loopback(host))
+    api = RetryWhenBusy(create_app(ephemeral=bool(scratch), final=True))
+    app = OwnOriginOnly(api, is_loopback(host))
     servers.append(uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="on")))
     servers[0].run([listener])
     os._exit(0)

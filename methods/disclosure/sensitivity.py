@@ -1,5 +1,6 @@
 """Which cells would tell too much of one contributor, and how uncertain they must stay."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,3 +115,12 @@ def _two_largest(amounts: Matrix) -> tuple[Floats, Floats]:
     top = amounts.data == largest[row]
     np.maximum.at(second, row[~top], amounts.data[~top])
     return largest, np.where(sum_by_group(row, top, rows) > 1, largest, second)
+
+
+def too_small(respondents: Sequence[int], least: int) -> Mask:
+    """The groups with too few respondents, and one more if even together they have too few."""
+    count = np.array(respondents)
+    small = count < least
+    if small.any() and not small.all() and count[small].sum() < least:
+        small[np.argmin(np.where(small, np.inf, count))] = True
+    return small

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...formats.arrow import to_numpy
 from ...methods.designs.selection import DESIGNS
+from ...methods.disclosure.sensitivity import too_small
 from ...methods.weighting.response_rates import response_rates
 from ...schemas.survey.responses import RESPONDED
 from ...stages.collection.fieldwork import OUTCOMES
@@ -195,15 +196,10 @@ def _small_strata(edition: Edition) -> np.ndarray:
 
 
 def _are_small(edition: Edition, respondents: Sequence[int]) -> np.ndarray:
-    """The strata that the public sees only together: the small ones, and more if they are few."""
-    count = np.array(respondents)
+    """The strata that the public sees only together."""
     if not (edition.public and edition.publication):
-        return np.zeros(count.size, dtype=bool)
-    least = edition.publication.settings.confidentiality.min_contributors
-    small = count < least
-    if small.any() and not small.all() and count[small].sum() < least:
-        small[np.argmin(np.where(small, np.inf, count))] = True
-    return small
+        return np.zeros(len(respondents), dtype=bool)
+    return too_small(respondents, edition.publication.settings.confidentiality.min_contributors)
 
 
 def _added(rows: Sequence[Json], keys: Sequence[str], **more: object) -> Json:

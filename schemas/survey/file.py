@@ -4,11 +4,13 @@ import codecs
 import glob
 import json
 import os
+import re
 import tomllib
 import typing
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -20,6 +22,23 @@ from .head import BODY, Head
 
 if TYPE_CHECKING:
     from .model import Survey
+
+
+_MAX_BYTES = 16 * 2**20
+_MAX_DEPTH = 50
+# The parser's time and memory grow with the square of a key's parts.
+_DEEP_KEY = re.compile(
+    rf"""(?m)^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{_MAX_DEPTH}}}"""
+)
+
+
+def is_warehouse(path: Path) -> bool:
+    """Whether a file is DuckDB's, or is named as if it were."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return stream.read(12)[8:] == b"DUCK" or path.suffix == ".duckdb"
+    return path.suffix == ".duckdb" and not path.is_dir()
 
 
 @dataclass(frozen=True)
@@ -79,10 +98,20 @@ class SurveyFile:
         names = glob.glob(pattern, root_dir=self.path.parent, recursive=True)  # noqa: PTH207
         return {self.path.parent / name for name in names}
 
+    @cached_property
+    def response_patterns(self) -> list[str]:
+        """``responses.files``. If only the head was checked, what is no pattern is left out."""
+        if type(self.head) is not Head:
+            return self.survey.responses.files if self.survey.responses else []
+        section = tomllib.loads(self.text).get("responses")
+        given = section.get("files") if isinstance(section, dict) else None
+        listed = given if isinstance(given, list) else [given]
+        return [pattern for pattern in listed if pattern and isinstance(pattern, str)]
+
     def response_files(self, round_label: str) -> list[Path]:
         """The files that match ``responses.files``, less hidden and temporary ones."""
         found: set[Path] = set()
-        for pattern in self.survey.responses.files if self.survey.responses else []:
+        for pattern in self.response_patterns:
             found |= self._matching(pattern, round_label)
         return sorted(path for path in found if path.is_file() and not _is_temporary(path))
 
@@ -90,7 +119,7 @@ class SurveyFile:
         """The files in subfolders that a pattern does not reach, each with one that would."""
         taken = {*self.response_files("*"), *self.response_files(round_label)}
         output = self.locate(self.survey.output, round_label) / self.survey.name
-        for pattern in self.survey.responses.files if self.survey.responses else []:
+        for pattern in self.response_patterns:
             folder, _, name = pattern.replace("\\", "/").rpartition("/")
             deeper = [f"{folder}/**/{name}"] if folder else []
             for wider in (*deeper, f"{pattern}/**"):
@@ -117,22 +146,40 @@ def json_schema() -> str:
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+    if is_warehouse(path):
+        raise InputError(
+            f"{path} is a warehouse, and this command needs the survey file.",
+            hint="Only verify, runs, show and sql take a warehouse.",
+        )
     try:
-        data = path.read_bytes()
+        with path.open("rb") as stream:
+            data = stream.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"The survey file {path} cannot be read: {error.strerror}.",
             hint="`samplewright init DIR --example california` writes one to start from.",
         ) from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is above a survey file's limit of {_MAX_BYTES // 2**20} MB.")
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = data.decode("utf-16" if utf16 else "utf-8-sig")
-        return text, tomllib.loads(text)
+        if not _DEEP_KEY.search(text) and _depth(content := tomllib.loads(text)) <= _MAX_DEPTH:
+            return text, content
+    except RecursionError:
+        pass
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text.", hint="Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         hint = 'Text goes in straight quotes, and a path uses / : file = "data/frame.csv".'
         raise InputError(f"{path} is not valid TOML: {error}.", hint=hint) from None
+    raise InputError(f"{path} has arrays or tables nested more than {_MAX_DEPTH} deep.")
+
+
+def _depth(value: object) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
 
 
 def parse_survey(content: dict[str, Any], source: str) -> "Survey":

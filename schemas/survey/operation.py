@@ -102,6 +102,14 @@ class Schedule(Section):
         first = next(CronSim(self.draw, self.begins(number) - timedelta(seconds=1)), None)
         return first if first is not None and self.at(first) == number else None
 
+    def last_time(self, command: str, moment: datetime) -> datetime | None:
+        """A command's latest scheduled time up to a moment."""
+        if (cron := getattr(self, command, None)) is None:
+            return None
+        after = (moment + timedelta(seconds=1)).astimezone(ZoneInfo(self.timezone))
+        last = next(CronSim(cron, after, reverse=True), None)
+        return last and last.astimezone(UTC)
+
 
 class Compute(Section):
     """Where the strata are selected and plans are simulated."""

@@ -123,7 +123,10 @@ ALLOCATION = StageKind(
     settings=AllocationSettings,
     details=AllocationDetails,
     inputs=[Input("frame"), Input("responses", optional=True, find=earlier_returns)],
-    tables=[Table("allocation", AllocationTable), Table("models", ModelsTable)],
+    tables=[
+        Table("allocation", AllocationTable, aggregate=True),
+        Table("models", ModelsTable, aggregate=True),
+    ],
     settings_for=allocation_settings,
     compute={1: _allocate},
 )

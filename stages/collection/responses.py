@@ -174,8 +174,8 @@ RESPONSES = StageKind(
             for_export=lambda s: _without_unused_member(s, s.table("rejects")),
         ),
         Table("edits", EditsTable),
-        Table("batches", BatchesTable),
-        Table("response_rates", ResponseRatesTable),
+        Table("batches", BatchesTable, aggregate=True),
+        Table("response_rates", ResponseRatesTable, aggregate=True),
     ],
     settings_for=responses_settings,
     # The second version types columns as ``Variables`` tells, and follows submissions' keys.

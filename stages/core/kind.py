@@ -51,6 +51,7 @@ class Table:
         exported: Whether ``export`` offers it.
         for_export: Gives it as users get it, if that is not as it is stored.
         by_id: Whether it is sorted by ``id``, so that ``diff`` can compare its rows.
+        aggregate: Whether it has no row of a single unit, so that ``purge`` keeps it.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Table:
     exported: bool = True
     for_export: Callable[[Stage], pa.Table] | None = None
     by_id: bool = False
+    aggregate: bool = False
 
     def export(self, stage: Stage) -> pa.Table:
         return self.for_export(stage) if self.for_export else stage.table(self.name)
@@ -80,6 +82,7 @@ class StageKind(Generic[S, D]):
             one replays by its own. So whatever changes a result needs a new version.
         path: The file that ``Run.execute`` reads for it, as the survey file names it.
         several: Whether a round has a current one for each file. The warehouse knows only batches.
+        dispensable: Whether a round does without it if it needs a round that was purged.
         dataset: The dataset as a stage of this kind leaves it.
         describe: What the report's section on methods says of it, if the estimates rest on it.
     """
@@ -95,6 +98,7 @@ class StageKind(Generic[S, D]):
     compute: Mapping[int, Callable[["Job[S, D]"], Result]]
     path: Callable[[S], str] | None = None
     several: bool = False
+    dispensable: bool = False
     dataset: Callable[[Stage[S, D]], "Dataset"] | None = None
     describe: Callable[[Stage[S, D]], str] | None = None
 

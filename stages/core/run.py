@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from ...errors import InputError
+from ...errors import PurgedError, SamplewrightError
 from ...formats.reading import InputFile
 from ...schemas.survey.file import SurveyFile
 from ...schemas.survey.model import Survey
@@ -55,7 +55,7 @@ class Run:
     upgrades: bool = True
     tell: Callable[[str], None] = lambda _: None
     used: list[Stage] = field(default_factory=list)
-    failures: list[InputError] = field(default_factory=list)
+    failures: list[SamplewrightError] = field(default_factory=list)
     deferred: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -132,7 +132,14 @@ class Run:
                     "brings that up to date, unless the figures are released and unchanged."
                 )
             return self.reuse(stored)
-        return self.keep(job, job.compute(), job.key(_KEY_TEXT))
+        try:
+            result = job.compute()
+        except PurgedError as error:
+            if len(needed := kind.renewing(job.inputs)) == len(job.inputs):
+                raise
+            self.note(f"{error} The {kind.name} do without that round.")
+            return self.execute(kind, settings, needed)
+        return self.keep(job, result, job.key(_KEY_TEXT))
 
     def is_unchanged(self, kind: StageKind, stage: Stage | None) -> bool:
         """Whether a stage, or the lack of one, fits the settings and the file as they are now."""

@@ -136,7 +136,7 @@ PUBLICATION = StageKind(
         Input("estimates"),
         Input("publication", optional=True, find=_last_released, renews=False),
     ],
-    tables=[Table("suppression", SuppressionTable)],
+    tables=[Table("suppression", SuppressionTable, aggregate=True)],
     settings_for=publication_settings,
     compute={1: _publish},
 )

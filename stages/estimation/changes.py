@@ -120,8 +120,9 @@ CHANGES = StageKind(
     settings=ChangesSettings,
     details=Details,
     inputs=[Input("estimates"), Input("estimates", find=_base)],
-    tables=[Table("changes", ChangesTable)],
+    tables=[Table("changes", ChangesTable, aggregate=True)],
     settings_for=_settings,
+    dispensable=True,
     compute={1: _compare},
 )
 

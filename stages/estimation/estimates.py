@@ -96,9 +96,9 @@ ESTIMATES = StageKind(
         Input("responses", optional=True, find=_previous_responses, renews=False),
     ],
     tables=[
-        Table("estimates", EstimatesTable),
+        Table("estimates", EstimatesTable, aggregate=True),
         Table("imputations", ImputationsTable),
-        Table("quality", QualityTable),
+        Table("quality", QualityTable, aggregate=True),
     ],
     settings_for=_settings,
     # The first has neither guards nor leverage. ``first_algorithm`` marks where else it differs.

@@ -14,10 +14,10 @@ from ...schemas.survey.design import Frame, GivenSample
 from ...schemas.survey.fields import as_list
 
 
-def about_rows(table: TextTable, section: Frame | GivenSample) -> tuple[list[str], list[str]]:
+def about_rows(table: TextTable, section: Frame | GivenSample) -> tuple[dict[str, str], list[str]]:
     """The fault of totals rows, and warnings of other rows that may be no units."""
     if table.by_first_reader or len(table) == 0:
-        return [], []
+        return {}, []
     named = table.column(section.id) if section.id else table.cells.column(0)
     classes = [*section.strata, *as_list(section.cluster or [])]
     found = stray_rows(table, section.id, classes)
@@ -26,11 +26,10 @@ def about_rows(table: TextTable, section: Frame | GivenSample) -> tuple[list[str
         return first_few([f"row {table.rows[k]} ({named[k].as_py()!r:.40})" for k in at.tolist()])
 
     remedy = f"Rows that are no units go in {section.key}.skip_rows."
-    faults = [
-        f"  The amounts are the sum of other rows in {at.size:,} row(s): {listed(at)}\n    {remedy}"
-        for at in [found.totals]
-        if at.size
-    ]
+    faults = {}
+    if found.totals.size:
+        cases = f"in {found.totals.size:,} row(s): {listed(found.totals)}\n    {remedy}"
+        faults["The amounts are the sum of other rows"] = cases
     doubts = [
         f"{table.source}: {at.size:,} row(s) {what}: {listed(at)}. {remedy}"
         for at, what in (

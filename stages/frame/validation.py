@@ -54,10 +54,11 @@ def read_frame(
         raise InputError(f"{subject} has no rows.")
     totals, doubts = about_rows(table, section)
     table = _sorted(table, [section.id] if section.id else sorted(table.names))
-    if faults := [*totals, *_faults(table, section, numbers, codes, missing or {})]:
+    if faults := totals | _faults(table, section, numbers, codes, missing or {}):
+        lines = [*(f"{kind} {cases}" for kind, cases in faults.items()), *table.warnings, *doubts]
         raise InputError(
-            f"{subject} has {len(faults)} kind(s) of fault.",
-            details="\n".join([*faults, *(f"  {doubt}" for doubt in (*table.warnings, *doubts))]),
+            f"{subject} has {len(faults)} kind(s) of fault. {first_few([*faults], 3, '; ')}.",
+            details="\n".join(f"  {line}" for line in lines),
         )
     doubts += about_columns(table, section, [*_number_columns(section), *numbers], codes)
 
@@ -128,7 +129,7 @@ def _faults(
     numbers: Sequence[str],
     codes: Sequence[str],
     missing: Mapping[str, Sequence[str]],
-) -> list[str]:
+) -> dict[str, str]:
     # pandera's part for pandas is slow to import, and only this stage needs it.
     from ...schemas import frame_faults
 
@@ -161,15 +162,15 @@ def _faults(
     for name in dict.fromkeys(filter(None, [] if table.by_first_reader else coded)):
         if errors := errors_in(table.column(name)):
             faults.append(frame_faults.without_errors(name, errors))
-    reports = []
+    reports = {}
     if table.broken:
         shown = first_few([f"row {row.row} {row.reason}" for row in table.broken], 3, "; ")
-        reports.append(
-            f"  The cells do not fit the header in {len(table.broken):,} row(s): {shown}\n"
+        reports["The cells do not fit the header"] = (
+            f"in {len(table.broken):,} row(s): {shown}\n"
             "    Notes go in skip_rows. If rows leave out empty cells, set short_rows = true."
         )
     if len(table):
-        reports += frame_faults.find_faults(pa.table(columns).to_pandas(), faults, table.rows)
+        reports |= frame_faults.find_faults(pa.table(columns).to_pandas(), faults, table.rows)
     return reports
 
 

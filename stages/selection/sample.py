@@ -1,12 +1,13 @@
 """The sample stage: the selected units, or those of a sample that was drawn elsewhere."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError, first_few
+from ...errors import InputError, PurgedError, first_few
 from ...methods.arrays import Ints
 from ...methods.chunks import in_chunks
 from ...methods.designs.design import Design
@@ -90,7 +91,10 @@ def _draw(job: Job[SampleSettings, SampleDetails], selection: Selection) -> Resu
     units = f"clusters with {table.num_rows:,} rows" if listing.section.psu else "units"
     summary = f"{np.count_nonzero(pi):,} {units} by {selection.method}, seed {seed}"
     if previous is not None:
-        summary += f", {overlap(table, previous):.0%} of them in round {previous.settings.round}"
+        with suppress(PurgedError):
+            summary += (
+                f", {overlap(table, previous):.0%} of them in round {previous.settings.round}"
+            )
     drew = population.count(pi > 0)
     empty = [repr(name) for name, count in zip(population.strata, drew, strict=True) if count == 0]
     warnings = [f"No unit was selected in {first_few(empty)}. modified_poisson prevents that."]

@@ -109,7 +109,7 @@ TOTALS = StageKind(
     doing="Reading the totals",
     settings=TotalsSettings,
     details=TotalsDetails,
-    tables=[Table("totals", TotalsTable, exported=False)],
+    tables=[Table("totals", TotalsTable, exported=False, aggregate=True)],
     settings_for=_settings,
     compute={1: _read, 2: _read},
     path=lambda settings: settings.totals,

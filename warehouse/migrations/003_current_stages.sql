@@ -1,2 +1,0 @@
--- Format 3: no new table. The view `stages` tells what is current from the stages' inputs, so
--- that it holds for a new kind of stage too.
