@@ -3,6 +3,7 @@
 import io
 import logging
 from collections import defaultdict
+from collections.abc import Iterator
 
 from ..errors import DamagedError, InputError, first_few
 from ..formats.reading import InputFile
@@ -36,58 +37,73 @@ def purge(file: SurveyFile, label: str, reason: str) -> purging.Purged:
             details=f"  Its rounds are {first_few(known, 12)}." if known else "",
         )
     with reading(path) as connection:
-        seen = purging.state_of(connection, survey)
-        earlier = {row["round"] for row in purges(connection, survey)}
-    needs = _read_by_kept_rounds(file, earlier | {label})
-    for content_id in _for_the_next_draw(file, earlier | {label}):
-        needs[content_id].append("the next coordinated draw")
-    reports = [] if label in earlier else _public_reports(WarehouseStore(path, survey), label)
+        seen, earlier = purging.state_of(connection), purges(connection)
+    purged: dict[str, set[str]] = defaultdict(set)
+    for row in earlier:
+        purged[row["survey"]].add(row["round"])
+    stages = WarehouseStore(path, survey)
+    reports = [] if label in purged[survey] else _public_reports(stages, label)
+    purged[survey].add(label)
+    ours, needs = _contents(stages, purged[survey]), defaultdict(list)
+    # Equal tables are stored once, so another survey's purged round may have one of ours.
+    for name, labels in purged.items():
+        for content_id, reader in _needs(file, WarehouseStore(path, name), labels, ours):
+            needs[content_id].append(reader if name == survey else f"{reader} of {name}")
     return purging.purge(path, needs, reports, seen, reason=reason, **run_facts(file, label))
 
 
-def _read_by_kept_rounds(file: SurveyFile, purged: set[str]) -> dict[int, list[str]]:
-    """The tables that are read when the rounds that rest on purged ones are replayed.
+def _contents(stages: WarehouseStore, labels: set[str]) -> set[int]:
+    """The content ids of these rounds' unit-level tables."""
+    return {
+        content["content_id"]
+        for stage in stages.all()
+        for name, content in stages.record(stage)["contents"].items()
+        if stage.round in labels and name in purging.OF_UNITS and content["row_count"]
+    }
+
+
+def _needs(
+    file: SurveyFile, stages: WarehouseStore, purged: set[str], candidates: set[int]
+) -> Iterator[tuple[int, str]]:
+    """Those of the candidates that a survey still needs of its purged rounds, and what for."""
+    if not (theirs := candidates & _contents(stages, purged)):
+        return
+    for content_id, label in _read_by_kept_rounds(stages, purged):
+        if content_id in theirs:
+            yield content_id, f"round {label}"
+    labels = sorted(stages.rounds()) if file.survey.schedule else stages.rounds()
+    samples = (stages.current(label, "sample") for label in reversed(labels))
+    latest = next((first_stage(s) for s in samples if s and s.details.numbers), None)
+    goes_on = file.survey.selection.coordinate or stages.survey != file.survey.name
+    if latest and latest.round in purged and goes_on:
+        numbers = stages.record(latest)["contents"]["random_numbers"]
+        yield numbers["content_id"], "the next coordinated draw"
+
+
+def _read_by_kept_rounds(listed: WarehouseStore, purged: set[str]) -> Iterator[tuple[int, str]]:
+    """The purged rounds' tables that a replay of a kept round reads, each with that round.
 
     Through its changes, each round rests on all before it, yet reads little even of the last. So
     the search goes on to later rounds only for as long as they read something of a purged one.
     """
-    listed = WarehouseStore(file.warehouse, file.survey.name)
-    theirs = {
-        content["content_id"]
-        for stage in listed.all()
-        if stage.round in purged
-        for content in listed.record(stage)["contents"].values()
-    }
-    needs: dict[int, list[str]] = defaultdict(list)
-    links = {(s.round, source.round) for s in listed.all() for source in s.inputs}
+    theirs = _contents(listed, purged)
+    links = {(stage.round, source.round) for stage in listed.all() for source in stage.inputs}
     done, sources = set(purged), set(purged)
     while waiting := sorted({own for own, source in links if source in sources} - done):
         done, sources = done | {*waiting}, set()
         for label in waiting:
-            stages = WarehouseStore(file.warehouse, file.survey.name)
+            stages = WarehouseStore(listed.path, listed.survey)
             for stage in stages.all(label):
                 rests = any(source.round in purged for source in ancestry([stage]))
                 if rests and (fault := replay_fault(stages, stage)):
                     raise DamagedError(
-                        f"Round {label!r} rests on a purged one, and is not sound.",
+                        f"Round {label!r} rests on a round that is to be purged, and is not sound.",
                         details=fault,
                         hint="Nothing was purged.",
                     )
             for content_id in stages.contents_read() & theirs:
-                needs[content_id].append(f"round {label}")
                 sources.add(label)
-    return needs
-
-
-def _for_the_next_draw(file: SurveyFile, purged: set[str]) -> list[int]:
-    """The latest round's random numbers, if the survey coordinates and that round is purged."""
-    stages = WarehouseStore(file.warehouse, file.survey.name)
-    labels = sorted(stages.rounds()) if file.survey.schedule else stages.rounds()
-    samples = (stages.current(label, "sample") for label in reversed(labels))
-    latest = next((first_stage(s) for s in samples if s and s.details.numbers), None)
-    if not (file.survey.selection.coordinate and latest and latest.round in purged):
-        return []
-    return [stages.record(latest)["contents"]["random_numbers"]["content_id"]]
+                yield content_id, label
 
 
 def _public_reports(stages: WarehouseStore, label: str) -> list[purging.KeptReport]:

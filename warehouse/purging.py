@@ -29,7 +29,7 @@ from .views import stage_tables
 
 _log = logging.getLogger(__name__)
 
-_OF_UNITS = {table.name for kind in PIPELINE for table in kind.tables if not table.aggregate}
+OF_UNITS = {table.name for kind in PIPELINE for table in kind.tables if not table.aggregate}
 _CONTENTS = """
 SELECT content_id, c.name, row_count, survey, round FROM store.contents c
 JOIN store.stage_tables USING (content_id) JOIN store.stages USING (stage_id) ORDER BY content_id
@@ -80,16 +80,16 @@ def purge(
     path: Path,
     needs: dict[int, list[str]],
     reports: Sequence[KeptReport],
-    seen: list[int],
+    seen: dict[str, tuple[int, int]],
     **facts: Any,
 ) -> Purged:
     """Remove what nobody needs of a round, and of those that were purged before.
 
     Args:
         path: The warehouse.
-        needs: For the content ids of this survey that other stages read, who reads them.
+        needs: For the content ids that other rounds read, who reads them.
         reports: The round's public reports, to keep.
-        seen: The ``state_of`` the survey before those two were worked out.
+        seen: The ``state_of`` the warehouse before those two were worked out.
         **facts: Columns of ``store.runs``.
     """
     survey, label, path = facts["survey"], facts["round"], path.resolve()
@@ -98,12 +98,13 @@ def purge(
         with transaction(path) as connection:
             upgrade(connection, path)
             end_dead_runs(connection, path)
-            if state_of(connection, survey) != seen:
+            earlier = {(row["survey"], row["round"]) for row in purges(connection)}
+            state, concerned = state_of(connection), {survey, *(name for name, _ in earlier)}
+            if any(state.get(name) != seen.get(name) for name in concerned):
                 raise WarehouseBusyError(
-                    f"A run of {survey!r} stored something meanwhile, so nothing was purged.",
+                    "A run stored something meanwhile, so nothing was purged.",
                     hint="Run the same command again.",
                 )
-            earlier = {(row["survey"], row["round"]) for row in purges(connection)}
             items = _items(connection, survey, {*earlier, (survey, label)}, needs)
             runs, newer = (
                 [row["run_id"] for row in rows(connection, _RUNS, survey, label, since)]
@@ -117,10 +118,13 @@ def purge(
         return Purged(run_id, head, items, len(runs) - len(newer))
 
 
-def state_of(connection: DuckDBPyConnection, survey: str) -> list[int]:
-    """Numbers that change whenever the survey gets a stage or a release."""
-    query = "SELECT count(*) AS n FROM main.{} WHERE survey = ?"
-    return [rows(connection, query.format(view), survey)[0]["n"] for view in ("stages", "releases")]
+def state_of(connection: DuckDBPyConnection) -> dict[str, tuple[int, int]]:
+    """How many stages and releases each survey has."""
+    query = (
+        "SELECT survey, count(DISTINCT s.stage_id), count(revision) FROM store.stages s "
+        "LEFT JOIN store.releases USING (stage_id) GROUP BY survey"
+    )
+    return {survey: (stages, n) for survey, stages, n in connection.execute(query).fetchall()}
 
 
 def _items(
@@ -134,7 +138,7 @@ def _items(
     contents = [
         row
         for row in rows(connection, _CONTENTS)
-        if row["name"] in _OF_UNITS and row["row_count"] and row["content_id"] not in gone
+        if row["name"] in OF_UNITS and row["row_count"] and row["content_id"] not in gone
     ]
     owners: dict[int | str, list[dict[str, Any]]] = {}
     for row in [*contents, *rows(connection, _FILES)]:
