@@ -53,10 +53,10 @@ def opened(survey: Path) -> "SurveyFile":
 def audited(given: Path, *, required: bool = True) -> tuple[Path, str | None]:
     """A warehouse and a survey's name. A warehouse's own file stands for all its surveys."""
     from ..schemas.survey.file import SurveyFile, is_warehouse
-    from ..warehouse.connection import require_warehouse
+    from ..warehouse.connection import require_warehouse, warehouse_exists
 
     file = None if is_warehouse(given) else SurveyFile.load(given, whole=False)
     path = file.warehouse if file else given
-    if required or file is None or path.exists():
+    if required or file is None or warehouse_exists(path):
         require_warehouse(path)
     return path, file and file.head.name

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile
-from ..warehouse.connection import require_warehouse
+from ..warehouse.connection import require_warehouse, warehouse_exists
 from ..warehouse.progress import round_history
 from ..warehouse.run_records import rounds
 from .calendar import Calendar
@@ -57,6 +57,6 @@ def choose_round(file: SurveyFile, given: str | None) -> str:
 
 
 def _ready(file: SurveyFile) -> bool:
-    if exists := file.warehouse.exists():
+    if exists := warehouse_exists(file.warehouse):
         require_warehouse(file.warehouse)
     return exists

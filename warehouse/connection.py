@@ -43,6 +43,7 @@ __all__ = [
     "transaction",
     "undisturbed",
     "upgrade",
+    "warehouse_exists",
     "writing",
 ]
 
@@ -51,8 +52,7 @@ _log = logging.getLogger(__name__)
 
 def require_warehouse(path: Path) -> None:
     """Refuse a file that is missing, foreign, of a newer format, or without its format."""
-    if not path.exists():
-        _refuse_if_lost(path)
+    if not warehouse_exists(path):
         raise InputError(f"There is no warehouse at {path} yet.", hint="Draw a sample first.")
     with attached(path, "READ_ONLY") as connection:
         refuse_if_cut_short(connection, path)
@@ -61,8 +61,7 @@ def require_warehouse(path: Path) -> None:
 
 def ensure_warehouse(path: Path) -> None:
     """Create the warehouse if there is none, and refuse any other file in its place."""
-    if not path.exists():
-        _refuse_if_lost(path)
+    if not warehouse_exists(path):
         _create(path)
     require_warehouse(path)
 
@@ -154,13 +153,15 @@ def _overlay_if_older(connection: DuckDBPyConnection, path: Path) -> bool:
     return True
 
 
-def _refuse_if_lost(path: Path) -> None:
+def warehouse_exists(path: Path) -> bool:
+    """Whether there is a file. One that is gone and has left its log is not taken as new."""
     if log_of(path).exists() and not path.exists():
         raise DamagedError(
             f"The warehouse {path} is gone, but its log {log_of(path).name} is there.",
             hint="`samplewright restore SURVEY FILE` puts a backup back. To begin anew, delete "
             "the log.",
         )
+    return path.exists()
 
 
 def _create(path: Path) -> None:

@@ -28,6 +28,10 @@ _PATIENCE = "SAMPLEWRIGHT_BUSY_SECONDS"
 _TURN = threading.RLock()
 _HEADER_BYTES = 3 * 4096
 _SIGNS_OF_DAMAGE = ("Corrupt database file", "Could not read enough bytes", "Serialization Error")
+_BYTES_IN_USE = """
+SELECT block_size * greatest(used_blocks, (SELECT max(block_id) + 1 FROM pragma_metadata_info()))
+FROM pragma_database_size() WHERE database_name = 'warehouse'
+"""
 RESTORE = "`samplewright restore SURVEY FILE` puts a backup in its place, and keeps this file."
 
 
@@ -131,9 +135,8 @@ def refuse_if_damaged(path: Path, error: BaseException) -> None:
 
 
 def refuse_if_cut_short(connection: DuckDBPyConnection, path: Path) -> None:
-    """DuckDB would notice only on reading a lost block, and a writer could go on till then."""
-    query = "SELECT used_blocks * block_size FROM pragma_database_size() WHERE database_name = ?"
-    ((used,),) = connection.execute(query, ["warehouse"]).fetchall()
+    """Refuse a file that is too short for its blocks. DuckDB notices only when it reads one."""
+    ((used,),) = connection.execute(_BYTES_IN_USE).fetchall()
     size = path.stat().st_size
     if size < _HEADER_BYTES + used and not log_of(path).exists():
         raise _damaged(path, f"It has {size:,} bytes of at least {_HEADER_BYTES + used:,}.")

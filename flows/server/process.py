@@ -13,7 +13,6 @@ import threading
 import time
 from contextlib import suppress
 
-from .busy import RetryWhenBusy
 from .origins import OwnOriginOnly, is_loopback
 
 _GRACE_SECONDS = 10
@@ -45,11 +44,25 @@ def main(host: str, port: str, scratch: str | None = None) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    api = RetryWhenBusy(create_app(ephemeral=bool(scratch), final=True))
-    app = OwnOriginOnly(api, is_loopback(host))
+    _let_writers_wait()
+    app = OwnOriginOnly(create_app(ephemeral=bool(scratch), final=True), is_loopback(host))
     servers.append(uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="on")))
     servers[0].run([listener])
     os._exit(0)
+
+
+def _let_writers_wait() -> None:
+    """Make each transaction on SQLite take the write lock at its start, for which it can wait.
+
+    Otherwise it fails at once if another has written since it began to read. Prefect answers that
+    with 503, and its UI does not try again.
+    """
+    from prefect.server.database.configurations import AioSqliteConfiguration
+
+    begin = AioSqliteConfiguration.begin_transaction
+    AioSqliteConfiguration.begin_transaction = lambda self, session, with_for_update=False: begin(
+        self, session, with_for_update=True
+    )
 
 
 if __name__ == "__main__":

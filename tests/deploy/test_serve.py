@@ -1,126 +1,39 @@
 """One real Prefect server, started by `serve` from the installed wheel, and all that runs on it."""
 
-import contextlib
-import http.server
 import os
-import queue
 import re
 import shutil
 import subprocess
 import sys
-import threading
-import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
-import httpx
+import marks
 import pandas as pd
 import psutil
 import pytest
 import shops
-import wheels
-from project import COMMAND, ROOT, Project, estimate, in_own_process
+from project import COMMAND, ROOT, Project, estimate, in_own_process, samplewright
+from serving import Served, eventually, is_running, shop_survey
 
 pytestmark = pytest.mark.slow
 
-CREDENTIAL = "operator:secret"
-SECRETS = ("7654321.25", "7,654,321", "Confidential")
+SECRETS = ("7654321.25", "7,654,321", "Confidential", "987,654")
 EVERY_MINUTE = '[schedule]\nperiod = "year"\nsettle_seconds = 1\n' + "".join(
     f'{command} = "* * * * *"\n' for command in ("draw", "collect", "estimate")
 )
 
 
-def eventually(look, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not (found := look()):
-        assert time.monotonic() < deadline, "It did not happen in time"
-        time.sleep(0.5)
-    return found
-
-
-def shop_survey(folder, name, *more):
-    project = Project(folder / name)
-    project.write("frame.csv", shops.frame())
-    project.survey(shops.DESIGN, shops.RESPONSES, estimate("sales", by=["id"]), *more)
-    project.edit('name = "test"', f'name = "{name}"')
-    return project
-
-
-class Served:
-    def __init__(self, folder):
-        self.folder, self.log = folder, folder / "serve.log"
-        quick = {"PREFECT_API_AUTH_STRING": CREDENTIAL, "PREFECT_WORKER_QUERY_SECONDS": "1"}
-        self.environment = wheels.build_and_install(folder)[1] | quick
-        self.year = str(datetime.now(UTC).year)
-        self.yearly = shop_survey(folder, "yearly", EVERY_MINUTE, f"start = {self.year}")
-        self.yearly.write(f"field/{self.year}/all.csv", shops.returns(shops.frame()["id"]))
-        self.manual = shop_survey(
-            folder, "manual", '[schedule]\nperiod = "month"\nnotify = "custom-webhook/ops"'
-        )
-
-    def start(self):
-        with self.log.open("w") as log:
-            arguments = [*COMMAND, "serve", self.yearly.file, self.manual.file, "--port", "0"]
-            self.process = subprocess.Popen(
-                arguments, stdout=log, stderr=log, env=self.environment, cwd=self.folder
-            )
-        pattern = r"PREFECT_API_URL=(\S+)"
-        eventually(
-            lambda: re.search(pattern, self.log.read_text()) or self.process.poll() is not None
-        )
-        assert self.process.poll() is None, self.log.read_text()
-        self.url = re.search(pattern, self.log.read_text())[1]
-        self.client = httpx.Client(
-            base_url=self.url, auth=tuple(CREDENTIAL.split(":")), timeout=60, trust_env=False
-        )
-
-    def api(self, path, **body):
-        return self.client.post(path, json=body).raise_for_status().json()
-
-    def prefect(self, *arguments, cwd=None, **more):
-        environment = self.environment | {"PREFECT_API_URL": self.url} | more
-        done = subprocess.run(
-            [sys.executable, "-m", "prefect", "--no-prompt", *arguments],
-            env=environment,
-            cwd=cwd or self.folder,
-            capture_output=True,
-            text=True,
-            timeout=300,
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    def trigger(self, flow, name, at=None, **parameters):
-        deployment = self.client.get(f"/deployments/name/samplewright-{flow}/{name}").json()["id"]
-        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at}}
-        return self.api(
-            f"/deployments/{deployment}/create_flow_run",
-            parameters=parameters,
-            **({"state": state} if at else {}),
-        )["id"]
-
-    def ended(self, run):
-        def state():
-            found = self.client.get(f"/flow_runs/{run}").json()["state"]
-            return found if found["type"] in ("COMPLETED", "FAILED", "CRASHED") else None
-
-        return eventually(state)
-
-    def tasks(self, run):
-        return {
-            task["name"].rsplit("-", 1)[0]: task
-            for task in self.api("/task_runs/filter", flow_runs={"id": {"any_": [run]}})
-        }
-
-
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
-    served = Served(tmp_path_factory.mktemp("served"))
-    try:
-        served.start()
+    with Served(tmp_path_factory.mktemp("served")) as served:
+        served.year = str(datetime.now(UTC).year)
+        served.yearly = shop_survey(served.folder, "yearly", EVERY_MINUTE, f"start = {served.year}")
+        served.yearly.write(f"field/{served.year}/all.csv", shops.returns(shops.frame()["id"]))
+        schedule = '[schedule]\nperiod = "month"\nnotify = "custom-webhook/ops"'
+        served.manual = shop_survey(served.folder, "manual", schedule)
+        served.start(served.yearly, served.manual)
         yield served
-    finally:
-        served.process.kill()
-        served.process.wait()
 
 
 def test_a_cron_schedule_fires_and_the_round_completes(served):
@@ -166,39 +79,51 @@ def test_a_late_run_gets_the_round_of_its_scheduled_time(served):
 
 
 def test_bad_data_fail_at_once_and_notify_through_a_block(served):
-    told = queue.Queue()
-
-    class Hook(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            told.put(self.rfile.read(int(self.headers["content-length"])).decode())
-            self.send_response(200)
-            self.end_headers()
-
-    with http.server.HTTPServer(("127.0.0.1", 0), Hook) as hook:
-        threading.Thread(target=hook.handle_request, daemon=True).start()
-        kind = served.client.get("/block_types/slug/custom-webhook").json()["id"]
-        schema = served.api(
-            "/block_schemas/filter", block_schemas={"block_type_id": {"any_": [kind]}}
-        )[0]["id"]
-        data = {
-            "name": "ops",
-            "url": f"http://127.0.0.1:{hook.server_port}/",
-            "json_data": {"text": "{{subject}}: {{body}}"},
-        }
-        served.api(
-            "/block_documents/", name="ops", data=data, block_type_id=kind, block_schema_id=schema
-        )
+    with served.notices("ops") as told:
         served.manual.write("frame.csv", shops.frame().assign(staff=SECRETS[2]))
         run = served.trigger("draw", "manual", round="bad")
         assert served.ended(run)["type"] == "FAILED"
         message = told.get(timeout=120)
     assert (
         "manual draw bad failed" in message
-        and "kind(s) of fault" in message
+        and "'staff' is not a finite number" in message
         and SECRETS[2] not in message
     )
     assert eventually(lambda: served.tasks(run).get("load-frame"))["run_count"] == 1
     assert SECRETS[2] in served.manual.json("runs")[-1]["message"]
+
+
+def test_a_failed_run_names_its_file_and_fault_and_the_command_that_shows_more(served):
+    ids = served.manual.table("sample", "--round", "2025")["id"][:1]
+    bad = served.manual.write("late.csv", {"id": ids, "sales": [SECRETS[3]]})
+    state = served.ended(served.trigger("collect", "manual", round="2025", files=[str(bad)]))
+    assert state["type"] == "FAILED"
+    assert "late.csv, row 2, column 'sales': a number can be read in two ways" in state["message"]
+    command = re.search(r"`samplewright (.*)`", state["message"])[1]
+    assert SECRETS[3] in samplewright(*command.split()).out
+
+
+def test_the_artifact_has_the_public_figures_of_the_latest_run_alone(served):
+    project = Project(served.folder / "dominant")
+    frame = shops.frame().assign(sales=[98_765_432, *range(1000, 1059)])
+    project.write("frame.csv", frame)
+    project.survey(shops.DESIGN.replace("n = 18", "n = 60"), estimate("sales", by=["region"]))
+    for _ in range(2):
+        said = in_own_process("run", project.file, env=served.environment | served.address)
+        assert said.status == 0, said.err
+    (artifact,) = served.api("/artifacts/filter", artifacts={"key": {"any_": ["test-1-estimates"]}})
+    fates = project.table("suppression").merge(project.table("estimates"), on="domain")
+    shown = {r.domain for r in fates.itertuples() if f"{r.estimate:,.0f}" in artifact["data"]}
+    assert shown == set(fates["domain"][fates["reason"] == ""]) and 0 < len(shown) < 4
+    assert "region=NA" not in artifact["data"]
+
+
+def test_many_quick_runs_at_once_all_get_through(served):
+    with ThreadPoolExecutor(8) as pool:
+        runs = pool.map(
+            lambda _: served.trigger("run", "manual", at="2100-01-01T00:00Z"), range(40)
+        )
+        assert len(set(runs)) == 40
 
 
 def test_a_command_finds_the_running_server_and_dask_gives_the_local_sample(served):
@@ -276,19 +201,13 @@ def test_stopping_leaves_no_process_and_no_respondents_value_in_prefects_files(s
     served.process.terminate()
     assert served.process.wait(timeout=120) == 0
     eventually(lambda: not any(is_running(process) for process in family), 60)
-    home = served.yearly.folder / ".prefect"
-    written = b"".join(
-        path.read_bytes() for path in [*home.glob("prefect.db*"), home / "server.log", served.log]
-    )
-    assert b"rows read" in written
+    homes = (served.yearly.folder / ".prefect", served.folder / "client")
+    # The search does reach the log in the database, and into the pickles of failed runs.
+    assert marks.in_folder(["rows read"], homes[0], ["ui"])
+    assert marks.in_folder(["read in two ways"], homes[1] / "storage")
     assert SECRETS[0] in served.manual.do("export", "responses", "--round", "2025").out
-    assert [secret for secret in SECRETS if secret.encode() in written] == []
-
-
-def is_running(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
+    assert [marks.in_folder(SECRETS, home, ["ui"]) for home in homes] == [set(), set()]
+    assert marks.in_bytes(SECRETS, served.log.read_bytes()) == set()
 
 
 def test_listening_beyond_loopback_is_refused_without_a_credential(tmp_path):

@@ -1,12 +1,14 @@
 """What a schedule's tick does at a given time. tests/deploy has a real cron on a real server."""
 
+import json
 import os
 import time
 from datetime import datetime
 
+import pandas as pd
 import pytest
 import shops
-from project import estimate
+from project import estimate, samplewright
 
 from samplewright.flows import due_rounds
 from samplewright.schemas.survey.operation import Schedule
@@ -167,3 +169,124 @@ def test_a_last_visit_that_left_a_file_or_failed_is_not_the_last(at):
     path = answer(project, "2026-01")
     assert ("collect", "2026-01") in visited(at("2026-03-05T00:00", tick=False), "collect")
     assert "not overwritten" in project.refused("export", "sample", "-o", path)
+
+
+def test_a_tick_writes_the_field_list_that_a_draw_could_not(at):
+    project = at("2026-01-01T00:00")
+    project.write("output", "A file is in the folder's place.")
+    assert "cannot be written" in project.refused("draw")
+    (project.folder / "output").unlink()
+    project.write("frame.csv", shops.frame()[1:])
+    assert visited(project, "draw") == [("draw", "2026-01")]
+    listed = project.folder / "output/test/2026-01/field-list.csv"
+    assert pd.read_csv(listed, dtype=str)["id"].tolist() == project.table("sample")["id"].tolist()
+    listed.unlink()
+    assert visited(project, "draw") == []
+
+
+@pytest.mark.slow
+def test_a_closed_round_is_estimated_until_its_report_is_written(at):
+    at("2026-01-01T00:00").do("draw")
+    project = at("2026-03-05T00:00", tick=False)
+    answer(project, "2026-01")
+    project.do("collect")
+    (report := project.folder / "output/test/2026-01/report-internal.html").mkdir()
+    assert "not up to date" in project.do("estimate").err
+    report.rmdir()
+    assert ("estimate", "2026-01") in visited(at("2026-03-05T00:00"), "estimate")
+    assert report.is_file() and ("estimate", "2026-01") not in visited(project, "estimate")
+
+
+@pytest.mark.slow
+def test_ticks_leave_a_purged_round_alone(at):
+    project = at("2026-01-01T00:00")
+    project.do("draw")
+    project.do("purge", "--round", "2026-01", "--reason", "Cancelled")
+    assert [visited(project, command) for command in ("draw", "collect", "run")] == [[], [], []]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "cron",
+    ["0 6 LW * *", "0 6 * * 5L", "0 6 L * *", "0 6 * * 1#2", "0 6 * JAN,jul 7", "5/15 6 * * *"],
+)
+def test_check_refuses_the_cron_times_that_prefect_refuses(at, project, cron):
+    from prefect.schedules import Cron
+
+    project.edit("0 6 1 * *", cron)
+    try:
+        Cron(cron)
+    except ValueError:
+        assert all("Prefect cannot run" in project.refused(name) for name in ("check", "serve"))
+    else:
+        assert "Prefect" not in project.do("check").err
+
+
+@pytest.mark.slow
+def test_check_warns_of_a_time_that_prefect_takes_for_other_days(at, project):
+    project.edit("0 6 1 * *", "0 6 */2 * MON")
+    assert "different days" in project.do("check").err
+
+
+def problems(project):
+    said = project.command("status", "--check", "--json")
+    found = [(own["kind"], own["round"]) for own in json.loads(said.out)["problems"]]
+    assert said.status == (4 if found else 0) and project.command("status").status == 0
+    return found
+
+
+def test_a_draw_is_overdue_after_an_hour_even_if_no_tick_ever_ran(at):
+    # Six in the morning in Auckland is 17:00 UTC on the day before.
+    assert problems(at("2025-12-31T17:59")) == []
+    assert problems(at("2025-12-31T18:01")) == [("overdue", "2026-01")]
+    at("2025-12-31T18:01").do("draw")
+    assert problems(at("2026-01-31T17:59")) == []
+    assert problems(at("2026-01-31T18:01")) == [("overdue", "2026-02")]
+
+
+def test_a_collect_that_did_not_come_is_overdue(at, project):
+    project.edit('draw = "0 6 1 * *"', 'collect = "0 5 * * *"')
+    project.edit("Pacific/Auckland", "UTC")
+    at("2126-01-01T00:00").do("draw")
+    at("2126-01-02T05:00").do("collect")
+    assert problems(at("2126-01-03T05:59")) == []
+    assert problems(at("2126-01-03T06:01")) == [("overdue", "2126-01")]
+
+
+@pytest.mark.slow
+def test_a_round_is_failing_until_its_failure_is_made_good(at):
+    project = at("2026-01-01T00:00")
+    project.do("draw")
+    project.refused("estimate", "--round", "mistyped")
+    project.write("field/2026-01/a.csv", "unit,sales\n")
+    project.refused("collect")
+    project.do("estimate")
+    assert problems(project) == [("failing", "2026-01")]
+    answer(project, "2026-01")
+    project.do("collect")
+    assert problems(project) == []
+
+
+@pytest.mark.slow
+def test_status_names_a_file_that_came_after_its_round_closed(at):
+    at("2026-01-01T00:00").do("draw")
+    project = at("2026-03-05T00:00")
+    path = answer(project, "2026-01")
+    project.do("collect")
+    assert problems(project) == []
+    path.write_text(path.read_text().replace(".5", ".6"))
+    assert "Not collected in round 2026-01: field/2026-01/a.csv" in project.do("status").out
+    assert problems(project) == [("overdue", "2026-01")]
+    project.do("collect", "--round", "2026-01")
+    assert problems(project) == []
+
+
+def test_status_takes_several_surveys_and_one_that_is_broken_hides_no_other(at, project):
+    at("2026-01-01T00:00").do("draw")
+    other = project.write("other.toml", project.file.read_text().replace('"test"', '"other"'))
+    assert [(s["survey"], len(s["rounds"])) for s in project.json("status", other)] == [
+        ("test", 1),
+        ("other", 0),
+    ]
+    said = samplewright("status", project.write("broken.toml", "name ="), project.file)
+    assert said.status == 2 and "broken.toml" in said.err and "Rounds of test" in said.out

@@ -1,0 +1,105 @@
+"""Schedules after a power cut, under `serve` and under a worker. The ticks are a real cron's."""
+
+import contextlib
+import os
+import sqlite3
+from datetime import UTC, datetime, timedelta
+
+import pytest
+import shops
+from project import ROOT
+from serving import Served, eventually, kill_with_children, shop_survey
+
+pytestmark = pytest.mark.slow
+
+YEAR = str(datetime.now(UTC).year)
+SCHEDULE = '[schedule]\nperiod = "year"\nsettle_seconds = 0\nnotify = "custom-webhook/{}"\n'
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    with Served(tmp_path_factory.mktemp("recovery")) as served:
+        yield served
+
+
+def hanging(served, name, *more):
+    """A survey whose frame is a pipe, so that its first draw waits until it is killed."""
+    project = shop_survey(served.folder, name, SCHEDULE.format(name), *more)
+    (project.folder / "frame.csv").unlink()
+    os.mkfifo(project.folder / "frame.csv")
+    return project
+
+
+def cut_the_power(project, process):
+    """Kill a process tree during a draw, and give that draw's id in Prefect."""
+    (run,) = eventually(lambda: project.json("runs"))
+    kill_with_children(process)
+    (project.folder / "frame.csv").unlink()
+    project.write("frame.csv", shops.frame())
+    return run["prefect_run_id"]
+
+
+def ticks(served, flow, name, *states):
+    chosen = {"state": {"name": {"any_": states}}}
+    deployment = served.client.get(f"/deployments/name/samplewright-{flow}/{name}").json()["id"]
+    return served.api(
+        "/flow_runs/filter", flow_runs=chosen | {"deployment_id": {"any_": [deployment]}}
+    )
+
+
+def assert_recovered(served, project, dead, told):
+    eventually(
+        lambda: (project.folder / "output").exists() and project.json("runs")[-1]["ended_at"]
+    )
+    assert [run["outcome"] for run in project.json("runs")][:2] == ["died", "completed"]
+    assert served.ended(dead)["type"] == "CRASHED"
+    assert dead in told.get(timeout=60)
+    project.do("verify")
+
+
+def test_after_a_restart_serve_ends_the_dead_run_and_the_next_tick_does_its_work(served):
+    project = served.first = hanging(served, "first", 'draw = "* * * * *"')
+    served.start(project)
+    with served.notices("first") as told:
+        dead = cut_the_power(project, served.process)
+        project.edit('draw = "* * * * *"', 'collect = "* * * * *"\ndraw = "* * * * *"')
+        served.start(project)
+        assert_recovered(served, project, dead, told)
+
+
+def test_a_bad_file_raises_one_alarm_and_a_second_file_another(served):
+    project = served.first
+    project.write(f"field/{YEAR}/a.csv", "unit,sales\n")
+    eventually(lambda: ticks(served, "collect", "first", "StillFailing"))
+    assert len(ticks(served, "collect", "first", "Failed")) == 1
+    assert project.command("status", "--check").status == 4
+    project.write(f"field/{YEAR}/b.csv", "unit,sales\n\n")
+    eventually(lambda: len(ticks(served, "collect", "first", "Failed")) == 2)
+    for deployment in served.api("/deployments/filter"):
+        served.client.post(f"/deployments/{deployment['id']}/pause_deployment").raise_for_status()
+
+
+def test_a_restarted_worker_goes_on_and_one_tick_stands_for_those_that_were_missed(served):
+    project = hanging(served, "shops")
+    deployments = (ROOT / "deploy" / "prefect.yaml").read_text()
+    project.write("prefect.yaml", deployments.replace("0 6 1 * *", "* * * * *"))
+    served.api("/work_pools/", name="samplewright", type="process")
+    served.prefect("deploy", "--all", cwd=project.folder, SAMPLEWRIGHT_SURVEY=str(project.file))
+    with served.notices("shops") as told:
+        dead = cut_the_power(project, served.start_worker())
+        missed = [tick["id"] for tick in ticks(served, "draw", "shops", "Scheduled")[:12]]
+        # A quarter of an hour's downtime, without the wait.
+        database = served.first.folder / ".prefect" / "prefect.db"
+        with contextlib.closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+            for minutes, tick in enumerate(missed, 2):
+                then = f"{datetime.now(UTC) - timedelta(minutes=minutes):%Y-%m-%d %H:%M}:00.000000"
+                connection.execute(
+                    "UPDATE flow_run SET expected_start_time = ?, next_scheduled_start_time = ? "
+                    "WHERE id = ?",
+                    (then, then, tick),
+                )
+        served.start_worker()
+        assert_recovered(served, project, dead, told)
+    superseded = {tick["id"] for tick in ticks(served, "draw", "shops", "Superseded")}
+    # The worker starts three at once.
+    assert len(missed) == 12 and len(superseded & {*missed}) >= 9
