@@ -68,7 +68,7 @@ def unless_told(tick: FlowRun, error: SamplewrightError) -> State[Any]:
 
 def cancel_overdue_ticks(deployment: UUID, *, like: FlowRun | None = None, spared: int = 0) -> None:
     """Cancel the ticks that should have begun by now, but for the ``spared`` latest."""
-    due = {"expected_start_time": {"before_": datetime.now(UTC)}}
+    due = {"next_scheduled_start_time": {"before_": datetime.now(UTC)}}
     # Prefect schedules at most 100 ahead, and gives up to 200.
     found = _runs([deployment], {"type": {"any_": ["SCHEDULED"]}}, **due)
     with get_client(sync_client=True) as client:

@@ -1,8 +1,6 @@
 """Schedules after a power cut, under `serve` and under a worker. The ticks are a real cron's."""
 
-import contextlib
 import os
-import sqlite3
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -89,15 +87,10 @@ def test_a_restarted_worker_goes_on_and_one_tick_stands_for_those_that_were_miss
         dead = cut_the_power(project, served.start_worker())
         missed = [tick["id"] for tick in ticks(served, "draw", "shops", "Scheduled")[:12]]
         # A quarter of an hour's downtime, without the wait.
-        database = served.first.folder / ".prefect" / "prefect.db"
-        with contextlib.closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-            for minutes, tick in enumerate(missed, 2):
-                then = f"{datetime.now(UTC) - timedelta(minutes=minutes):%Y-%m-%d %H:%M}:00.000000"
-                connection.execute(
-                    "UPDATE flow_run SET expected_start_time = ?, next_scheduled_start_time = ? "
-                    "WHERE id = ?",
-                    (then, then, tick),
-                )
+        for minutes, tick in enumerate(missed, 2):
+            then = {"scheduled_time": (datetime.now(UTC) - timedelta(minutes=minutes)).isoformat()}
+            late = {"type": "SCHEDULED", "name": "Late", "state_details": then}
+            served.api(f"/flow_runs/{tick}/set_state", state=late, force=True)
         served.start_worker()
         assert_recovered(served, project, dead, told)
     superseded = {tick["id"] for tick in ticks(served, "draw", "shops", "Superseded")}

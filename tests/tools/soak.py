@@ -131,7 +131,7 @@ def main(folder, kills=300, seed=1):
     print(f"{soak.kills.total()} kills, {together} of them among 16 at once: {dict(soak.kills)}")
     print(f"Ended by themselves: {dict(soak.ended)}")
     print(
-        f"{len(soak.files)} files, {len(soak.rounds)} samples and {len(soak.purged)} purges are kept."
+        f"{len(soak.files)} files, {len(soak.rounds)} samples and {len(soak.purged)} purges kept."
     )
 
 
