@@ -85,7 +85,7 @@ WITH visits AS (
 )
 SELECT round, collected_at, estimated_at, released, purged, first_tried_at, last_failed, drawn_at,
     sample_id IS NOT NULL AS drawn,
-    coalesce(sample_id NOT IN (FROM listed), false) AS unlisted,
+    drawn AND sample_id NOT IN (FROM listed) AS unlisted,
     coalesce(fed_by > estimated_by, false) AS uncovered
 FROM visits LEFT JOIN stored USING (round)
 """

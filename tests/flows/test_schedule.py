@@ -290,3 +290,11 @@ def test_status_takes_several_surveys_and_one_that_is_broken_hides_no_other(at, 
     ]
     said = samplewright("status", project.write("broken.toml", "name ="), project.file)
     assert said.status == 2 and "broken.toml" in said.err and "Rounds of test" in said.out
+
+
+def test_a_tick_draws_a_first_round_whose_draw_failed_before_its_sample(at):
+    project = at("2026-01-01T00:00")
+    (project.folder / "frame.csv").unlink()
+    project.refused("draw")
+    project.write("frame.csv", shops.frame())
+    assert visited(project, "draw") == [("draw", "2026-01")]
