@@ -4,6 +4,9 @@ import difflib
 import traceback
 from collections.abc import Iterable, Sequence
 
+# As Python's threads and DuckDB say it.
+_OUT_OF_MEMORY = ("can't start new thread", "Out of Memory Error")
+
 
 class SamplewrightError(Exception):
     """A failure with a message that is meant for the user.
@@ -80,7 +83,7 @@ def explained(error: Exception) -> SamplewrightError:
     if isinstance(error, OSError) and error.errno:
         subject = error.filename or "A file or the output"
         return InputError(f"{subject} cannot be read or written: {error.strerror}.")
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) or str(error).startswith(_OUT_OF_MEMORY):
         return InputError("There is not enough memory.", hint="Split the file, or allow more.")
     return DefectError(
         f"samplewright failed in a way that it did not foresee ({type(error).__name__}).",

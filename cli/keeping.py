@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import first_few
+from ..errors import DamagedError, first_few
 from .options import Survey, opened
 from .terminal import progress, say, warn
 
@@ -19,11 +19,18 @@ if TYPE_CHECKING:
 def backup(
     survey: Survey, target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]
 ) -> None:
-    """Make a consistent copy of the warehouse, even while flows run."""
+    """Make a consistent copy of the warehouse, even while flows run, and check its hashes."""
     from ..warehouse import backups
+    from ..warehouse.verification import check_hashes
 
     backups.backup(opened(survey).warehouse, target)
     say(f"Wrote {target} ({target.stat().st_size:,} bytes).")
+    if faults := check_hashes(target).faults:
+        raise DamagedError(
+            "The copy does not verify, so `restore` would refuse it.",
+            details="\n".join(faults),
+            hint="Keep your earlier backups, and run `samplewright verify SURVEY`.",
+        )
 
 
 def restore(

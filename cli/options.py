@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import InputError
 from .terminal import warn
 
 if TYPE_CHECKING:
@@ -57,6 +58,8 @@ def audited(given: Path, *, required: bool = True) -> tuple[Path, str | None]:
 
     file = None if is_warehouse(given) else SurveyFile.load(given, whole=False)
     path = file.warehouse if file else given
+    if not (file or warehouse_exists(path)):
+        raise InputError(f"There is no file {path}.")
     if required or file is None or warehouse_exists(path):
         require_warehouse(path)
     return path, file and file.head.name

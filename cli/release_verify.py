@@ -95,8 +95,11 @@ def retrieve(
         found = audit_access.archived_files(file.warehouse, file.survey.name)
         if json:
             return print_json(found)
-        columns = ["round", "stage", "file", ">bytes", ">first run", "sha256"]
-        return print_table("Archived files", columns, [[*row.values()] for row in found])
+        columns = ["round", "stage", "file", ">bytes", ">first run", "sha256", ""]
+        rows = [
+            [*(row | {"purged": "purged" if row["purged"] else None}).values()] for row in found
+        ]
+        return print_table("Archived files", columns, rows)
     data = audit_access.archived_file(file.warehouse, file.survey.name, wanted).data
     if output is None:
         sys.stdout.buffer.write(data)

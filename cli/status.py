@@ -81,7 +81,7 @@ def _print_state(found: dict[str, Any], *, rates: bool) -> None:
     lines = [
         f"Not collected in round {row['round']}: {first_few(row['uncollected'])}."
         for row in found["rounds"]
-        if row["uncollected"]
+        if row["uncollected"] and row["state"] != "purged"
     ]
     if found["missed"]:
         lines.append(f"Missed: {', '.join(found['missed'])}. The schedule's next tick catches up.")

@@ -47,8 +47,8 @@ def take_turn(command: str, file: SurveyFile, tick: FlowRun, work: Callable[[], 
     with liveness.locked(file.warehouse, f"{file.head.name}.{command}") as free:
         if not free:
             return Completed(name="Skipped", message="Another tick is at work.")
-        close_dead_runs(file, _siblings(tick.deployment_id))
         cancel_overdue_ticks(tick.deployment_id, like=tick)
+        close_dead_runs(file, _siblings(tick.deployment_id))
         schedule = file.head.schedule
         with standing_for(schedule and schedule.last_time(command, datetime.now(UTC))):
             return work()

@@ -16,7 +16,7 @@ from ..errors import InputError, first_few
 from .arrow import pc, text_bytes, texts
 from .header import find_header, lookahead
 from .request import Request
-from .table import BrokenRow, TextTable, check_width
+from .table import MAX_COLUMNS, BrokenRow, TextTable, check_width
 
 _DELIMITERS = ",;\t|"
 _HEAD_BYTES = 2**22
@@ -30,6 +30,8 @@ def read_delimited(data: bytes, source: str, request: Request) -> TextTable:
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     delimiter = reading.delimiter or _delimiter(head, request)
     first = _first_rows(head, delimiter, request)
+    if not request.first_reader:
+        check_width(max((len(row) for row, _ in first), default=0), source)
     header = find_header([row for row, _ in first], source, request)
     names, start = header.names, header.last + 2
     check_width(len(names), source)
@@ -80,7 +82,9 @@ def _delimiter(head: str, request: Request) -> str:
         return declared[1]
 
     def merit(delimiter: str) -> tuple[int, int, int]:
-        rows = [row for row, _ in _first_rows(head, delimiter, request)[:_TELLING_ROWS]]
+        rows = [
+            row[:MAX_COLUMNS] for row, _ in _first_rows(head, delimiter, request)[:_TELLING_ROWS]
+        ]
         widths = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
         width, count = widths[0] if widths else (0, 0)
         return max(map(request.recognise, rows), default=0), count, width

@@ -4,6 +4,7 @@ A new file is its owner's alone, unless its folder is shared: a folder with the 
 passes its group on, and here also that group's rights. A file that is written anew keeps its own.
 """
 
+import errno
 import os
 import stat
 from collections.abc import Iterator
@@ -19,9 +20,14 @@ def private_mode(path: Path) -> int:
         return 0o600 | (_shared_rights(path.parent) & 0o060)
 
 
-def give_rights(draft: Path, path: Path) -> None:
-    """Give a draft the mode, group and owner of the file that it is to become, as far as we may."""
+def give_rights(draft: Path, path: Path, *, public: bool = False) -> None:
+    """Give a draft the mode, group and owner of the file that it is to become, as far as we may.
+
+    A new ``public`` file also keeps the rights that the umask gave its draft.
+    """
     mode = private_mode(path)
+    if public and not path.exists():
+        mode |= draft.stat().st_mode & 0o777
     if path.exists() and hasattr(os, "chown"):
         old = path.stat()
         with suppress(OSError):
@@ -50,7 +56,10 @@ def make_folder(folder: Path) -> None:
     if folder.is_dir():
         return
     make_folder(folder.parent)
-    folder.mkdir(exist_ok=True)
+    try:
+        folder.mkdir(exist_ok=True)
+    except FileExistsError:
+        raise NotADirectoryError(errno.ENOTDIR, f"{folder} is no folder") from None
     if rights := _shared_rights(folder.parent):
         with suppress(OSError):
             folder.chmod(stat.S_IMODE(folder.stat().st_mode) | stat.S_ISGID | rights)

@@ -20,6 +20,7 @@ MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_PACKING = 500
 MAX_COLUMNS = 20_000
 MAX_LINE_BYTES = 16 * 2**20
+MAX_LINES = 100_000_000
 MAX_SHEET_CELLS = 200_000_000
 
 
@@ -110,7 +111,9 @@ def check_width(columns: int, source: str) -> None:
 
 
 def check_lines(data: bytes, source: str) -> None:
-    """Refuse a text with a line beyond the limit, before anything is made of it."""
+    """Refuse a text with too many lines or too long a one, before anything is made of it."""
+    if len(data) > MAX_LINES and data.count(b"\n" if b"\n" in data else b"\r") > MAX_LINES:
+        raise InputError(f"{source} has more than {MAX_LINES:,} lines.")
     start = 0
     while (end := start + MAX_LINE_BYTES + 1) <= len(data):
         last = data.rfind(b"\n", start, end)

@@ -88,17 +88,15 @@ def replacing(path: Path, *, public: bool = False) -> Iterator[IO[bytes]]:
     Unless it is ``public``, a new one is closed to other accounts.
     """
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    is_open = public and not path.exists()
     try:
         make_folder(path.parent)
         try:
-            draft.touch(0o666 if is_open else 0o600)
+            draft.touch(0o666 if public else 0o600)
             with draft.open("wb") as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            if not is_open:
-                give_rights(draft, path)
+            give_rights(draft, path, public=public)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -40,7 +40,9 @@ def ingest(run: Run, sample: Stage, path: Path) -> None:
             raise
         if path.name not in failure.message:
             failure.message = f"{path.name}: {failure.message}"
-        run.failures.append(failure)
+        # A traceback would keep the file's tables in memory.
+        failure.__context__ = None
+        run.failures.append(failure.with_traceback(None))
 
 
 @task("Querying the database")

@@ -18,9 +18,9 @@ GRACE = timedelta(hours=1)
 _FAILED = ("failed", "died", "interrupted")
 # A failure of each command is over once one of these has succeeded for the round.
 _MENDED_BY = {
-    "collect": ("collect", "run", "release", "purge"),
-    "estimate": ("estimate", "run", "release", "purge"),
-    "run": ("estimate", "run", "release", "purge"),
+    "collect": ("collect", "run"),
+    "estimate": ("estimate", "run"),
+    "run": ("estimate", "run"),
 }
 
 
@@ -55,9 +55,10 @@ def uncollected_files(file: SurveyFile, rounds: list[str]) -> dict[str, list[str
 def problems(
     file: SurveyFile, calendar: Calendar | None, uncollected: dict[str, list[str]]
 ) -> list[Problem]:
+    """``uncollected`` has each round that is drawn and kept, with the files that wait for it."""
     runs = list_runs(file.warehouse, file.head.name) if file.warehouse.exists() else []
     overdue = _overdue(calendar, uncollected) if calendar else ()
-    return [*overdue, *_failing(runs)]
+    return [*overdue, *_failing(runs, uncollected)]
 
 
 def _overdue(calendar: Calendar, uncollected: dict[str, list[str]]) -> Iterator[Problem]:
@@ -81,20 +82,32 @@ def _overdue(calendar: Calendar, uncollected: dict[str, list[str]]) -> Iterator[
             yield Problem("overdue", label, text)
 
 
-def _failing(runs: list[dict[str, Any]]) -> Iterator[Problem]:
-    """The failures that nothing has made good. One of a round that was never drawn is a slip."""
+def _failing(runs: list[dict[str, Any]], uncollected: dict[str, list[str]]) -> Iterator[Problem]:
+    """The failures that nothing has made good.
+
+    A draw that gave no sample counts until some new round is drawn, as its label may be mistyped.
+    """
     failures: dict[tuple[str, str], dict[str, Any]] = {}
     begun: set[str] = set()
     ended = [run for run in runs if run["outcome"] != "running"]
-    for run in ended:
+    purged = {run["round"] for run in runs if run["command"] == "purge"}
+    for run in (run for run in ended if run["round"] not in purged):
         label, command = run["round"], run["command"]
-        if run["outcome"] not in _FAILED:
+        if run["outcome"] in _FAILED:
+            if command in (_MENDED_BY if label in uncollected else ("draw", "run")):
+                failures[label, command] = run
+        elif label in uncollected:
+            mended = [failed for failed, menders in _MENDED_BY.items() if command in menders]
+            if command == "estimate" and uncollected[label]:
+                mended.remove("run")
+            failures = {
+                key: failure
+                for key, failure in failures.items()
+                if not (key[0] == label and key[1] in mended)
+                and (key[0] in uncollected or label in begun)
+            }
             begun.add(label)
-            for failed in (own for own, menders in _MENDED_BY.items() if command in menders):
-                failures.pop((label, failed), None)
-        elif command in _MENDED_BY and label in begun:
-            failures[label, command] = run
-    if ended and ended[-1]["outcome"] in _FAILED:
+    if ended and ended[-1]["outcome"] in _FAILED and ended[-1]["round"] not in purged:
         failures[ended[-1]["round"], ended[-1]["command"]] = ended[-1]
     for run in failures.values():
         how = "was interrupted" if run["outcome"] == "interrupted" else run["outcome"]

@@ -11,17 +11,22 @@ from ..reports.edition import Edition
 from ..reports.output import FORMATS, default_name, round_report
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile
-from ..stages.core.stage import ancestry
+from ..stages.core.run import Run
+from ..stages.core.stage import Stage, ancestry
+from ..stages.estimation.base_round import base_estimates, base_label
 from ..stages.selection.coordination import first_stage
 from ..warehouse import purging
 from ..warehouse.connection import reading
+from ..warehouse.engine import RESTORE
 from ..warehouse.purges import purges
 from ..warehouse.run_records import list_runs
 from ..warehouse.stage_store import WarehouseStore
-from ..warehouse.verification import replay_fault
+from ..warehouse.verification import check_hashes, replay_fault
 from .run import run_facts
 
 _log = logging.getLogger(__name__)
+# These are for people, and no computation goes on from them.
+_NEVER_READ = ("rejects", "edits")
 
 
 def purge(file: SurveyFile, label: str, reason: str) -> purging.Purged:
@@ -35,6 +40,13 @@ def purge(file: SurveyFile, label: str, reason: str) -> purging.Purged:
         raise InputError(
             f"The survey {survey!r} has no round {label!r}.",
             details=f"  Its rounds are {first_few(known, 12)}." if known else "",
+        )
+    # Once rows are gone, nobody could tell that they had been altered.
+    if faults := check_hashes(path).faults:
+        raise DamagedError(
+            "The warehouse does not verify, so nothing was purged.",
+            details="\n".join(faults),
+            hint=RESTORE,
         )
     with reading(path) as connection:
         seen, earlier = purging.state_of(connection), purges(connection)
@@ -71,6 +83,13 @@ def _needs(
     for content_id, label in _read_by_kept_rounds(stages, purged):
         if content_id in theirs:
             yield content_id, f"round {label}"
+    if stages.survey == file.survey.name:
+        for source, reader in _yet_to_be_read(file, stages, purged):
+            for stage in ancestry([source]):
+                if stage.round == source.round and stage.kind != "batch":
+                    contents = stages.record(stage)["contents"]
+                    read = (own for name, own in contents.items() if name not in _NEVER_READ)
+                    yield from ((content["content_id"], reader) for content in read)
     labels = sorted(stages.rounds()) if file.survey.schedule else stages.rounds()
     samples = (stages.current(label, "sample") for label in reversed(labels))
     latest = next((first_stage(s) for s in samples if s and s.details.numbers), None)
@@ -78,6 +97,20 @@ def _needs(
     if latest and latest.round in purged and goes_on:
         numbers = stages.record(latest)["contents"]["random_numbers"]
         yield numbers["content_id"], "the next coordinated draw"
+
+
+def _yet_to_be_read(
+    file: SurveyFile, stages: WarehouseStore, purged: set[str]
+) -> Iterator[tuple[Stage, str]]:
+    """The stages of purged rounds that work still to come will read, each with that work."""
+    for label in stages.rounds():
+        run = Run(file, label, stages, stages)
+        base = None if label in purged or stages.current(label, "changes") else base_label(run)
+        if base and base in purged and (estimates := base_estimates(run, base)[0]):
+            yield estimates, f"round {label}"
+    fitted_to = file.survey.allocation and file.survey.allocation.from_round
+    if fitted_to and fitted_to in purged and (responses := stages.current(fitted_to, "responses")):
+        yield responses, "allocation.from_round"
 
 
 def _read_by_kept_rounds(listed: WarehouseStore, purged: set[str]) -> Iterator[tuple[int, str]]:

@@ -40,7 +40,9 @@ def archived_files(path: Path, survey: str) -> list[dict[str, Any]]:
     with reading(path) as connection:
         return rows(
             connection,
-            "SELECT round, kind, file, bytes, min(run_id) AS run_id, sha256 FROM main.input_files "
+            "SELECT round, kind, file, bytes, min(run_id) AS run_id, sha256, "
+            "sha256 IN (SELECT sha256 FROM store.purged WHERE sha256 IS NOT NULL "
+            "EXCEPT SELECT sha256 FROM store.files) AS purged FROM main.input_files "
             "WHERE survey = ? GROUP BY ALL ORDER BY run_id, min(stage_id), file",
             survey,
         )

@@ -152,7 +152,7 @@ def _has_lost_its_header(path: Path) -> bool:
     """Whether a file that DuckDB disowns is too short for its mark, or begins with zeros."""
     with path.open("rb") as stream:
         start = stream.read(12)
-    return not any(start) or (len(start) < 12 and not start.decode("latin-1").strip().isprintable())
+    return not any(start) or (len(start) < 12 and b"DUCK".startswith(start[8:]))
 
 
 @functools.cache

@@ -111,6 +111,10 @@ def purge(
                 for since in (1, free_text.SINCE_FORMAT)
             )
             head = chain.links(connection)[-1]["chain"]
+        if log_of(path).exists():
+            # A log that a kill has torn stays until something is written.
+            with transaction(path) as connection:
+                connection.execute("COMMENT ON TABLE store.format IS NULL")
         removed = [item.key for item in items if not item.needed_by]
         run_id = None
         if removed or (survey, label) not in earlier:

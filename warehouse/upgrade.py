@@ -33,7 +33,7 @@ def stored_format(connection: DuckDBPyConnection, path: Path) -> int:
         version = rows(connection, "SELECT max(version) AS version FROM store.format")[0]["version"]
     except (duckdb.CatalogException, duckdb.BinderException):
         raise InputError(
-            f"{path} is not a samplewright warehouse.", hint="Name another file in the survey file."
+            f"{path} is not a samplewright warehouse.", hint="Name another file."
         ) from None
     if version is None:
         raise _lost_format(path)

@@ -170,7 +170,7 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
         pass
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text.", hint="Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         hint = 'Text goes in straight quotes, and a path uses / : file = "data/frame.csv".'
         raise InputError(f"{path} is not valid TOML: {error}.", hint=hint) from None
     raise InputError(f"{path} has arrays or tables nested more than {_MAX_DEPTH} deep.")

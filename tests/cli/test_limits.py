@@ -20,13 +20,13 @@ def capped(*arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("filling", [b"x", b",", b'"', b"\xe9 "])
+@pytest.mark.parametrize("filling", [b"x", b",", b'"', b"\xe9 ", b"\n"])
 def test_a_line_of_200_mb_is_refused_and_the_file_beside_it_collected(drawn, filling):
     huge = drawn.write("field/1/a.csv", b"id,sales\n001," + filling * (200 * 2**20 // len(filling)))
     drawn.write("field/1/b.csv", shops.returns(drawn.table("sample")["id"]))
     said = capped("collect", drawn.file, "--no-prefect")
     huge.unlink()
-    assert said.status == 2 and "a.csv has a line of more than 16 MB" in said.err
+    assert said.status == 2 and ("100,000,000 lines" if filling == b"\n" else "16 MB") in said.err
     assert len(drawn.table("responses")) == 18
 
 
@@ -35,6 +35,11 @@ def test_a_line_may_be_as_long_as_the_limit(end):
     check_lines(b"id\n" + b"x" * MAX_LINE_BYTES + end, "a.csv")
     with pytest.raises(InputError, match="16 MB"):
         check_lines(b"id\n" + b"x" * (MAX_LINE_BYTES + 1) + end, "a.csv")
+
+
+def test_a_row_of_a_million_cells_is_refused(drawn):
+    wide = drawn.write("a.csv", "id,sales\n001" + "," * 10**6 + "\n")
+    assert "the limit is 20,000" in drawn.refused("collect", wide)
 
 
 def test_a_long_line_is_found_inside_an_archive(drawn):
@@ -56,6 +61,10 @@ def test_a_long_line_is_found_inside_an_archive(drawn):
 def test_a_deeply_nested_survey_file_is_refused(project, text):
     project.survey(text)
     assert all("nested more than 50 deep" in project.refused(name) for name in ("check", "status"))
+
+
+def test_a_number_of_5000_digits_is_refused(project):
+    assert "not valid TOML" in project.survey("n = " + "9" * 5000).refused("check")
 
 
 def test_a_huge_simulation_is_refused(project):

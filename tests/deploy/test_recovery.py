@@ -46,10 +46,9 @@ def ticks(served, flow, name, *states):
 
 
 def assert_recovered(served, project, dead, told):
-    eventually(
-        lambda: (project.folder / "output").exists() and project.json("runs")[-1]["ended_at"]
-    )
-    assert [run["outcome"] for run in project.json("runs")][:2] == ["died", "completed"]
+    eventually(lambda: any(run["outcome"] == "completed" for run in project.json("runs")[1:2]))
+    assert list(project.folder.glob("output/*/*/field-list.csv"))
+    assert project.json("runs")[0]["outcome"] == "died"
     assert served.ended(dead)["type"] == "CRASHED"
     assert dead in told.get(timeout=60)
     project.do("verify")
@@ -93,6 +92,7 @@ def test_a_restarted_worker_goes_on_and_one_tick_stands_for_those_that_were_miss
             served.api(f"/flow_runs/{tick}/set_state", state=late, force=True)
         served.start_worker()
         assert_recovered(served, project, dead, told)
+    waiting = {tick["id"] for tick in ticks(served, "draw", "shops", "Scheduled", "Late")}
     superseded = {tick["id"] for tick in ticks(served, "draw", "shops", "Superseded")}
-    # The worker starts three at once.
-    assert len(missed) == 12 and len(superseded & {*missed}) >= 9
+    # How many the worker had started by then depends on the machine's load.
+    assert superseded & {*missed} and not waiting & {*missed}

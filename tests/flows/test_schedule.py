@@ -298,3 +298,20 @@ def test_a_tick_draws_a_first_round_whose_draw_failed_before_its_sample(at):
     project.refused("draw")
     project.write("frame.csv", shops.frame())
     assert visited(project, "draw") == [("draw", "2026-01")]
+
+
+@pytest.mark.slow
+def test_success_elsewhere_does_not_clear_a_failure(drawn):
+    drawn.edit('"frame.csv"', '"{round}.csv"')
+    drawn.refused("draw", "--round", "2")
+    answer(drawn, "1")
+    bad = drawn.write("field/1/b.csv", "unit,sales\n")
+    drawn.refused("run", "--round", "1")
+    for command in ("estimate", "release"):
+        drawn.do(command, "--round", "1")
+    assert problems(drawn) == [("failing", "2"), ("failing", "1")]
+    bad.unlink()
+    drawn.do("estimate", "--round", "1")
+    drawn.write("3.csv", shops.frame())
+    drawn.do("draw", "--round", "3")
+    assert problems(drawn) == []

@@ -59,6 +59,9 @@ def test_new_files_are_their_owners_alone_except_a_released_public_report(projec
 def test_a_folder_with_the_group_bit_shares_its_files_folders_and_locks(project):
     project.folder.chmod(0o2770)
     write_all(project)
+    project.do("release")
+    project.do("report", "--public", "-o", project.folder / "public.html")
+    assert modes(project, "public.html") == {0o664}
     locks = ".warehouse.duckdb.runs"
     assert modes(project, *CONFIDENTIAL, f"{locks}/writer.lock") == {0o660}
     assert {mode & 0o2070 for mode in modes(project, "output/test/1", "copies", locks)} == {0o2070}

@@ -262,3 +262,26 @@ def test_a_full_disk_stops_a_purge_and_changes_nothing(project, prepared):
     purge = [["purge", "--round", "a", *WHY]]
     assert processes.statuses(processes.start(project, purge, largest_file=500_000)) == [2]
     assert project.json("verify")["purged"] == [] and not list(project.folder.glob(".*.duckdb"))
+
+
+def test_a_purge_does_not_hide_that_a_table_was_altered(project, prepared):
+    with duckdb.connect(str(prepared(project, one_round).warehouse)) as connection:
+        connection.execute("UPDATE store.responses SET outcome = 'refusal' WHERE position = 0")
+    for command in (["purge", "--round", "a", *WHY], ["backup", project.folder / "b"], ["verify"]):
+        assert project.command(*command).status == 1
+
+
+def test_a_torn_log_does_not_stop_a_purge(project, prepared):
+    prepared(project, one_round).write("warehouse.duckdb.wal", bytes(4096))
+    project.do("purge", "--round", "a", *WHY)
+    assert project.json("verify")["purged"] and left(project, "a") == set()
+
+
+def test_a_round_that_is_still_in_the_field_gets_its_changes(project, prepared):
+    prepared(project, one_round).write("b.csv", shops.frame())
+    project.do("draw", "--round", "b")
+    assert "Kept for round b" in project.do("purge", "--round", "a", *WHY).out
+    assert left(project, "a").isdisjoint(marks_of("a")[3:])
+    project.write("field/b/returns.csv", shops.returns(project.table("sample")["id"]))
+    assert "purged" not in project.do("run").err and len(project.table("changes")) == 4
+    project.do("verify")
