@@ -16,6 +16,7 @@ class SamplewrightError(Exception):
 
     Attributes:
         others: Further failures of the same flow, such as those of single files.
+        round: The round that it befell, if it befell one.
         shown_by: The command that shows the whole message later.
     """
 
@@ -25,18 +26,22 @@ class SamplewrightError(Exception):
         self.details = details
         self.hint = hint
         self.others: list[SamplewrightError] = []
+        self.round = ""
         self.shown_by = ""
 
     def __str__(self) -> str:
         more = [f"`{self.shown_by}` shows more."] if self.shown_by else []
-        return "\n".join([self.message, *more, *map(str, self.others)])
+        return "\n".join([self._headline(), *more, *map(str, self.others)])
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return type(self), (str(self),)
 
     def faults(self) -> list[str]:
         """This message and those of the other failures."""
-        return [self.message, *(fault for other in self.others for fault in other.faults())]
+        return [self._headline(), *(fault for other in self.others for fault in other.faults())]
+
+    def _headline(self) -> str:
+        return f"Round {self.round}: {self.message}" if self.round else self.message
 
     def explain(self) -> str:
         """The whole message: what is wrong, where, and what to do."""
@@ -52,6 +57,10 @@ class UncollectedError(InputError):
     """Some files could not be read. The run with this ``run_id`` did the rest of its work."""
 
     run_id: int
+
+    def faults(self) -> list[str]:
+        """Their number is no fault of its own."""
+        return super().faults()[1:]
 
 
 class DamagedError(SamplewrightError):

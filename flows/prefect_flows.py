@@ -1,6 +1,7 @@
 """The process charts as Prefect flows."""
 
 import functools
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -76,6 +77,16 @@ def _flow(chart: Callable[..., Any]) -> ServedFlow:
         on_crashed=[_notify],
     )
 
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Bad input is no defect, and its message says all."""
+    if record.exc_info and isinstance(error := record.exc_info[1], SamplewrightError):
+        record.msg, record.args, record.exc_info = str(error), (), None
+    return True
+
+
+for _logger in ("prefect.engine", "prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_logger).addFilter(_without_traceback)
 
 FLOWS = {
     chart.__name__: _flow(chart)

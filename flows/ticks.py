@@ -23,7 +23,7 @@ from ..schemas.survey.file import SurveyFile
 from ..tasks.prefect_task import log
 from ..tasks.rounds import standing_for
 from ..warehouse import liveness
-from .notices import notify
+from .notices import UNSENT, notify
 
 STILL_FAILING = "StillFailing"
 # A run takes its lock just after Prefect calls it running, and lets go just before its end.
@@ -55,11 +55,11 @@ def take_turn(command: str, file: SurveyFile, tick: FlowRun, work: Callable[[], 
 
 
 def unless_told(tick: FlowRun, error: SamplewrightError) -> State[Any]:
-    """Raise a tick's failure, unless the tick before it had all of the same faults."""
+    """Raise a tick's failure, unless the tick before it has told of all its faults."""
     assert tick.deployment_id is not None
     names = {"name": {"any_": ["Completed", "Failed", STILL_FAILING]}}
     before = next(iter(_ticks(_runs([tick.deployment_id], names), like=tick)), None)
-    told = (before and before.state and before.state.message) or ""
+    told = (before and UNSENT not in before.tags and before.state and before.state.message) or ""
     if not all(fault in told for fault in error.faults()):
         raise error
     log(f"Still failing, as at the last tick: {error}")
@@ -104,8 +104,14 @@ def close_dead_runs(
             return
         time.sleep(_BETWEEN_SECONDS)
         for run in (run for key, run in lifeless().items() if key in suspects):
-            state = Crashed(message="Its process ended before it did. A tick finishes its work.")
+            then = "The next tick finishes its work." if run.auto_scheduled else "Run it again."
+            state = Crashed(message=f"Its process was killed. {then}")
             with get_client(sync_client=True) as client:
+                if run.state and run.state.is_pending():
+                    # It had not yet been given its name.
+                    command = client.read_flow(run.flow_id).name.split("-")[-1]
+                    run.name = f"{file.head.name} {command}"
+                    client.set_flow_run_name(run.id, run.name)
                 client.set_flow_run_state(run.id, state, force=True)
             liveness.let_go(file.warehouse, str(run.id), ended=True)
             notify(run, state)

@@ -7,8 +7,6 @@ from typing import Any
 
 from ..schemas.survey.operation import Schedule
 
-_VISITED = {"collect": "collected_at", "estimate": "estimated_at", "run": "estimated_at"}
-
 
 @dataclass(frozen=True)
 class Calendar:
@@ -55,7 +53,7 @@ class Calendar:
         if (tick := self.schedule.last_time(command, self.moment)) is None:
             return []
         seen = {
-            row["round"]: max(row["drawn_at"], row[_VISITED[command]] or row["drawn_at"])
+            row["round"]: max(row["drawn_at"], row[f"{command}_tried_at"] or row["drawn_at"])
             for row in self.history
             if row["drawn"]
         }
@@ -71,7 +69,7 @@ class Calendar:
         return start is not None and self.current < start
 
     def due(self, command: str, *, retry: bool) -> list[str]:
-        """The drawn rounds that are open, or that have closed since this command last saw them.
+        """The drawn rounds that are open, or that have closed since this command last succeeded.
 
         That last visit takes in what came just before the close, or during downtime. A round is
         estimated once more after its last collection, unless it has been released. With ``retry``,
@@ -83,7 +81,7 @@ class Calendar:
                 row["round"],
                 self.schedule.closes(number).astimezone(UTC).replace(tzinfo=None),
             )
-            last = row[_VISITED[command]]
+            last = row["collected_at" if command == "collect" else "estimated_at"]
             behind = last is None or last < closed or (command != "collect" and row["uncovered"])
             behind = behind or (retry and row["last_failed"])
             within = number <= self.schedule.at(self.moment) and label >= (

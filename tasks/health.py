@@ -111,7 +111,9 @@ def _failing(runs: list[dict[str, Any]], uncollected: dict[str, list[str]]) -> I
         failures[ended[-1]["round"], ended[-1]["command"]] = ended[-1]
     for run in failures.values():
         how = "was interrupted" if run["outcome"] == "interrupted" else run["outcome"]
-        cause = (run["message"] or "").split("\n")[0]
+        first, *more = (run["message"] or "").split("\n")
+        # A count of files is followed by the first file's fault.
+        cause = " ".join([first, *more[:1]]) if first.endswith("could not be collected.") else first
         text = f"Run {run['run_id']} ({run['command']}) {how}. {cause}".strip()
         yield Problem("failing", run["round"], text)
 

@@ -5,6 +5,7 @@ Prefect takes seconds to import, so this module never imports it first.
 
 import functools
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -35,7 +36,8 @@ def log(message: str) -> None:
     if flow_run():
         from prefect import get_run_logger
 
-        get_run_logger().info(message)
+        # With the frame, the seed would tell who was sampled.
+        get_run_logger().info(re.sub(r", seed -?\d+", "", message))
 
 
 @contextmanager

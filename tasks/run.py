@@ -46,6 +46,8 @@ def recorded(
         outcome, message = "interrupted", None
         if isinstance(error, SamplewrightError):
             error.others += [failure for failure in run.failures if failure is not error]
+            for failure in (error, *error.others):
+                failure.round = run.round
             error.shown_by = f"samplewright show {shlex.quote(str(file.path))} {run.id}"
             passing = isinstance(error, WarehouseBusyError | WarehouseWriteError)
             outcome, message = "interrupted" if passing else "failed", error.explain()

@@ -61,18 +61,22 @@ WHERE sample_id IS NOT NULL
 ORDER BY (SELECT min(stage_id) FROM store.stages s WHERE survey = $1 AND s.round = of_kind.round)
 """
 
-# A failure on bad data counts as a visit, since another tick would only fail again.
 _HISTORY = """
 WITH visits AS (
     SELECT round,
-        max(due_at) FILTER (ended AND command IN ('collect', 'run')) AS collected_at,
-        max(due_at) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_at,
-        max(run_id) FILTER (ended AND command IN ('estimate', 'run')) AS estimated_by,
+        max(due_at) FILTER (done AND command IN ('collect', 'run')) AS collected_at,
+        max(due_at) FILTER (done AND command IN ('estimate', 'run')) AS estimated_at,
+        max(due_at) FILTER (ended AND command IN ('collect', 'run')) AS collect_tried_at,
+        max(due_at) FILTER (ended AND command IN ('estimate', 'run')) AS estimate_tried_at,
+        max(run_id) FILTER (done AND command IN ('estimate', 'run')) AS estimated_by,
         bool_or(command = 'release') AS released,
         bool_or(command = 'purge') AS purged,
         min(due_at) FILTER (command IN ('draw', 'run')) AS first_tried_at,
         arg_max(outcome = 'failed', run_id) AS last_failed
-    FROM (SELECT *, outcome IN ('completed', 'failed') AS ended FROM main.runs WHERE survey = $1)
+    FROM (
+        SELECT *, outcome = 'completed' AS done, outcome IN ('completed', 'failed') AS ended
+        FROM main.runs WHERE survey = $1
+    )
     GROUP BY round
 ), stored AS (
     SELECT round, max(run_id) FILTER (kind = 'batch') AS fed_by,
@@ -83,7 +87,7 @@ WITH visits AS (
     SELECT stage_id FROM store.run_stages JOIN store.run_ends USING (run_id)
     WHERE outcome IN ('completed', 'partial')
 )
-SELECT round, collected_at, estimated_at, released, purged, first_tried_at, last_failed, drawn_at,
+SELECT visits.* EXCLUDE (estimated_by), drawn_at,
     sample_id IS NOT NULL AS drawn,
     drawn AND sample_id NOT IN (FROM listed) AS unlisted,
     coalesce(fed_by > estimated_by, false) AS uncovered

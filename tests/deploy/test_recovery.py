@@ -64,14 +64,24 @@ def test_after_a_restart_serve_ends_the_dead_run_and_the_next_tick_does_its_work
         assert_recovered(served, project, dead, told)
 
 
-def test_a_bad_file_raises_one_alarm_and_a_second_file_another(served):
+def test_each_bad_file_is_told_of_once_as_soon_as_that_can_be_done(served):
     project = served.first
-    project.write(f"field/{YEAR}/a.csv", "unit,sales\n")
-    eventually(lambda: ticks(served, "collect", "first", "StillFailing"))
-    assert len(ticks(served, "collect", "first", "Failed")) == 1
-    assert project.command("status", "--check").status == 4
-    project.write(f"field/{YEAR}/b.csv", "unit,sales\n\n")
-    eventually(lambda: len(ticks(served, "collect", "first", "Failed")) == 2)
+    first, _ = (project.write(f"field/{YEAR}/{name}.csv", f"{name},sales\n") for name in "ab")
+    # The block's receiver is gone, so nobody is told of this tick's failure.
+    eventually(
+        lambda: any(
+            "not notified" in t["tags"] for t in ticks(served, "collect", "first", "Failed")
+        )
+    )
+    with served.notices("second") as told:
+        project.edit("custom-webhook/first", "custom-webhook/second")
+        assert "b.csv" in told.get(timeout=300)
+        first.unlink()
+        eventually(lambda: ticks(served, "collect", "first", "StillFailing"))
+        assert told.empty() and project.command("status", "--check").status == 4
+        project.write(f"field/{YEAR}/c.csv", "c,sales\n")
+        assert "c.csv" in told.get(timeout=300)
+    assert "Traceback" not in served.log.read_text()
     for deployment in served.api("/deployments/filter"):
         served.client.post(f"/deployments/{deployment['id']}/pause_deployment").raise_for_status()
 

@@ -207,6 +207,7 @@ def test_stopping_leaves_no_process_and_no_respondents_value_in_prefects_files(s
     assert marks.in_folder(["read in two ways"], homes[1] / "storage")
     assert SECRETS[0] in served.manual.do("export", "responses", "--round", "2025").out
     assert [marks.in_folder(SECRETS, home, ["ui"]) for home in homes] == [set(), set()]
+    assert marks.in_folder([", seed 7"], homes[0], ["ui"]) == set()
     assert marks.in_bytes(SECRETS, served.log.read_bytes()) == set()
 
 

@@ -167,7 +167,8 @@ def test_a_last_visit_that_left_a_file_or_failed_is_not_the_last(at):
     project.edit("settle_seconds = 600", "settle_seconds = 0")
     assert "lacks the column" in project.refused("collect")
     path = answer(project, "2026-01")
-    assert ("collect", "2026-01") in visited(at("2026-03-05T00:00", tick=False), "collect")
+    assert ("collect", "2026-01") in visited(project, "collect")
+    assert ("collect", "2026-01") not in visited(project, "collect")
     assert "not overwritten" in project.refused("export", "sample", "-o", path)
 
 
