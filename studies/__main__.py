@@ -3,11 +3,12 @@
 import re
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 
-from . import allocations, change, coverage, efficiencies, subpopulations, variances
+from . import allocations, change, coverage, efficiencies, poverty, subpopulations, variances
 
 PAGE = Path(__file__).parents[1] / "docs" / "studies.md"
 
@@ -26,6 +27,17 @@ def _change() -> pd.DataFrame:
     return found.assign(**{name: found[name].map(form.format) for name, form in forms.items()})
 
 
+def _poverty() -> pd.DataFrame:
+    cases = {"complete": {}, "20% imputed": {"missing": 0.2}, "rounded to 500": {"heap": 500}}
+    with ProcessPoolExecutor() as pool:
+        running = {name: pool.submit(poverty.simulate, 1000, **own) for name, own in cases.items()}
+        found = pd.concat({name: own.result() for name, own in running.items()}, names=["incomes"])
+    found = found.reset_index(level=0)
+    for name in found.columns[2:]:
+        found[name] = found[name].map(("{:.2f}" if "ratio" in name else "{:.1%}").format)
+    return found
+
+
 STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "allocation-a": lambda: allocations.table("A", 60),
     "allocation-b": lambda: allocations.table("B", 60),
@@ -36,6 +48,7 @@ STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     "efficiency": lambda: efficiencies.over_simple_random(20_000),
     "coverage": _coverage,
     "change": _change,
+    "poverty": _poverty,
 }
 
 

@@ -108,7 +108,7 @@ class Estimator:
 
     def effective_units(self, domains: Domains) -> tuple[Floats, Floats]:
         """Kish's effective number of each domain's random units, and their share of its weight."""
-        at = (self._unit[domains.record], domains.domain)
+        at = (self.unit_of_record[domains.record], domains.domain)
         shape = self._strata.size, domains.count
         weights = Matrix((np.abs(self.weight[domains.record]), at), shape=shape)
         random = 1.0 * self._random(np.zeros(self.weight.size, dtype=bool))
@@ -116,6 +116,10 @@ class Estimator:
         return quotient(size**2, random @ weights.power(2)), quotient(size, weights.sum(axis=0))
 
     def _variance_of(self, statistic: Linearised, z: Matrix, filled: Filled) -> Floats:
+        if statistic.shared:
+            return Shifted(self._form_of(statistic), _column(statistic.shared[0])).evaluate(
+                z, Matrix(_column(statistic.shared[1]).T)
+            )
         if not filled:
             return self._form_of(statistic).evaluate(z)
         residuals = Matrix(sparse.hstack([imputation.residuals for imputation, _ in filled]))
@@ -126,9 +130,11 @@ class Estimator:
 
     def _influence(self, statistic: Linearised, domains: Ints) -> Matrix:
         z, filled = self._matrices(statistic)
-        lent = (
+        lent = [
             imputation.residuals @ imputation.borrowed(g[:, domains]) for imputation, g in filled
-        )
+        ]
+        if statistic.shared:
+            lent.append(_column(statistic.shared[0]) @ _column(statistic.shared[1][domains]).T)
         return self._form_of(statistic).influence(Matrix(sum(lent, z[:, domains])))
 
     def _form_of(self, statistic: Linearised) -> Form:
@@ -141,6 +147,8 @@ class Estimator:
         z, record, domain = statistic.z, statistic.domains.record, statistic.domains.domain
         for imputation, g in filled:
             z = z + product_at(imputation.residuals, imputation.borrowed(g), record, domain)
+        if statistic.shared:
+            z = z + statistic.shared[0][record] * statistic.shared[1][domain]
         shape = self.sample.weight.size, variance.size
         return self._rows.diagnose(
             Matrix((z, (self.row_of_record[record], domain)), shape=shape), variance
@@ -166,12 +174,12 @@ class Estimator:
         """The units that are subject to chance, as all are in a stratum with imputed values."""
         chance = self._in_records.finite_population_share < 1
         if imputed.any():
-            stratum = self._strata[self._unit]
+            stratum = self._strata[self.unit_of_record]
             chance |= np.bincount(stratum, imputed)[stratum] > 0
-        return sum_by_group(self._unit, chance, self._strata.size) > 0
+        return sum_by_group(self.unit_of_record, chance, self._strata.size) > 0
 
     def _presence(self, domains: Domains) -> Matrix:
-        at = (self._unit[domains.record], domains.domain)
+        at = (self.unit_of_record[domains.record], domains.domain)
         presence = Matrix((np.ones(at[0].size), at), shape=(self._strata.size, domains.count))
         presence.data[:] = 1
         return presence
@@ -220,7 +228,8 @@ class Estimator:
         return bool((self.sample.row_pi == 1).all())
 
     @cached_property
-    def _unit(self) -> Ints:
+    def unit_of_record(self) -> Ints:
+        """Each record's sampling unit."""
         return self.sample.sources[0][self.row_of_record]
 
     @property
@@ -238,3 +247,7 @@ class Estimator:
         gather = spread_by_group(at, np.ones(at.size), self.sample.weight.size)
         shares = rows.finite_population_share[at], rows.finite_population_share_of_unit[at]
         return Variance(Mapped(rows.form, Matrix(gather.T)), *shares)
+
+
+def _column(values: Floats) -> Matrix:
+    return Matrix(values[:, np.newaxis])

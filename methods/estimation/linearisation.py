@@ -31,6 +31,8 @@ class Linearised:
 
     ``gradients`` give, for each item, each domain's derivative by the item's total. With
     ``donors``, the records that gave a value have taken over the weight of the others.
+    ``shared`` is an estimate that all domains depend on, such as a poverty threshold: its
+    linearised value for every record, and each domain's derivative by it.
     """
 
     estimate: Floats
@@ -38,6 +40,7 @@ class Linearised:
     z: Floats
     gradients: tuple[tuple[Item, Floats], ...] = ()
     donors: Reweighting | None = None
+    shared: tuple[Floats, Floats] | None = None
 
 
 def total(y: Item, weight: Floats, domains: Domains) -> Linearised:

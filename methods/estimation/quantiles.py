@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, positions_by_group
-from ..weighting.nonresponse import Reweighting
+from ..arrays import Floats
+from .distribution import by_donors, distributions
 from .domains import Domains
 from .estimates import Estimates
 from .estimator import Estimator
@@ -14,24 +14,20 @@ def quantile(estimator: Estimator, y: Item, q: float, domains: Domains) -> Estim
     """The least y at which the weighted distribution function F reaches ``q``.
 
     The t interval of F at that point, laid around ``q``, is turned into values of y. The
-    standard error is the interval's width over 2 t. Imputed values would narrow F, so in each
-    imputation cell the donors of about the same x take over their weight.
+    standard error is the interval's width over 2 t.
     """
-    donors, weight = None, estimator.weight
-    if filled := y.imputation:
-        donors = Reweighting(weight, filled.bands, ~np.isnan(filled.y), filled.imputed)
-        domains, weight = domains.where(donors.kept), weight * donors.factor
+    weight, donors = by_donors(y, estimator.weight)
+    domains = domains.where(donors.kept) if donors else domains
+    found = distributions(y.values, weight, domains)
     values, weight = y.values[domains.record], weight[domains.record]
-    order = np.argsort(values, kind="stable")
-    members = [order[at] for at in positions_by_group(domains.domain[order], domains.count)]
-    shares = [np.cumsum(np.abs(weight[at])) for at in members]
 
     def inverse(levels: Floats) -> Floats:
-        found = np.full(domains.count, np.nan)
-        for d, (at, share, level) in enumerate(zip(members, shares, levels, strict=True)):
-            if at.size and 0 <= level <= 1:
-                found[d] = values[at[np.searchsorted(share, level * share[-1] * (1 - 1e-12))]]
-        return found
+        return np.array(
+            [
+                own.least_reaching(level) if own.y.size and 0 <= level <= 1 else np.nan
+                for own, level in zip(found, levels, strict=True)
+            ]
+        )
 
     estimate = inverse(np.full(domains.count, q))
     below = 1.0 * (values <= estimate[domains.domain])

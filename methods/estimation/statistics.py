@@ -2,16 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, Protocol
 
 import numpy as np
 
 from ..arrays import Mask
+from .distribution import Distribution
 from .domains import Domains
 from .estimates import Estimates
 from .estimator import Estimator
+from .inequality import (
+    Indicator,
+    Threshold,
+    estimate_inequality,
+    estimate_poverty,
+    gini,
+    poverty_gap,
+    poverty_rate,
+    quintile_ratio,
+)
 from .linearisation import Item, ratio, total
 from .quantiles import quantile
+
+# The poverty threshold as a share of the median, unless another is asked for.
+USUAL_LINE = 0.6
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,7 @@ class Estimand:
     q: float = 0.5
     remedy: str = ""
     defines_domains: bool = False
+    line: float = USUAL_LINE
 
     @property
     def items(self) -> list[Item]:
@@ -86,10 +102,34 @@ def _proportion(estimator: Estimator, estimand: Estimand) -> Estimates:
 
 
 def _quantile(estimator: Estimator, estimand: Estimand) -> Estimates:
+    result = quantile(estimator, estimand.y, estimand.q, estimand.answered())
+    return _among_the_donors(result, estimand)
+
+
+def _inequality(
+    indicator: Callable[[Distribution], Indicator], estimator: Estimator, estimand: Estimand
+) -> Estimates:
+    result = estimate_inequality(estimator, estimand.y, estimand.answered(), indicator)
+    return _among_the_donors(result, estimand)
+
+
+def _poverty(
+    indicator: Callable[[Distribution, Threshold], Indicator],
+    estimator: Estimator,
+    estimand: Estimand,
+) -> Estimates:
     domains = estimand.answered()
-    result = quantile(estimator, estimand.y, estimand.q, domains)
+    result = estimate_poverty(estimator, estimand.y, domains, estimand.line, indicator)
+    # A gap elsewhere still bears on the threshold.
+    gaps = np.isnan(estimand.y.values).any() | (estimand.undecided.sizes() > 0)
+    result.flag(~np.isnan(result.estimate) & gaps, "answered_only")
+    result.withhold(domains.sizes() == 0, "no_units")
+    return result
+
+
+def _among_the_donors(result: Estimates, estimand: Estimand) -> Estimates:
     result = _among_those_that_answered(result, estimand)
-    result.flag(result.n < domains.sizes(), "imputed")
+    result.flag(result.n < estimand.answered().sizes(), "imputed")
     return result
 
 
@@ -108,6 +148,8 @@ class Terms(Protocol):
     def denominator(self) -> str | None: ...
     @property
     def q(self) -> float | None: ...
+    @property
+    def line(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -120,11 +162,14 @@ class Statistic:
         variable: The kind of variable it takes. Categories are estimated one by one.
         needs_variable: Whether an estimate must name a variable.
         parameters: The keys of an estimate that it needs, and that other statistics refuse.
+        options: Those that it may have, and that other statistics refuse.
         form: Whether it is a weighted sum, a ratio of two such sums, or neither.
         shown_as: How the report writes its figures.
-        order_statistic: Whether a figure is some respondent's value. It then uses no values that
-            were imputed from other records, and is protected by who lies beyond its interval.
-            Any other figure is protected as the total of its variable would be.
+        of_distribution: Whether it rests on the spread of the values, and so uses none that were
+            imputed from other records.
+        robust: Whether one extreme value cannot move it far.
+        protected_as: Which rule of confidentiality applies: that of its variable's total, of a
+            quantile, of the share of the poor, of their median, or of the outer fifths.
         over_known_size: The statistic that, divided by a known ``domain_size``, gives this one.
         intervals: What the report adds about its intervals.
     """
@@ -134,11 +179,19 @@ class Statistic:
     variable: Literal["number", "category"] = "number"
     needs_variable: bool = True
     parameters: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
     form: Literal["sum", "ratio", "other"] = "other"
     shown_as: Literal["amount", "count", "share"] = "amount"
-    order_statistic: bool = False
+    of_distribution: bool = False
+    robust: bool = False
+    protected_as: Literal["total", "quantile", "poor", "median_of_poor", "fifths"] = "total"
     over_known_size: str | None = None
     intervals: str = ""
+
+    @property
+    def counts_records(self) -> bool:
+        """Whether its figures are numbers or shares of records."""
+        return self.variable == "category" or self.protected_as == "poor"
 
     @property
     def is_average(self) -> bool:
@@ -149,6 +202,10 @@ class Statistic:
 def _quantile_title(terms: Terms) -> str:
     level = "Median" if terms.q == 0.5 else f"{100 * (terms.q or 0):g}% quantile"
     return f"{level} of {terms.variable}"
+
+
+def _under_the_line(terms: Terms) -> str:
+    return f"under {100 * (terms.line or USUAL_LINE):g}% of the overall median"
 
 
 STATISTICS: dict[str, Statistic] = {
@@ -182,9 +239,44 @@ STATISTICS: dict[str, Statistic] = {
         _quantile,
         _quantile_title,
         parameters=("q",),
-        order_statistic=True,
+        of_distribution=True,
+        robust=True,
+        protected_as="quantile",
         intervals="; those of quantiles follow Woodruff (1952)",
+    ),
+    "poverty_rate": Statistic(
+        partial(_poverty, poverty_rate),
+        lambda terms: f"Share with {terms.variable} {_under_the_line(terms)}",
+        options=("line",),
+        shown_as="share",
+        of_distribution=True,
+        robust=True,
+        protected_as="poor",
+        intervals="; those of poverty rates are on the logit scale",
+    ),
+    "poverty_gap": Statistic(
+        partial(_poverty, poverty_gap),
+        lambda terms: f"Relative median gap of {terms.variable} {_under_the_line(terms)}",
+        options=("line",),
+        shown_as="share",
+        of_distribution=True,
+        robust=True,
+        protected_as="median_of_poor",
+    ),
+    "gini": Statistic(
+        partial(_inequality, gini),
+        lambda terms: f"Gini coefficient of {terms.variable}",
+        of_distribution=True,
+        protected_as="fifths",
+    ),
+    "quintile_ratio": Statistic(
+        partial(_inequality, quintile_ratio),
+        lambda terms: f"Quintile share ratio (S80/S20) of {terms.variable}",
+        of_distribution=True,
+        protected_as="fifths",
     ),
 }
 # The keys of an estimate that only some statistics take.
-PARAMETERS = tuple(dict.fromkeys(key for own in STATISTICS.values() for key in own.parameters))
+PARAMETERS = tuple(
+    dict.fromkeys(key for own in STATISTICS.values() for key in (*own.parameters, *own.options))
+)

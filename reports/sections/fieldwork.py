@@ -184,7 +184,7 @@ def weights(edition: Edition) -> Section:
 
 def hides_counts(edition: Edition) -> bool:
     """The strata's sizes would give away a count that is withheld."""
-    counted = {name for name, s in edition.specs.items() if s.kind.variable == "category"}
+    counted = {name for name, spec in edition.specs.items() if spec.kind.counts_records}
     return edition.public and any(f.reason and f.name in counted for f in edition.figures.values())
 
 

@@ -4,13 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...methods.estimation.statistics import PARAMETERS, STATISTICS, Statistic
+from ...methods.estimation.statistics import PARAMETERS, STATISTICS, USUAL_LINE, Statistic
 from ...methods.variance.design_variance import REMEDIES
 from ...methods.variance.strategies import STRATEGIES
 from ...methods.weighting.calibration import DISTANCES
 from ..conditions import ConditionText
 from .fields import Columns, Count, Label, OneOf, OrNumber, OrOne, Positive, Section, Share, Text
 from .reading import Reading
+
+_USUAL = {"line": USUAL_LINE}
 
 Autocorrelation = Annotated[float, Field(ge=-1, lt=1)]
 
@@ -89,6 +91,8 @@ class Estimate(Section):
     """For ratio: the column below the line."""
     q: Share | None = None
     """For quantile: the level, 0.5 for the median."""
+    line: Annotated[float, Field(gt=0, le=1)] | None = None
+    """For poverty_rate and poverty_gap: the threshold as a share of the median, by default 0.6."""
     by: Columns = Field(default=[])
     """The columns whose combinations are the domains."""
     where: ConditionText | None = None
@@ -116,7 +120,10 @@ class Estimate(Section):
     def is_defined_as(self, other: "Estimate | None") -> bool:
         """Whether the two estimate the same thing, by whatever method."""
         defining = ("statistic", "variable", "where", *PARAMETERS)
-        return other is not None and all(getattr(self, k) == getattr(other, k) for k in defining)
+        return other is not None and all(
+            (getattr(self, k) or _USUAL.get(k)) == (getattr(other, k) or _USUAL.get(k))
+            for k in defining
+        )
 
     @model_validator(mode="after")
     def _estimator_has_its_inputs(self) -> Self:
@@ -140,8 +147,11 @@ class Estimate(Section):
         if self.variable is None and self.kind.needs_variable:
             raise ValueError(f"statistic {self.statistic!r} needs variable.")
         for key in PARAMETERS:
-            if (getattr(self, key) is None) == (key in self.kind.parameters):
-                taking = [repr(name) for name, own in STATISTICS.items() if key in own.parameters]
+            is_given = getattr(self, key) is not None
+            if key not in self.kind.options and is_given != (key in self.kind.parameters):
+                taking = [
+                    repr(n) for n, own in STATISTICS.items() if key in own.parameters + own.options
+                ]
                 raise ValueError(
                     f"{key} goes with statistic {' or '.join(taking)}, and only with it."
                 )

@@ -75,7 +75,7 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
             )
         return by_key[key]
 
-    counted = [layout for layout in found if layout.spec.kind.variable == "category"]
+    counted = [layout for layout in found if layout.spec.kind.counts_records]
     for layout in counted:
         answered = everyone if layout.category is None else layout.category >= 0
         _tie(
@@ -87,11 +87,11 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
         )
         for part in layout.partitions() if layout.category is not None else ():
             _tie_categories(context, measure(None), part)
-    amounts = [layout for layout in found if layout.spec.kind.variable == "number"]
+    amounts = [layout for layout in found if not layout.spec.kind.counts_records]
     summed = {
         name_key(name)
         for layout in amounts
-        if not layout.spec.kind.order_statistic
+        if layout.spec.kind.protected_as == "total"
         for name in layout.spec.variables
     }
     for layout in amounts:

@@ -11,7 +11,6 @@ from ...methods.arrays import Floats, Ints, Mask
 from ...methods.disclosure.sensitivity import Records, Rules
 from ...methods.disclosure.suppression import Suppression
 from ...methods.disclosure.tables import Linked
-from ...methods.estimation.domains import Domains
 from ...methods.estimation.statistics import STATISTICS
 from ...schemas.survey.publication import Confidentiality, Report
 from ...schemas.tables import Field, TableModel, nullable
@@ -21,6 +20,7 @@ from ..core.kind import Input, StageKind, Table
 from ..core.run import Run
 from ..core.stage import Details, Result, Settings, Stage
 from ..estimation.estimation_context import EstimationContext, Key, figure_keys
+from .distribution_rules import assess
 from .linked_tables import Measure, measures
 from .table_layout import Layout, layout_of
 
@@ -69,9 +69,15 @@ def _publish(job: Job[PublicationSettings, Details]) -> Result:
     contributors = np.full(shown_before.size, len(who))
 
     for layout, release in found:
-        if layout.spec.kind.order_statistic and release is None:
+        if (
+            layout.spec.kind.of_distribution
+            and not layout.spec.kind.counts_records
+            and release is None
+        ):
             rows = layout.rows.ravel()
-            contributors[rows] = _beyond_the_interval(context, layout, who, table.take(rows))
+            contributors[rows], dominated[rows] = assess(
+                context, layout, table.take(rows), who, rules
+            )
             few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
     families = [
         _Family(measure, context.dataset.record_weight, who, rules)
@@ -248,19 +254,3 @@ def _unanimous(published: pa.Table) -> list[str]:
             "respondent of the domain answered."
         ]
     return []
-
-
-def _beyond_the_interval(
-    context: EstimationContext, layout: Layout, who: Ints, figures: pa.Table
-) -> Ints:
-    """A quantile and its bounds are respondents' values. How many lie at or beyond either bound."""
-    assert layout.spec.variable is not None
-    y, width = context.records[layout.spec.variable].observed.values, int(who.max(initial=0)) + 1
-    domains = Domains.of(layout.inside, layout.domain if layout.domains else None, layout.domains)
-    counts = []
-    for end, sign in (("lower", -1), ("upper", 1)):
-        bound = to_numpy(pc.coalesce(figures[end], figures["estimate"]))[domains.domain]
-        beyond = sign * (y[domains.record] - bound) >= 0
-        pairs = np.unique((domains.domain * width + who[domains.record])[beyond])
-        counts.append(np.bincount(pairs // width, minlength=domains.count))
-    return np.minimum(*counts)

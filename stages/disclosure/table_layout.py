@@ -5,7 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from ...methods.arrays import Ints, Mask
+from ...methods.arrays import Floats, Ints, Mask
+from ...methods.estimation.distribution import by_donors
+from ...methods.estimation.inequality import Threshold
+from ...methods.estimation.statistics import USUAL_LINE
 from ...schemas.conditions import Condition
 from ...schemas.survey.estimation import Estimate
 from ..estimation.estimation_context import EstimationContext, Key
@@ -67,8 +70,29 @@ def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
         if context.fieldwork.separator(spec.variable):
             options = [context.chosen(spec.variable, name) for name in names]
             category = np.where(context.records.texts(spec.variable) == "", -1, 0)
+    elif spec.kind.protected_as == "poor":
+        # A poverty rate is a share, and is protected with the counts.
+        y = observed(context, spec)
+        options, category = [y < threshold_of(context, spec)], np.where(np.isnan(y), -1, 0)
     labels = ["all", *(groups.labels if groups else [])]
     keys: list[Key] = list(product([spec.name], labels, names or [None]))
     rows = start + np.arange(len(keys)).reshape(len(labels), -1)
     domain = groups.code if groups else np.zeros(inside.size, np.intp)
     return Layout(spec, keys, rows, inside, domain, category, options)
+
+
+def observed(context: EstimationContext, spec: Estimate) -> Floats:
+    """An estimate's variable, without the values that were imputed from other records."""
+    assert spec.variable is not None
+    return context.records[spec.variable].observed.values
+
+
+def weight_of(context: EstimationContext, spec: Estimate) -> Floats:
+    """The weights of the distribution that an estimate is read from."""
+    assert spec.variable is not None
+    return by_donors(context.records[spec.variable].item, context.estimator(spec).weight)[0]
+
+
+def threshold_of(context: EstimationContext, spec: Estimate) -> float:
+    line = spec.line or USUAL_LINE
+    return Threshold.of(observed(context, spec), weight_of(context, spec), line).value

@@ -12,9 +12,10 @@ from ...formats.numbers import NO_VALUE
 from ...methods.arrays import Mask
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
+from ...methods.estimation.estimator import Estimator
 from ...methods.estimation.linearisation import Item
 from ...methods.estimation.sample import Sample
-from ...methods.estimation.statistics import Estimand
+from ...methods.estimation.statistics import USUAL_LINE, Estimand
 from ...methods.imputation.ratio import Imputation
 from ...methods.imputation.ratio_of_first_algorithm import FirstImputation
 from ...methods.variance.strategies import STRATEGIES, resolve
@@ -68,7 +69,7 @@ class EstimationContext:
     ) -> Iterator[tuple[str | None, list[str], Estimates]]:
         """For each category, or just once: the domains' labels and their estimates."""
         method = resolve(spec.variance, self.fieldwork.sample.variances)
-        estimator, groups = self._estimators.get(spec, method), self.groups(spec)
+        estimator, groups = self.estimator(spec), self.groups(spec)
         labels = ["all", *(groups.labels if groups else [])]
         # A sample from elsewhere without population sizes is taken at its word.
         approximate = not STRATEGIES[method].exact and estimator.sample.variances != (method,)
@@ -79,6 +80,9 @@ class EstimationContext:
             self._flag(result, spec, estimand, groups)
             result.flag(~np.isnan(result.variance) & approximate, "approximate_variance")
             yield category, labels, result
+
+    def estimator(self, spec: Estimate) -> Estimator:
+        return self._estimators.get(spec, resolve(spec.variance, self.fieldwork.sample.variances))
 
     def rows(self, spec: Estimate, guards: Guards | None) -> pa.Table:
         """The overall row and a row for each domain, for each category if there are any."""
@@ -170,7 +174,10 @@ class EstimationContext:
             y = self._item(spec, spec.variable)
             x = self._item(spec, spec.denominator) if spec.denominator else None
             remedy = f"set variables.{spec.variable}.impute"
-            yield None, Estimand(*domains, y, x, spec.q or 0.5, remedy)
+            yield (
+                None,
+                Estimand(*domains, y, x, spec.q or 0.5, remedy, line=spec.line or USUAL_LINE),
+            )
 
     def _item(self, spec: Estimate, name: str) -> Item:
         column = self.records[name]
@@ -181,7 +188,7 @@ class EstimationContext:
                 hint="With responses.member, a frame column serves only in by and where.",
             )
         return (
-            column.observed if spec.kind.order_statistic and self._first_algorithm else column.item
+            column.observed if spec.kind.of_distribution and self._first_algorithm else column.item
         )
 
     def categories(self, name: str) -> list[str]:

@@ -25,6 +25,8 @@ CAUTIONS = {
     "imputed_share": "a third or more of the figure is imputed, or a take-all unit is",
     "high_leverage": "calibration fits some units so closely that the variance cannot be trusted. "
     "Merge or drop margins that have few respondents",
+    "heaped_values": "many units have the same value near a quantile that the figure rests on, so "
+    "it can jump and its variance is doubtful",
     "unsampled_units": "only take-all units were sampled in a domain that may have others",
 }
 _MUCH_IMPUTED = 1 / 3
@@ -79,7 +81,7 @@ class Guards:
             if (imputation := item.imputation) is None:
                 continue
             amounts = imputation.magnitudes
-            if spec.kind.order_statistic:
+            if spec.kind.of_distribution:
                 amounts = np.ones(amounts.size)
             else:
                 found |= domains.sums(imputation.imputed & self._large) > 0

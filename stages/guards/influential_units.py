@@ -52,7 +52,7 @@ class InfluentialUnits:
         """Which of an estimate's figures are moved."""
         domains = estimand.answered()
         moved = np.zeros(domains.count, dtype=bool)
-        if spec.kind.variable != "number" or spec.kind.order_statistic:
+        if spec.kind.variable != "number" or spec.kind.robust:
             return moved
         tamed, suspects = [], []
         for name, item in zip(spec.variables, estimand.items, strict=False):
