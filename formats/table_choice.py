@@ -74,8 +74,9 @@ def _left_out(best: TextTable, tables: list[TextTable], source: str, request: Re
 
     others = [t for t in tables if place(t) != place(best) and _is_wanted(t, request)]
     if request.system:
-        # Survey Solutions adds files such as interview__diagnostics.
-        others = [t for t in others if "__" not in t.detected.get("archive_member", "")]
+        if request.format == "survey_solutions":
+            # It adds files such as interview__diagnostics.
+            others = [t for t in others if "__" not in t.detected.get("archive_member", "")]
         others = [
             t for t in others if not is_roster(t, request.system) and "joined" not in best.detected
         ]

@@ -60,21 +60,21 @@ def simulate(count: int, missing: float = 0.0, heap: float = 0.0) -> pd.DataFram
     found = pd.concat(rounds)
     found["covers"] = (found["lower"] <= found["truth"]) & (found["truth"] <= found["upper"])
     found["flagged"] = found["flag"].str.contains("heaped_values", na=False)
-    by_figure = found.groupby(["name", "domain"], sort=False)
-    each = by_figure[["covers", "flagged"]].mean()
-    each["ratio"] = by_figure["variance"].mean() / by_figure["estimate"].var()
-    overall, regions = each.xs("all", level=1), each.drop("all", level=1).groupby("name").mean()
-    return (
-        pd.DataFrame(
-            {
-                "coverage": overall["covers"],
-                "variance ratio": overall["ratio"],
-                "coverage in regions": regions["covers"],
-                "variance ratio in regions": regions["ratio"],
-                "flagged": overall["flagged"],
-            }
-        )
-        .loc[list(STATISTICS)]
-        .rename_axis("statistic")
-        .reset_index()
-    )
+    return pd.DataFrame([_summary(own) for _, own in found.groupby("name", sort=False)])
+
+
+def _summary(found: pd.DataFrame) -> dict[str, object]:
+    """One statistic's row of the table."""
+    overall, *regions = (own for _, own in found.groupby("domain", sort=False))
+
+    def ratio(own: pd.DataFrame) -> float:
+        return float(np.nanmean(own["variance"]) / np.nanvar(own["estimate"], ddof=1))
+
+    return {
+        "statistic": found["name"].iloc[0],
+        "coverage": overall["covers"].mean(),
+        "variance ratio": ratio(overall),
+        "coverage in regions": np.mean([own["covers"].mean() for own in regions]),
+        "variance ratio in regions": np.mean([ratio(own) for own in regions]),
+        "flagged": overall["flagged"].mean(),
+    }

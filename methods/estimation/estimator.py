@@ -75,6 +75,13 @@ class Estimator:
 
         imputed = self._imputed(statistic)
         random, df = by_design(self._presence(domains), self._random(imputed), self._strata)
+        on_shared = np.zeros(domains.count, dtype=bool)
+        if statistic.shared:
+            on_shared = (statistic.shared[1] != 0) & statistic.shared[0].any()
+            # A take-all domain's only error is that of the shared estimate.
+            everyone = self._presence(Domains.of(np.ones(self.weight.size, dtype=bool)))
+            whole = by_design(everyone, self._random(imputed), self._strata)
+            random, df = np.where(on_shared & (random == 0), whole, (random, df))
         deff = quotient(variance, self._under_simple_random(statistic))
         result = Estimates(statistic.estimate.copy(), variance, df, domains.sizes(), deff)
         result.influence = partial(self._influence, statistic)
@@ -99,7 +106,7 @@ class Estimator:
             lost = diagnosis.lost & ~exact & (not self.plain)
             result.withhold_variance(lost, "high_leverage")
             result.flag(diagnosis.doubtful & ~lost & ~exact, "high_leverage")
-        self._flag_lonely_strata(result, domains)
+        self._flag_lonely_strata(result, domains, on_shared)
         return result
 
     def unit_counts(self, domains: Domains) -> Ints:
@@ -198,7 +205,8 @@ class Estimator:
         taken = 0 if self.sample.has_scaled_weights and not self.first_algorithm else n
         return np.maximum(quotient((size - taken) * squares, n - 1, 0.0), 0)
 
-    def _flag_lonely_strata(self, result: Estimates, domains: Domains) -> None:
+    def _flag_lonely_strata(self, result: Estimates, domains: Domains, on_all: Mask) -> None:
+        """``on_all`` marks the domains whose figures depend on the records outside them too."""
         if not self.design.lonely.any():
             return
         lonely = self.design.lonely[self.sample.unit_of_row]
@@ -212,7 +220,9 @@ class Estimator:
                 source = np.where(step.kept & (source < 0), passed[step.cells.code], source)
         source = source[self.row_of_record]
         touched = domains.where(source >= 0)
-        pairs = np.unique(np.stack([touched.domain, source[touched.record]]), axis=1)
+        wider = np.meshgrid(np.flatnonzero(on_all), np.unique(source[source >= 0]))
+        own = np.stack([touched.domain, source[touched.record]])
+        pairs = np.unique(np.hstack([own, np.reshape(wider, (2, -1))]), axis=1)
         for domain in np.unique(pairs[0]):
             names = [self.sample.strata[h].name for h in pairs[1, pairs[0] == domain]]
             listed = " | ".join(names[:3]) + (f" | {len(names) - 3} more" if names[3:] else "")

@@ -49,7 +49,8 @@ class Threshold:
             return cls(np.nan, z, np.zeros(1))
         medians, spread = whole.likely_medians()
         z[everyone.record[whole.at]] = -line * spread * _centred(whole.y <= median, whole)
-        return cls(line * median, z, line * medians)
+        # 0.56 times 50 is 28, as it is on paper.
+        return cls(float(f"{line * median:.15g}"), z, line * medians)
 
 
 def poverty_rate(own: Distribution, threshold: Threshold) -> Indicator:
@@ -112,14 +113,21 @@ def estimate_inequality(
     domains = domains.where(donors.kept) if donors else domains
     estimate, z, _ = _in_domains(y.values, weight, domains, indicator)
     result = estimator.measure(Linearised(estimate, domains, z, donors=donors))
-    if indicator is quintile_ratio:
+    losses = -domains.sums(weight * np.minimum(y.values, 0))
+    result.lower = np.maximum(result.lower, 0)
+    if indicator is gini:
+        result.upper = np.where(losses > 0, result.upper, np.minimum(result.upper, 1))
+        result.flag(estimate > 1, "negative_values")
+    else:
         unit = estimator.unit_of_record[domains.record]
-        heaped = [
-            _is_heaped(own, unit, 0.2) or _is_heaped(own, unit, 0.8)
-            for own in distributions(y.values, weight, domains)
+        found = distributions(y.values, weight, domains)
+        heaped = [_is_heaped(own, unit, 0.2) or _is_heaped(own, unit, 0.8) for own in found]
+        bottom = [
+            own.w @ (own.y * (own.y <= own.quantile(0.2))) if own.size else 0 for own in found
         ]
+        result.flag(losses > np.array(bottom), "negative_values")
         result.flag(np.array(heaped), "heaped_values")
-    result.withhold(np.isnan(estimate), "no_positive_total")
+    result.withhold(np.isnan(estimate), "no_positive_total" if indicator is gini else "empty_fifth")
     result.withhold(domains.sums(weight < 0) > 0, "negative_weights")
     return result
 
@@ -140,6 +148,7 @@ def estimate_poverty(
     )
     is_rate = indicator is poverty_rate
     # The gap rests on the poor alone, and so do its degrees of freedom.
+    unanswered = domains.sizes() == 0
     kept = is_rate | (y.values < threshold.value)
     z, domains = z[kept[domains.record]], domains.where(kept)
     statistic = Linearised(estimate, domains, z, donors=donors, shared=(threshold.z, slope))
@@ -152,8 +161,17 @@ def estimate_poverty(
     result.flag(bool(donors and donors.lost.any()), "imputed")
     everyone = Domains.of(~np.isnan(y.values) & (weight != 0))
     (whole,), unit = distributions(y.values, weight, everyone), estimator.unit_of_record
-    result.flag(_is_heaped(whole, unit[everyone.record], 0.5, (1, line)), "heaped_values")
-    result.withhold(np.isnan(estimate), "no_units" if is_rate else "nobody_below_threshold")
+    heaped = np.full(domains.count, _is_heaped(whole, unit[everyone.record], 0.5, (1, line)))
+    if not is_rate:
+        poor = distributions(y.values, weight, domains)
+        heaped |= np.array([_is_heaped(own, unit[domains.record], 0.5) for own in poor])
+        result.lower = np.maximum(result.lower, 0)
+        may_pass_one = domains.sums(y.values < 0) > 0
+        result.upper = np.where(may_pass_one, result.upper, np.minimum(result.upper, 1))
+        result.flag(estimate > 1, "negative_values")
+    result.flag(heaped, "heaped_values")
+    result.withhold(np.isnan(estimate), "nobody_below_threshold")
+    result.withhold(unanswered, "no_units")
     everywhere = np.ones(domains.count, dtype=bool)
     result.withhold(everywhere & np.isnan(threshold.value), "no_positive_median")
     result.withhold(everywhere & (weight[~np.isnan(y.values)] < 0).any(), "negative_weights")

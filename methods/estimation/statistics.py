@@ -190,8 +190,8 @@ class Statistic:
 
     @property
     def counts_records(self) -> bool:
-        """Whether its figures are numbers or shares of records."""
-        return self.variable == "category" or self.protected_as == "poor"
+        """Whether its figures tell numbers of records. A poverty gap's interval does."""
+        return self.variable == "category" or self.protected_as in ("poor", "median_of_poor")
 
     @property
     def is_average(self) -> bool:

@@ -91,7 +91,7 @@ class Estimate(Section):
     """For ratio: the column below the line."""
     q: Share | None = None
     """For quantile: the level, 0.5 for the median."""
-    line: Annotated[float, Field(gt=0, le=1)] | None = None
+    line: Annotated[float, Field(gt=0, lt=1)] | None = None
     """For poverty_rate and poverty_gap: the threshold as a share of the median, by default 0.6."""
     by: Columns = Field(default=[])
     """The columns whose combinations are the domains."""

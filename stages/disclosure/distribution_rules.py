@@ -32,8 +32,8 @@ def assess(
         case _:
             weight = weight_of(context, spec)
             low, high = (_quantiles(y, weight, domains, q) for q in (0.2, 0.8))
-            # The top fifth begins above its quantile.
-            high = np.nextafter(high, np.inf)
+            # The top fifth begins above its quantile, unless that is the greatest value.
+            high = np.minimum(np.nextafter(high, np.inf), _quantiles(y, weight, domains, 1))
             top = y[domains.record] >= high[domains.domain]
             dominated = _dominated(weight * y, who, domains, top, rules)
     values = y[domains.record]

@@ -91,7 +91,7 @@ def measures(context: EstimationContext, found: Sequence[Layout]) -> list[Measur
     summed = {
         name_key(name)
         for layout in amounts
-        if layout.spec.kind.protected_as == "total"
+        if layout.spec.kind.protected_as != "quantile"
         for name in layout.spec.variables
     }
     for layout in amounts:

@@ -69,11 +69,7 @@ def _publish(job: Job[PublicationSettings, Details]) -> Result:
     contributors = np.full(shown_before.size, len(who))
 
     for layout, release in found:
-        if (
-            layout.spec.kind.of_distribution
-            and not layout.spec.kind.counts_records
-            and release is None
-        ):
+        if layout.spec.kind.protected_as not in ("total", "poor") and release is None:
             rows = layout.rows.ravel()
             contributors[rows], dominated[rows] = assess(
                 context, layout, table.take(rows), who, rules

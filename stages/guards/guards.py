@@ -27,6 +27,8 @@ CAUTIONS = {
     "Merge or drop margins that have few respondents",
     "heaped_values": "many units have the same value near a quantile that the figure rests on, so "
     "it can jump and its variance is doubtful",
+    "negative_values": "negative values take a Gini coefficient or a poverty gap above 1, or "
+    "cancel most of the bottom fifth",
     "unsampled_units": "only take-all units were sampled in a domain that may have others",
 }
 _MUCH_IMPUTED = 1 / 3

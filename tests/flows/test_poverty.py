@@ -31,7 +31,7 @@ def test_the_indicators_are_laekens_and_their_errors_within_five_per_cent_of_a_b
     )
     assert len(both) == 16 and set(both["flag"]) <= {"", "concentrated_variance"}
     np.testing.assert_allclose(both["estimate_y"], both["estimate_x"], rtol=1e-9)
-    # The overall gap's is 12% below this bootstrap's, so docs/studies.md is its check.
+    # The overall gap's is 12% below this bootstrap's, so tests/studies checks it.
     compared = both[(both["domain"] == "all") != (both["name"] == "poverty_gap")]
     np.testing.assert_allclose(compared["se_y"], compared["se_x"], rtol=0.05)
 
@@ -77,9 +77,9 @@ def test_the_variance_of_the_gini_coefficient_is_that_of_its_numerical_derivativ
 @pytest.mark.parametrize(
     ("incomes", "flags"),
     [
-        ([0] * 12 + [*range(1, 9)], ["no_positive_median"] * 2 + [None, "no_positive_total"]),
+        ([0] * 12 + [*range(1, 9)], ["no_positive_median"] * 2 + [None, "empty_fifth"]),
         ([*range(100, 120)], [None, "nobody_below_threshold", None, None]),
-        ([*range(-20, 0)], ["no_positive_median"] * 2 + ["no_positive_total"] * 2),
+        ([*range(-20, 0)], ["no_positive_median"] * 2 + ["no_positive_total", "empty_fifth"]),
     ],
 )
 def test_what_is_not_defined_is_empty_and_says_why(project, incomes, flags):
@@ -131,7 +131,45 @@ def test_the_public_version_protects_few_poor_and_a_dominant_top_fifth(project):
     # Otherwise the other areas and the whole would give the first one's number of poor.
     assert "secondary" in set(reasons["poverty_rate"])
     for name in ("gini", "quintile_ratio"):
-        assert reasons[name].tolist() == ["dominant_contributor", "", "", "dominant_contributor"]
+        assert reasons[name][["all", "area=c"]].tolist() == ["dominant_contributor"] * 2
+    assert ((reasons["poverty_gap"] != "") >= (reasons["poverty_rate"] != "")).all()
+
+
+def test_a_gini_coefficient_with_and_without_one_unit_is_not_published(project):
+    asked = estimate("g", statistic="gini", variable="income", by=["area"])
+    estimated(project, [*range(100, 300), 150], asked, area=["a"] * 200 + ["z"])
+    assert sorted(project.table("suppression")["reason"]) == ["", "few_contributors", "secondary"]
+
+
+def in_strata(project, sizes, population):
+    columns = {
+        "income": PERSONS["income"].unique()[: sum(sizes)],
+        "area": np.repeat([*"ab"], sizes),
+        "N": np.repeat(population, sizes),
+    }
+    keys = 'strata = ["area"]\npopulation_size = "N"'
+    given.sample(project, columns, keys, indicators(by=["area"])).do("run")
+    return project.table("estimates").set_index(["name", "domain"])
+
+
+def test_a_stratum_with_one_unit_leaves_the_threshold_without_a_variance_in_every_domain(project):
+    found = in_strata(project, [1, 199], [100, 2000]).xs("area=b", level="domain")
+    assert found["flag"].str.contains("single_unit_stratum").tolist() == [True, True, False, False]
+
+
+def test_a_take_all_domain_has_the_error_and_the_degrees_of_freedom_of_the_threshold(project):
+    found = in_strata(project, [50, 150], [50, 3000]).loc["poverty_rate", "area=a"]
+    assert found["df"] == 149 and found["lower"] < found["estimate"] < found["upper"]
+
+
+def test_losses_that_distort_a_figure_are_flagged(project):
+    found = estimated(project, [*range(100, 200), -2000], indicators())
+    assert found["flag"].str.contains("negative_values").tolist() == [False, True, False, True]
+
+
+def test_a_value_at_the_threshold_is_not_below_it(project):
+    asked = estimate("poor", statistic="poverty_rate", variable="income", line=0.56)
+    assert estimated(project, range(1, 100), asked)["estimate"].item() == pytest.approx(27 / 99)
 
 
 @pytest.mark.slow
