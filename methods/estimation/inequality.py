@@ -5,12 +5,14 @@ record, such that the estimate varies as the weighted sum of z.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from ..weighting.nonresponse import Reweighting
 from .distribution import Distribution, by_donors, distributions
 from .domains import Domains
 from .estimates import Estimates
@@ -105,90 +107,116 @@ def quintile_ratio(own: Distribution) -> Indicator:
     return Indicator(top / bottom, z - own.w @ z / own.size)
 
 
-def estimate_inequality(
-    estimator: Estimator, y: Item, domains: Domains, indicator: Callable[[Distribution], Indicator]
-) -> Estimates:
-    """An indicator of each domain's own distribution."""
-    weight, donors = by_donors(y, estimator.weight)
-    domains = domains.where(donors.kept) if donors else domains
-    estimate, z, _ = _in_domains(y.values, weight, domains, indicator)
-    result = estimator.measure(Linearised(estimate, domains, z, donors=donors))
-    losses = -domains.sums(weight * np.minimum(y.values, 0))
+@dataclass(frozen=True)
+class Incomes:
+    """The values that were given, with the weights of their distribution, and the domains."""
+
+    estimator: Estimator
+    y: Floats
+    weight: Floats
+    domains: Domains
+    donors: Reweighting | None
+
+    @classmethod
+    def of(cls, estimator: Estimator, y: Item, domains: Domains) -> Self:
+        weight, donors = by_donors(y, estimator.weight)
+        return cls(
+            estimator, y.values, weight, domains.where(donors.kept) if donors else domains, donors
+        )
+
+    @cached_property
+    def distributions(self) -> list[Distribution]:
+        return distributions(self.y, self.weight, self.domains)
+
+    def linearise(
+        self, indicator: Callable[[Distribution], Indicator], threshold: Threshold | None = None
+    ) -> Linearised:
+        estimate, slope = np.full(self.domains.count, np.nan), np.zeros(self.domains.count)
+        z = np.zeros(self.domains.record.size)
+        for domain, own in enumerate(self.distributions):
+            if own.size > 0:
+                found = indicator(own)
+                estimate[domain], z[own.at], slope[domain] = found.estimate, found.z, found.slope
+        shared = (threshold.z, slope) if threshold else None
+        return Linearised(estimate, self.domains, z, donors=self.donors, shared=shared)
+
+    def are_heaped(self, q: float, scales: Sequence[float] = (1,)) -> Mask:
+        unit = self.estimator.unit_of_record[self.domains.record]
+        return np.array([_is_heaped(own, unit, q, scales) for own in self.distributions])
+
+
+def estimate_gini(incomes: Incomes) -> Estimates:
+    result = incomes.estimator.measure(incomes.linearise(gini))
+    _keep_to_unit_range(result, incomes)
+    result.withhold(np.isnan(result.estimate), "no_positive_total")
+    result.withhold(incomes.domains.sums(incomes.weight < 0) > 0, "negative_weights")
+    return result
+
+
+def estimate_quintile_ratio(incomes: Incomes) -> Estimates:
+    result = incomes.estimator.measure(incomes.linearise(quintile_ratio))
     result.lower = np.maximum(result.lower, 0)
-    if indicator is gini:
-        result.upper = np.where(losses > 0, result.upper, np.minimum(result.upper, 1))
-        result.flag(estimate > 1, "negative_values")
-    else:
-        unit = estimator.unit_of_record[domains.record]
-        found = distributions(y.values, weight, domains)
-        heaped = [_is_heaped(own, unit, 0.2) or _is_heaped(own, unit, 0.8) for own in found]
-        bottom = [
-            own.w @ (own.y * (own.y <= own.quantile(0.2))) if own.size else 0 for own in found
-        ]
-        result.flag(losses > np.array(bottom), "negative_values")
-        result.flag(np.array(heaped), "heaped_values")
-    result.withhold(np.isnan(estimate), "no_positive_total" if indicator is gini else "empty_fifth")
-    result.withhold(domains.sums(weight < 0) > 0, "negative_weights")
+    losses = -incomes.domains.sums(incomes.weight * np.minimum(incomes.y, 0))
+    bottom = [
+        own.w @ (own.y * (own.y <= own.quantile(0.2))) if own.size else 0
+        for own in incomes.distributions
+    ]
+    result.flag(losses > np.array(bottom), "negative_values")
+    result.flag(incomes.are_heaped(0.2) | incomes.are_heaped(0.8), "heaped_values")
+    result.withhold(np.isnan(result.estimate), "empty_fifth")
+    result.withhold(incomes.domains.sums(incomes.weight < 0) > 0, "negative_weights")
     return result
 
 
-def estimate_poverty(
-    estimator: Estimator,
-    y: Item,
-    domains: Domains,
+def estimate_poverty_rate(incomes: Incomes, line: float) -> Estimates:
+    estimator, threshold = incomes.estimator, Threshold.of(incomes.y, incomes.weight, line)
+    statistic = incomes.linearise(lambda own: poverty_rate(own, threshold), threshold)
+    result = estimator.measure(statistic, bounded=True)
+    result.set_logit_interval(estimator.confidence)
+    trials, random_share = estimator.effective_units(incomes.domains)
+    result.set_interval_of_unanimous_shares(trials, random_share, estimator.confidence)
+    return _with_doubts_of_threshold(result, incomes, threshold, line)
+
+
+def estimate_poverty_gap(incomes: Incomes, line: float) -> Estimates:
+    """The gap rests on the poor alone, and so do its degrees of freedom."""
+    threshold = Threshold.of(incomes.y, incomes.weight, line)
+    poor = replace(incomes, domains=incomes.domains.where(incomes.y < threshold.value))
+    statistic = incomes.linearise(lambda own: poverty_gap(own, threshold), threshold)
+    z = statistic.z[incomes.y[incomes.domains.record] < threshold.value]
+    result = incomes.estimator.measure(replace(statistic, domains=poor.domains, z=z))
+    _keep_to_unit_range(result, poor)
+    return _with_doubts_of_threshold(result, incomes, threshold, line, poor.are_heaped(0.5))
+
+
+def _with_doubts_of_threshold(
+    result: Estimates,
+    incomes: Incomes,
+    threshold: Threshold,
     line: float,
-    indicator: Callable[[Distribution, Threshold], Indicator],
+    heaped: Mask | bool = False,
 ) -> Estimates:
-    """An indicator against the threshold of the whole population, whose variance it includes."""
-    weight, donors = by_donors(y, estimator.weight)
-    domains = domains.where(donors.kept) if donors else domains
-    threshold = Threshold.of(y.values, weight, line)
-    estimate, z, slope = _in_domains(
-        y.values, weight, domains, lambda own: indicator(own, threshold)
-    )
-    is_rate = indicator is poverty_rate
-    # The gap rests on the poor alone, and so do its degrees of freedom.
-    unanswered = domains.sizes() == 0
-    kept = is_rate | (y.values < threshold.value)
-    z, domains = z[kept[domains.record]], domains.where(kept)
-    statistic = Linearised(estimate, domains, z, donors=donors, shared=(threshold.z, slope))
-    result = estimator.measure(statistic, bounded=is_rate)
+    """What is doubtful anywhere in the population bears on every domain."""
+    everyone = replace(incomes, domains=Domains.of(~np.isnan(incomes.y) & (incomes.weight != 0)))
+    everywhere = np.ones(incomes.domains.count, dtype=bool)
     result.deff[:] = np.nan
-    if is_rate:
-        result.set_logit_interval(estimator.confidence)
-        trials, random_share = estimator.effective_units(domains)
-        result.set_interval_of_unanimous_shares(trials, random_share, estimator.confidence)
-    result.flag(bool(donors and donors.lost.any()), "imputed")
-    everyone = Domains.of(~np.isnan(y.values) & (weight != 0))
-    (whole,), unit = distributions(y.values, weight, everyone), estimator.unit_of_record
-    heaped = np.full(domains.count, _is_heaped(whole, unit[everyone.record], 0.5, (1, line)))
-    if not is_rate:
-        poor = distributions(y.values, weight, domains)
-        heaped |= np.array([_is_heaped(own, unit[domains.record], 0.5) for own in poor])
-        result.lower = np.maximum(result.lower, 0)
-        may_pass_one = domains.sums(y.values < 0) > 0
-        result.upper = np.where(may_pass_one, result.upper, np.minimum(result.upper, 1))
-        result.flag(estimate > 1, "negative_values")
-    result.flag(heaped, "heaped_values")
-    result.withhold(np.isnan(estimate), "nobody_below_threshold")
-    result.withhold(unanswered, "no_units")
-    everywhere = np.ones(domains.count, dtype=bool)
+    result.flag(bool(incomes.donors and incomes.donors.lost.any()), "imputed")
+    result.flag(heaped | everyone.are_heaped(0.5, (1, line)), "heaped_values")
+    result.withhold(np.isnan(result.estimate), "nobody_below_threshold")
+    result.withhold(incomes.domains.sizes() == 0, "no_units")
     result.withhold(everywhere & np.isnan(threshold.value), "no_positive_median")
-    result.withhold(everywhere & (weight[~np.isnan(y.values)] < 0).any(), "negative_weights")
+    result.withhold(
+        everywhere & (everyone.domains.sums(incomes.weight < 0) > 0), "negative_weights"
+    )
     return result
 
 
-def _in_domains(
-    y: Floats, weight: Floats, domains: Domains, indicator: Callable[[Distribution], Indicator]
-) -> tuple[Floats, Floats, Floats]:
-    """Each domain's estimate, each entry's z, and each domain's slope."""
-    estimate, slope = np.full(domains.count, np.nan), np.zeros(domains.count)
-    z = np.zeros(domains.record.size)
-    for domain, own in enumerate(distributions(y, weight, domains)):
-        if own.size > 0:
-            found = indicator(own)
-            estimate[domain], z[own.at], slope[domain] = found.estimate, found.z, found.slope
-    return estimate, z, slope
+def _keep_to_unit_range(result: Estimates, incomes: Incomes) -> None:
+    """Only negative values can take the figure above 1."""
+    may_pass_one = incomes.domains.sums(incomes.y < 0) > 0
+    result.lower = np.maximum(result.lower, 0)
+    result.upper = np.where(may_pass_one, result.upper, np.minimum(result.upper, 1))
+    result.flag(result.estimate > 1, "negative_values")
 
 
 def _centred(holds: Mask, own: Distribution) -> Floats:
@@ -196,7 +224,7 @@ def _centred(holds: Mask, own: Distribution) -> Floats:
     return (holds - own.w @ holds / own.size) / own.size if not holds.all() else 0.0 * holds
 
 
-def _is_heaped(own: Distribution, unit: Ints, q: float, scales: Sequence[float] = (1,)) -> bool:
+def _is_heaped(own: Distribution, unit: Ints, q: float, scales: Sequence[float]) -> bool:
     """Whether several units share a value within reach of a quantile, or of a multiple of it.
 
     If that value has half the weight of the level's standard error, the estimate moves by jumps,

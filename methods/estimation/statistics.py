@@ -8,19 +8,15 @@ from typing import Literal, Protocol
 import numpy as np
 
 from ..arrays import Mask
-from .distribution import Distribution
 from .domains import Domains
 from .estimates import Estimates
 from .estimator import Estimator
 from .inequality import (
-    Indicator,
-    Threshold,
-    estimate_inequality,
-    estimate_poverty,
-    gini,
-    poverty_gap,
-    poverty_rate,
-    quintile_ratio,
+    Incomes,
+    estimate_gini,
+    estimate_poverty_gap,
+    estimate_poverty_rate,
+    estimate_quintile_ratio,
 )
 from .linearisation import Item, ratio, total
 from .quantiles import quantile
@@ -107,19 +103,17 @@ def _quantile(estimator: Estimator, estimand: Estimand) -> Estimates:
 
 
 def _inequality(
-    indicator: Callable[[Distribution], Indicator], estimator: Estimator, estimand: Estimand
+    estimate: Callable[[Incomes], Estimates], estimator: Estimator, estimand: Estimand
 ) -> Estimates:
-    result = estimate_inequality(estimator, estimand.y, estimand.answered(), indicator)
+    result = estimate(Incomes.of(estimator, estimand.y, estimand.answered()))
     return _among_the_donors(result, estimand)
 
 
 def _poverty(
-    indicator: Callable[[Distribution, Threshold], Indicator],
-    estimator: Estimator,
-    estimand: Estimand,
+    estimate: Callable[[Incomes, float], Estimates], estimator: Estimator, estimand: Estimand
 ) -> Estimates:
     domains = estimand.answered()
-    result = estimate_poverty(estimator, estimand.y, domains, estimand.line, indicator)
+    result = estimate(Incomes.of(estimator, estimand.y, domains), estimand.line)
     # A gap elsewhere still bears on the threshold.
     gaps = np.isnan(estimand.y.values).any() | (estimand.undecided.sizes() > 0)
     result.flag(~np.isnan(result.estimate) & gaps, "answered_only")
@@ -245,7 +239,7 @@ STATISTICS: dict[str, Statistic] = {
         intervals="; those of quantiles follow Woodruff (1952)",
     ),
     "poverty_rate": Statistic(
-        partial(_poverty, poverty_rate),
+        partial(_poverty, estimate_poverty_rate),
         lambda terms: f"Share with {terms.variable} {_under_the_line(terms)}",
         options=("line",),
         shown_as="share",
@@ -255,7 +249,7 @@ STATISTICS: dict[str, Statistic] = {
         intervals="; those of poverty rates are on the logit scale",
     ),
     "poverty_gap": Statistic(
-        partial(_poverty, poverty_gap),
+        partial(_poverty, estimate_poverty_gap),
         lambda terms: f"Relative median gap of {terms.variable} {_under_the_line(terms)}",
         options=("line",),
         shown_as="share",
@@ -264,13 +258,13 @@ STATISTICS: dict[str, Statistic] = {
         protected_as="median_of_poor",
     ),
     "gini": Statistic(
-        partial(_inequality, gini),
+        partial(_inequality, estimate_gini),
         lambda terms: f"Gini coefficient of {terms.variable}",
         of_distribution=True,
         protected_as="fifths",
     ),
     "quintile_ratio": Statistic(
-        partial(_inequality, quintile_ratio),
+        partial(_inequality, estimate_quintile_ratio),
         lambda terms: f"Quintile share ratio (S80/S20) of {terms.variable}",
         of_distribution=True,
         protected_as="fifths",
