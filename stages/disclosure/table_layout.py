@@ -70,7 +70,7 @@ def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
         if context.fieldwork.separator(spec.variable):
             options = [context.chosen(spec.variable, name) for name in names]
             category = np.where(context.records.texts(spec.variable) == "", -1, 0)
-    elif spec.kind.counts_records:
+    elif spec.variable and spec.kind.counts_records:
         # The poor are a category, which is protected with the counts.
         y = observed(context, spec)
         options, category = [y < threshold_of(context, spec)], np.where(np.isnan(y), -1, 0)
