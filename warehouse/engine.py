@@ -152,7 +152,10 @@ def _has_lost_its_header(path: Path) -> bool:
     """Whether a file that DuckDB disowns is too short for its mark, or begins with zeros."""
     with path.open("rb") as stream:
         start = stream.read(12)
-    return not any(start) or (len(start) < 12 and b"DUCK".startswith(start[8:]))
+    # The mark follows a checksum of 8 bytes.
+    if len(start) > 8:
+        return not any(start) or (len(start) < 12 and b"DUCK".startswith(start[8:]))
+    return not (any(start) and start.isascii())
 
 
 @functools.cache
