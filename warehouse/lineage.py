@@ -60,7 +60,11 @@ def _stage_with(path: Path, survey: str, name: str, round_label: str, run_id: in
             f"Round {round_label!r} of {survey!r} has no {name} yet.",
             details=f"  The drawn rounds are {first_few(drawn[::-1], 12)}." if drawn else "",
             hint=f"`samplewright {kind.command} SURVEY` makes it"
-            + (", if there is a base round that is not purged." if kind.name == "changes" else "."),
+            + (
+                ", also after the base round was revised, but not if that was purged."
+                if kind.name == "changes"
+                else "."
+            ),
         )
     return stage
 
