@@ -111,13 +111,14 @@ class Survey(Head):
 
         A column of codes stays as it is written, even where a condition reads it as numbers.
         """
-        declared = {name_key(name): variable for name, variable in self.variables.items()}
+        given = {name: own for name, v in self.variables.items() if (own := v.of_values())}
+        declared = {name_key(name): variable for name, variable in given.items()}
         compared = {name_key(name) for c in self.conditions() for name in c.numeric}
         definitions, amounts = self.definitions, self._amounts()
         prefixes = [FRAME, RETURNS, *self.levels]
         codes = {name_key(qualified(name, prefixes)[1]) for name in self._codes()}
         typed = {}
-        for name in dict.fromkeys([*self.variables, *self.used_names(), *self._beside()]):
+        for name in dict.fromkeys([*given, *self.used_names(), *self._beside()]):
             variable = declared.get(key := name_key(name), Variable())
             # A name with a prefix may have its type from the bare one.
             bare = qualified(name, prefixes)[1]

@@ -6,11 +6,13 @@ from pydantic import Field, model_validator
 
 from ..formulas.formula import ConditionText, Formula, FormulaText, parsed
 from ..formulas.linear import sum_and_parts
-from .fields import Codes, Columns, OrOne, Section, Text
+from .fields import Codes, Columns, Count, OrOne, Section, Text
 from .reading import Reading
 from .treatments import FROM_DONORS, Impute, Limits, Outliers, UnitError
 
 OnError = Literal["reject", "blank", "warn"]
+# These keys bear on the tables alone, so a change to one leaves the responses as they are.
+_OF_TABLES = ("hierarchy",)
 
 
 class Lookup(Reading):
@@ -53,6 +55,8 @@ class Variable(Section):
     """How a missing value is filled: one method, or several to try in turn."""
     outliers: Outliers | None = None
     """How values that weigh too much are treated."""
+    hierarchy: Text | Annotated[list[Count], Field(min_length=1)] | None = None
+    """Its classification: a file with code and parent, or the lengths of the codes' prefixes."""
 
     @property
     def is_derived(self) -> bool:
@@ -80,6 +84,13 @@ class Variable(Section):
         calculated = any(step.method not in FROM_DONORS for step in self.impute)
         treated = calculated or bool(self.unit_error or self.outliers)
         return self.min is not None or self.max is not None or treated
+
+    def of_values(self) -> "Variable | None":
+        """Without what is said of the tables, or None if it says nothing else."""
+        chosen = self.chosen()
+        if chosen and chosen.keys() <= set(_OF_TABLES):
+            return None
+        return self.model_copy(update={key: Variable().__dict__[key] for key in _OF_TABLES})
 
     def untreated(self) -> "Variable":
         """Without what is said of who was asked, and of what is done to the values."""

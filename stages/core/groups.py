@@ -31,6 +31,11 @@ class Groups:
     def count(self) -> int:
         return len(self.keys)
 
+    @property
+    def partitions(self) -> list[Ints]:
+        """Each gives every row's group, or -1. A group is in just one of them."""
+        return [self.code]
+
     @cached_property
     def labels(self) -> list[str]:
         """As domains are named: ``a=1, b=2``, or ``all``."""
