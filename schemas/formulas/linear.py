@@ -32,6 +32,43 @@ def sum_and_parts(tree: Node) -> tuple[str, list[str]] | None:
     return None
 
 
+def equations(tree: Node) -> Iterator[dict[str | None, float]]:
+    """The sums that a condition sets to 0, or nearly: each name's factor in them.
+
+    None stands for the terms that are neither a constant nor a multiple of a name.
+    """
+    match tree:
+        case Call("and" | "or", parts):
+            for part in parts:
+                yield from equations(part)
+        case Call("=", (left, right)):
+            yield _factors(Call("+", (left, Call("minus", (right,)))))
+        case Call("<" | "<=", (Call("abs", (difference,)), _)):
+            yield _factors(difference)
+
+
+def _factors(node: Node, factor: float = 1.0) -> dict[str | None, float]:
+    match node:
+        case float():
+            return {}
+        case Name(name):
+            return {name: factor}
+        case Call("coalesce", (part, 0.0)) | Call("round", (part, *_)):
+            return _factors(part, factor)
+        case Call("minus", (part,)):
+            return _factors(part, -factor)
+        case Call("*", (float(number), part)) | Call("*", (part, float(number))):
+            return _factors(part, factor * number)
+        case Call("/", (part, float(number))) if number:
+            return _factors(part, factor / number)
+        case Call("+", parts):
+            found: dict[str | None, float] = {}
+            for name, own in (term for part in parts for term in _factors(part, factor).items()):
+                found[name] = found.get(name, 0) + own
+            return found
+    return {None: factor}
+
+
 def constraints(
     tree: Node, is_item: Callable[[str], bool], unless: tuple[Node, ...] = ()
 ) -> Iterator[Constraint]:

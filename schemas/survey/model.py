@@ -12,6 +12,7 @@ from ...methods.designs.selection import DESIGNS
 from ...methods.variance.strategies import resolve
 from ..formulas.formula import Condition, Formula
 from ..formulas.syntax import tokens
+from .confidentiality import Confidentiality
 from .definitions import FRAME, PREVIOUS, RETURNS, UNITS, Definitions, qualified
 from .design import Allocation, Frame, GivenSample, SecondStage, Selection
 from .estimation import Estimate, Estimation, Weighting
@@ -19,7 +20,7 @@ from .fields import name_key
 from .head import Head
 from .levels import Level, check_level, levels_above
 from .operation import Compute
-from .publication import Confidentiality, Report
+from .publication import Report
 from .responses import Responses
 from .treatment_checks import check_treatments
 from .treatments import Editing

@@ -1,10 +1,10 @@
-"""The sections of the survey file that say how figures are published."""
+"""The section of the survey file that says how figures are published."""
 
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
-from .fields import Count, Positive, Section, Share, Text, Texts
+from .fields import Count, Positive, Section, Text, Texts
 
 
 class Report(Section):
@@ -27,23 +27,4 @@ class Report(Section):
             raise ValueError("a coefficient of variation is a share, so write 15% as 0.15.")
         if self.cv_caution > self.cv_unreliable:
             raise ValueError(f"cv_caution is above cv_unreliable, which is {self.cv_unreliable}.")
-        return self
-
-
-class Confidentiality(Section):
-    """Which figures the public version withholds."""
-
-    min_contributors: Count = 3
-    """The threshold rule: a cell needs this many contributors. 1 switches it off."""
-    p_percent: Annotated[float, Field(ge=0, le=100)] = 10
-    """The p% rule: all but the two largest add this per cent of the largest. 0 switches it off."""
-    margin: Share = 0.1
-    """A sensitive cell must stay uncertain by at least this share of its value, either way."""
-    contributor: Text | None = None
-    """A column whose values join units into one contributor, such as their enterprise."""
-
-    @model_validator(mode="after")
-    def _p_is_in_per_cent(self) -> Self:
-        if 0 < self.p_percent < 1:
-            raise ValueError("p_percent is in per cent, so write 10% as 10.")
         return self

@@ -1,10 +1,12 @@
 """The publication stage: how figures are presented, and which the public does not get."""
 
-from ...schemas.survey.publication import Confidentiality, Report
+from ...schemas.survey.confidentiality import Confidentiality
+from ...schemas.survey.publication import Report
 from ..core.kind import Input, StageKind, Table
 from ..core.run import Run
 from ..core.stage import Details, Settings, Stage
-from .withholding import SuppressionTable, withhold
+from .withheld import SuppressionTable
+from .withholding import withhold
 
 
 class PublicationSettings(Settings):
@@ -33,5 +35,5 @@ PUBLICATION = StageKind(
     ],
     tables=[Table("suppression", SuppressionTable, aggregate=True)],
     settings_for=publication_settings,
-    compute={1: withhold},
+    compute={1: withhold, 2: withhold},
 )

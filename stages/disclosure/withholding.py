@@ -12,7 +12,6 @@ from ...methods.disclosure.sensitivity import Records, Rules
 from ...methods.disclosure.suppression import Suppression
 from ...methods.disclosure.tables import Linked
 from ...methods.estimation.statistics import STATISTICS
-from ...schemas.tables import Field, TableModel, nullable
 from ..core.groups import encode
 from ..core.job import Job
 from ..core.stage import Result, Stage
@@ -22,19 +21,7 @@ from .distribution_rules import assess
 from .function_rules import assess_function
 from .linked_tables import Measure, measures
 from .table_layout import Layout, layout_of
-
-# A figure gets the first of these that applies.
-REASONS = ("few_contributors", "dominant_contributor", "earlier_release", "secondary")
-
-
-class SuppressionTable(TableModel):
-    """A row for each row of the estimates. One with a ``reason`` is withheld."""
-
-    name: str
-    domain: str
-    category: str = nullable()
-    contributors: int = Field(ge=0)
-    reason: str = nullable(isin=REASONS)
+from .withheld import REASONS, Withheld
 
 
 def withhold(job: Job) -> Result:
@@ -44,7 +31,10 @@ def withhold(job: Job) -> Result:
     stored choice, and does not make it again.
     """
     estimates, released = job.input("estimates"), job.optional_input("publication")
-    section, stored_choice = job.settings.confidentiality, job.stored and is_withheld(job.stored)
+    section, stored_choice = (
+        job.settings.confidentiality,
+        job.stored and Withheld.by(job.stored).figures,
+    )
     rules = Rules(section.min_contributors, section.p_percent / 100, section.margin)
     context, table = estimates.cached(EstimationContext.of), estimates.table("estimates")
     found, count = _layouts(context, estimates, released), table.num_rows
@@ -101,10 +91,12 @@ def withhold(job: Job) -> Result:
             hint="Ask for coarser domains, or fewer tables of the same variable.",
         )
     # A figure that has no estimate hides nothing.
-    reason = np.select([given & marks for marks in reasons], REASONS, "")
+    reason = np.select([given & marks for marks in reasons], REASONS[:4], "")
     columns = {
         "contributors": pa.array(contributors[:count], pa.int64()),
         "reason": texts([text or None for text in reason.tolist()]),
+        "error_reason": texts([None] * count),
+        "listed": pa.array(np.ones(count, dtype=np.int64)),
     }
     keys = {name: table[name] for name in ("name", "domain", "category")}
     sensitive, hidden = (
@@ -118,11 +110,6 @@ def withhold(job: Job) -> Result:
         {"suppression": pa.table(keys | columns)},
         warnings=_unanimous(table.filter(published[:count])),
     )
-
-
-def is_withheld(publication: Stage) -> Mask:
-    """For each row of the estimates."""
-    return to_numpy(publication.table("suppression")["reason"].is_valid())
 
 
 class _Family:
@@ -212,7 +199,7 @@ def _withheld_by_key(publication: Stage) -> dict[Key, bool]:
     table = publication.input("estimates").table("estimates")
     rows = zip(
         figure_keys(table),
-        is_withheld(publication).tolist(),
+        Withheld.by(publication).figures.tolist(),
         table["estimate"].is_valid().to_pylist(),
         strict=True,
     )

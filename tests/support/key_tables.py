@@ -7,6 +7,7 @@ from project import ROOT
 from pydantic import BaseModel
 
 from samplewright.schemas.survey import (
+    confidentiality,
     design,
     estimation,
     levels,
@@ -55,7 +56,7 @@ SECTIONS = [
         estimation.Estimation,
         estimation.Estimate,
     ),
-    *(publication.Report, publication.Confidentiality, operation.Schedule, operation.Compute),
+    *(publication.Report, confidentiality.Confidentiality, operation.Schedule, operation.Compute),
 ]
 
 

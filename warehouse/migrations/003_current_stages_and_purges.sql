@@ -54,3 +54,7 @@ CREATE TABLE store.revision_units (
     content_id INTEGER NOT NULL, position BIGINT NOT NULL,
     name VARCHAR, category VARCHAR, id VARCHAR, cause VARCHAR, effect DOUBLE
 );
+
+-- The public may get a figure without its errors, and a withheld row without its label.
+ALTER TABLE store.suppression ADD COLUMN error_reason VARCHAR;
+ALTER TABLE store.suppression ADD COLUMN listed BIGINT;
