@@ -60,7 +60,8 @@ class Experiment:
 
         def plain(key: str, value: object) -> Any:
             nonlocal found
-            if key in _TABLES and not isinstance(value, _Path):
+            is_list = key == "hierarchy" and not isinstance(value, list | tuple | range)
+            if (key in _TABLES or is_list) and not isinstance(value, _Path):
                 found, path = found.with_table(key, GivenTable.of(value, key))
                 return path
             if isinstance(value, Mapping | pd.Series):

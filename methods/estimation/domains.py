@@ -1,6 +1,6 @@
 """Which records count towards which estimates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Self
@@ -19,13 +19,17 @@ class Domains:
     count: int
 
     @classmethod
-    def of(cls, inside: Mask, code: Ints | None = None, groups: int = 0) -> Self:
-        """Domain 0 is everything ``inside``. Domain 1 + k is its part with the code k."""
+    def of(cls, inside: Mask, code: Ints | Sequence[Ints] | None = None, groups: int = 0) -> Self:
+        """Domain 0 is everything ``inside``, and domain 1 + k its part in group k.
+
+        ``code`` gives every record's group, or -1. Groups that nest need several such arrays.
+        """
         record = np.flatnonzero(inside)
+        partitions = [] if code is None else np.atleast_2d(code)
+        records = [record, *(record[own[record] >= 0] for own in partitions)]
+        domains = [1 + own[at] for own, at in zip(partitions, records[1:], strict=True)]
         overall = np.zeros(record.size, dtype=np.intp)
-        if code is None:
-            return cls(record, overall, 1)
-        return cls(np.tile(record, 2), np.concatenate([overall, 1 + code[record]]), 1 + groups)
+        return cls(np.concatenate(records), np.concatenate([overall, *domains]), 1 + groups)
 
     def where(self, keep: Mask) -> "Domains":
         """The same domains with only the records to ``keep``."""

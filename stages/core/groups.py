@@ -31,22 +31,9 @@ class Groups:
     def count(self) -> int:
         return len(self.keys)
 
-    @property
-    def partitions(self) -> list[Ints]:
-        """Each gives every row's group, or -1. A group is in just one of them."""
-        return [self.code]
-
     @cached_property
     def labels(self) -> list[str]:
-        """As domains are named: ``a=1, b=2``, or ``all``."""
-        labels = [
-            ", ".join(f"{c}={v or MISSING}" for c, v in zip(self.columns, key, strict=True))
-            or "all"
-            for key in self.keys
-        ]
-        if len(set(labels)) < len(labels):
-            raise InputError(f"Two combinations of {', '.join(self.columns)} have the same label.")
-        return labels
+        return domain_labels(self.columns, self.keys)
 
     @property
     def names(self) -> list[str]:
@@ -72,6 +59,17 @@ class Groups:
         place = {key: at for at, key in enumerate(keys)}
         new = np.array([place[key] for key in self.keys], dtype=np.intp)
         return replace(self, keys=keys, code=new[self.code])
+
+
+def domain_labels(columns: Sequence[str], keys: Sequence[tuple[str, ...]]) -> list[str]:
+    """As domains are named: ``a=1, b=2``, or ``all``."""
+    labels = [
+        ", ".join(f"{c}={v or MISSING}" for c, v in zip(columns, key, strict=True)) or "all"
+        for key in keys
+    ]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"Two combinations of {', '.join(columns)} have the same label.")
+    return labels
 
 
 def group(columns: dict[str, Column], rows: int, orders: Orders | None = None) -> Groups:

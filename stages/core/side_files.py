@@ -13,14 +13,23 @@ T = TypeVar("T")
 
 
 def side_file(
-    run: Run, template: str | None, read: Callable[[InputFile], T], kind: str, field: str
+    run: Run,
+    template: str | None,
+    read: Callable[[InputFile], T],
+    kind: str,
+    field: str,
+    key: str | None = None,
 ) -> T | None:
-    """What a file holds. If it is gone, the round's stage of a ``kind`` has that ``field``."""
+    """What a file holds. If it is gone, the round's stage of a ``kind`` has that ``field``.
+
+    A field that holds several files has each under its ``key``.
+    """
     if template is None:
         return None
     if not run.exists(path := run.locate(template)):
         for stage in reversed(run.store.all_current(run.round, kind)):
-            if (stored := getattr(stage.settings, field)) is not None:
+            stored = getattr(stage.settings, field)
+            if (stored := stored if key is None else stored.get(key)) is not None:
                 return stored
     return read(run.read(path))
 

@@ -85,7 +85,9 @@ def _spelt_alike(
         own = context.at(spec)
         if groups := own.groups(spec):
             for at, name in enumerate(spec.by):
-                codes[name, UNITS].update(key[at] for key in groups.keys)
+                # A classification's list tells its codes apart, as 36 and 36.0.
+                if not groups.classifications[at].parents:
+                    codes[name, UNITS].update(key[at] for key in groups.as_coded.keys)
         if spec.variable and spec.kind.variable == "category":
             codes[spec.variable, UNITS].update(own.categories(spec.variable))
     rules = [(r, own.level) for own in context.dataset.columns.used() for r in own.variable.impute]

@@ -1,8 +1,10 @@
 """The estimates stage: every figure with its variance."""
 
 import pyarrow as pa
+import pydantic
 
 from ...errors import InputError
+from ...schemas.classification import Classification
 from ...schemas.survey.definitions import UNITS
 from ...schemas.survey.estimation import Estimate, Estimation
 from ...schemas.tables import Field, TableModel, nullable
@@ -19,6 +21,8 @@ from ..guards.guards import Guards
 from ..imputation.carried_errors import CarriedErrorsTable, carried_errors_table
 from ..imputation.imputation import ImputationsTable, imputations
 from .base_round import base_estimates, base_label, readable_estimates
+from .breakdown import as_shown
+from .classifications import classifications_of
 from .estimate_warnings import estimate_warnings
 from .estimation_context import EstimationContext
 from .quality import QualityTable, quality
@@ -28,6 +32,7 @@ from .treated_values import OutlierEffectsTable, broken_sums, outlier_effects, t
 class EstimatesSettings(Settings):
     estimation: Estimation
     estimates: list[Estimate]
+    classifications: dict[str, Classification] = pydantic.Field(default={})
 
 
 class EstimatesDetails(Details):
@@ -37,11 +42,14 @@ class EstimatesDetails(Details):
         cautions: Those of the warnings that a release repeats.
         levels: The level of each estimate that is not about the units.
         orders: The codes of each variable whose domains have an order of their own.
+        classifications: For each classified name in ``by``, the codes of its rows in their order.
+            ``depth`` and ``parent`` tell where a code stands.
     """
 
     cautions: tuple[str, ...] = ()
     levels: dict[str, str] | None = None
     orders: dict[str, tuple[str, ...]] | None = None
+    classifications: dict[str, Classification] = pydantic.Field(default={})
 
 
 class EstimatesTable(TableModel):
@@ -67,7 +75,9 @@ class EstimatesTable(TableModel):
 
 def _settings(run: Run) -> EstimatesSettings:
     section = run.survey.estimation.model_copy(update={"base_round": None})
-    return EstimatesSettings(estimation=section, estimates=run.survey.estimates)
+    return EstimatesSettings(
+        estimation=section, estimates=run.survey.estimates, classifications=classifications_of(run)
+    )
 
 
 def _previous_responses(run: Run, _: EstimatesSettings) -> Stage | None:
@@ -120,15 +130,23 @@ def _estimate(job: Job[EstimatesSettings, EstimatesDetails]) -> Result:
     summary = f"{table.num_rows:,} figures for {len(wanted)} estimate(s)"
     summary += f", {empty:,} of them empty" if empty else ""
     cautions = guards.cautions(wanted, table) if guards else []
+    breakdowns = (context.at(spec).groups(spec) for spec in wanted)
+    classified = [own for own in breakdowns if own and own.is_classified]
+    cautions += dict.fromkeys(text for own in classified for text in own.doubts())
     inherited = [text for own in job.parents() for text in getattr(own.details, "cautions", ())]
     records = [(spec, context.at(spec).records) for spec in wanted]
     levels = {spec.name: own.name for spec, own in records if own.name != UNITS}
     orders = {name: own[name].order for spec, own in records for name in spec.by if own[name].order}
+    shown = as_shown(classified)
+    orders |= {name: tuple(own.codes) for name, own in shown.items()}
     return Result(
         summary,
         tables,
         EstimatesDetails(
-            cautions=(*inherited, *cautions), levels=levels or None, orders=orders or None
+            cautions=(*inherited, *cautions),
+            levels=levels or None,
+            orders=orders or None,
+            classifications=shown,
         ),
         [*estimate_warnings(context, wanted, table), *cautions, *told, *broken_sums(context)],
         {EstimationContext.of: context},

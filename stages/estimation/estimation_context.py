@@ -10,7 +10,6 @@ import pyarrow as pa
 from ...errors import InputError, did_you_mean
 from ...formats.arrow import texts, to_numpy
 from ...methods.arrays import Mask
-from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.estimator import Estimator
 from ...methods.estimation.functions import inherit_doubts
@@ -24,7 +23,7 @@ from ...schemas.formulas.formula import Condition
 from ...schemas.formulas.function import parsed_function
 from ...schemas.survey.definitions import UNITS
 from ...schemas.survey.estimation import Estimate
-from ..core.groups import Groups, in_order
+from ..core.groups import in_order
 from ..core.job import Job
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
@@ -35,6 +34,8 @@ from ..editing.edit_rules import answers_in
 from ..guards.guards import Guards
 from ..imputation.imputation import impute
 from ..outliers.outliers import OutlierTreatment
+from .breakdown import Breakdown, breakdown, domains_of
+from .classifications import Classifications
 from .estimate_level import level_of
 from .estimator_choice import Estimators, evaluate, variance_method
 from .final_values import weighted_final_values
@@ -60,7 +61,12 @@ class EstimationContext:
     """
 
     def __init__(
-        self, dataset: Dataset, treated: Columns, estimators: Estimators, first_algorithm: bool
+        self,
+        dataset: Dataset,
+        treated: Columns,
+        estimators: Estimators,
+        first_algorithm: bool,
+        classifications: Classifications,
     ) -> None:
         steps = dataset.weighting
         assert steps is not None
@@ -70,7 +76,8 @@ class EstimationContext:
         self._levels: dict[str, EstimationContext] = {dataset.level: self}
         self._fitted_alone = estimators.fitted_alone[self.records.rows]
         self._reweighted = steps.is_reweighted[dataset.record_elements]
-        self._by: dict[tuple[str, ...], Groups] = {}
+        self._classifications = classifications
+        self._by: dict[tuple[str, ...], Breakdown] = {}
         # The figures that a change will need again.
         self._found: dict[str, list[tuple[str | None, list[str], Estimates]]] = {}
 
@@ -84,7 +91,8 @@ class EstimationContext:
         estimators = Estimators(dataset.weighting, estimates.settings.estimation, first)
         earlier = [partial(weighted_final_values, own) for own in estimates.inputs_of("estimates")]
         treatment = OutlierTreatment(filled, estimators.for_conditional_bias, earlier)
-        return EstimationContext(filled, treatment.columns, estimators, first)
+        classifications = estimates.settings.classifications
+        return EstimationContext(filled, treatment.columns, estimators, first, classifications)
 
     def with_formulas_of(self, responses: Stage) -> "EstimationContext":
         """The same records and weights, with the derived variables of another responses stage."""
@@ -98,7 +106,19 @@ class EstimationContext:
         hierarchy = Hierarchy({**hierarchy.levels, UNITS: top}, hierarchy.previous)
         columns = replace(self.dataset.columns, hierarchy=hierarchy)
         dataset = replace(self.dataset, columns=columns)
-        return EstimationContext(dataset, columns, self._estimators, self._first_algorithm)
+        return self._with(dataset, columns, self._classifications)
+
+    def with_classifications_of(self, estimates: Stage) -> "EstimationContext":
+        """The same, with the classifications of another estimates stage."""
+        if (classifications := estimates.settings.classifications) == self._classifications:
+            return self
+        return self._with(self.dataset, self.treated.columns, classifications)
+
+    def _with(
+        self, dataset: Dataset, treated: Columns, classifications: Classifications
+    ) -> "EstimationContext":
+        shared = self._estimators, self._first_algorithm
+        return EstimationContext(dataset, treated, *shared, classifications)
 
     def at(self, spec: Estimate) -> "EstimationContext":
         return self.at_level(level_of(spec, self.records.hierarchy))
@@ -114,8 +134,7 @@ class EstimationContext:
             known = ", ".join(self.dataset.levels)
             raise InputError(f"There is no level {level!r}.", hint=f"The levels are {known}.")
         if level not in self._levels:
-            shared = self.treated.columns, self._estimators, self._first_algorithm
-            own = EstimationContext(self.dataset.at(level), *shared)
+            own = self._with(self.dataset.at(level), self.treated.columns, self._classifications)
             self._levels[level], own._levels = own, self._levels
         return self._levels[level]
 
@@ -182,34 +201,11 @@ class EstimationContext:
     def sample(self) -> Sample:
         return self._estimators.sample
 
-    def groups(self, spec: Estimate) -> Groups | None:
-        """The frame's domains all get a row, also those without a respondent."""
+    def groups(self, spec: Estimate) -> Breakdown | None:
         if not spec.by:
             return None
         if (key := tuple(spec.by)) not in self._by:
-            groups, listing = self.records.groups(spec.by), self.fieldwork.listing
-            columns = [self.records[name] for name in spec.by]
-            variables = [self.fieldwork.variables.of(name) for name in spec.by]
-            as_written = all(
-                v.type in (None, "category", "text")
-                and not (v.missing or v.is_derived or v.asked_if)
-                for v in variables
-            )
-            if as_written and all(map(listing.text.find, spec.by)):
-                absent = [self.records.hierarchy.top.missing_in_frame(name) for name in spec.by]
-                groups = groups.including(
-                    [
-                        tuple(
-                            "" if code in own else code
-                            for code, own in zip(key, absent, strict=True)
-                        )
-                        for key in listing.groups(spec.by).among(listing.included).keys
-                    ]
-                )
-            elif len(columns) == 1:
-                codes = (*columns[0].variable.codes, *columns[0].order)
-                groups = groups.including([(code,) for code in codes])
-            self._by[key] = groups
+            self._by[key] = breakdown(self.dataset, spec.by, self._classifications)
         return self._by[key]
 
     def members_of(self, spec: Estimate) -> tuple[Mask, Mask]:
@@ -231,8 +227,7 @@ class EstimationContext:
     def estimands(self, spec: Estimate) -> Iterator[tuple[str | None, Estimand]]:
         """One for each category, or just one."""
         groups = self.groups(spec)
-        code, count = (groups.code, groups.count) if groups else (None, 0)
-        inside, undecided = (Domains.of(own, code, count) for own in self.members_of(spec))
+        inside, undecided = (domains_of(own, groups) for own in self.members_of(spec))
         ones = Item(np.ones(len(self.records)))
         if spec.formula:
             terms = tuple(
@@ -301,16 +296,15 @@ class EstimationContext:
             yield category, Item(values, fillings)
 
     def _flag(
-        self, result: Estimates, spec: Estimate, estimand: Estimand, groups: Groups | None
+        self, result: Estimates, spec: Estimate, estimand: Estimand, groups: Breakdown | None
     ) -> None:
         """What the statistic cannot know about its own figures."""
         given = ~np.isnan(result.estimate)
         reweighted = estimand.domains.sums(self._reweighted) > 0
         result.flag(given & reweighted, "nonresponse")
         if groups:
-            unplaced = np.array([False, *("" in key for key in groups.keys)])
-            if estimand.domains.sizes()[unplaced].any():
-                result.flag(given & ~unplaced & (np.arange(given.size) > 0), "missing_domain")
+            short = groups.perhaps_short(estimand.domains)
+            result.flag(given & np.append(False, short), "missing_domain")
         for column in (self.records[name] for name in spec.variables):
             item = Item(np.zeros(len(self.records)), column.fillings)
             zeroed = column.has_status(Status.IMPUTED) & ~item.imputed

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from ...formats.arrow import pc
 from ...methods.arrays import Floats, Ints, Mask, positions_by_group, quotient
-from ...methods.estimation.domains import Domains
 from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.fields import name_key
 from ...schemas.tables import TableModel, arrow_schema, nullable
@@ -16,6 +15,7 @@ from ..collection.response_rates import response_table
 from ..core.groups import encode
 from ..dataset.hierarchy import Hierarchy, row_keys
 from ..dataset.typed_column import Status
+from .breakdown import domains_of
 from .estimation_context import EstimationContext
 
 
@@ -114,7 +114,7 @@ def _imputed_shares(
             if not (column.variable.holds_numbers and (item := column.item).fillings):
                 continue
             groups, known = context.groups(spec), ~np.isnan(item.values)
-            domains = Domains.of(known, groups.code, groups.count) if groups else Domains.of(known)
+            domains = domains_of(known, groups)
             weight = np.abs(context.dataset.record_weight)
             whole, part = (domains.sums(weight * own) for own in item.magnitudes())
             shares = quotient(part, whole).tolist()

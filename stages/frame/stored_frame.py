@@ -55,6 +55,11 @@ class StoredFrame:
     def of(stage: Stage) -> "StoredFrame":
         return StoredFrame(stage.settings.section, stage.table("frame"), stage.details)
 
+    @property
+    def is_population(self) -> bool:
+        """Whether it lists the units that were not sampled too."""
+        return self.whole and isinstance(self.section, Frame)
+
     def with_text(self, text: TextTable) -> "StoredFrame":
         """The same rows with further columns."""
         other = copy.copy(self)

@@ -1,6 +1,6 @@
 """Figures that look exact only because of who happened to be sampled."""
 
-from collections import Counter
+from collections import defaultdict
 from contextlib import suppress
 from functools import cached_property
 
@@ -12,13 +12,12 @@ from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...schemas.formulas.formula import Condition
 from ...schemas.survey.definitions import UNITS
-from ...schemas.survey.design import Frame
 from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.fields import name_key
-from ..core.groups import Groups
 from ..dataset.dataset import Dataset
 from ..dataset.level import Level
 from ..dataset.sources import Sources
+from ..estimation.breakdown import Breakdown
 from .shared_names import disagreements
 
 
@@ -32,18 +31,20 @@ class ExactFigures:
         assert dataset.weighting is not None
         self._fieldwork, self._records = dataset.fieldwork, dataset.records
         self._certain, listing = self._fieldwork.sample.row_pi == 1, self._fieldwork.listing
-        self._has_frame = listing.whole and isinstance(listing.section, Frame)
+        self._has_frame = listing.is_population
         calibrate = dataset.weighting.section.calibrate
         self._strata = set(map(name_key, listing.section.strata))
         self._margins = {name_key(n) for term in (calibrate.to if calibrate else []) for n in term}
 
-    def with_unsampled_units(self, spec: Estimate, domains: Domains, groups: Groups | None) -> Mask:
+    def with_unsampled_units(
+        self, spec: Estimate, domains: Domains, groups: Breakdown | None
+    ) -> Mask:
         """The domains whose records are all take-all, although others may belong to them."""
         found = (domains.sums(~self._certain[self._records.rows]) == 0) & (domains.sizes() > 0)
         return found & (self._possible_members(spec, groups) > 0) if found.any() else found
 
     def counts_by_chance(
-        self, result: Estimates, spec: Estimate, domains: Domains, groups: Groups | None
+        self, result: Estimates, spec: Estimate, domains: Domains, groups: Breakdown | None
     ) -> Mask:
         """The counts without variance that neither strata, margins nor the frame bear out."""
         certain = domains.sums(self._certain[self._records.rows])
@@ -59,7 +60,7 @@ class ExactFigures:
             found &= ~borne_out | bool(spec.variables)
         return found
 
-    def _possible_members(self, spec: Estimate, groups: Groups | None) -> Floats:
+    def _possible_members(self, spec: Estimate, groups: Breakdown | None) -> Floats:
         """How many uncertain units each domain may have, for all that the frame tells."""
         others = self._others
         possible = np.ones(len(others), dtype=bool)
@@ -69,7 +70,10 @@ class ExactFigures:
         known = [at for at, name in enumerate(spec.by) if self._is_known(name)]
         own = others.groups([spec.by[at] for at in known])
         counts = np.bincount(own.code, possible, own.count)
-        by_key = Counter(dict(zip(own.keys, counts.tolist(), strict=True)))
+        by_key = defaultdict[tuple[str, ...], float](float)
+        for codes, count in zip(own.keys, counts.tolist(), strict=True):
+            for key in groups.holding(codes, known) if groups else ():
+                by_key[key] += count
         keys = [tuple(key[at] for at in known) for key in groups.keys] if groups else []
         return np.array([possible.sum(), *(by_key[key] for key in keys)], dtype=float)
 

@@ -11,10 +11,10 @@ from ...methods.estimation.estimates import Estimates
 from ...methods.estimation.estimator import Estimator
 from ...methods.estimation.statistics import Estimand
 from ...schemas.survey.estimation import Estimate
-from ..core.groups import Groups
 from ..dataset.dataset import Dataset
 from ..dataset.previous import Previous
 from ..editing.review import Review
+from ..estimation.breakdown import Breakdown
 from .distant_totals import distant_totals
 from .empty_rosters import empty_rosters
 from .exact_figures import ExactFigures
@@ -61,7 +61,7 @@ class Guards:
         spec: Estimate,
         estimator: Estimator,
         estimand: Estimand,
-        groups: Groups | None,
+        groups: Breakdown | None,
     ) -> None:
         given = ~np.isnan(result.estimate)
         if spec.kind.variable == "number" and not spec.kind.robust:

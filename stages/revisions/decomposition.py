@@ -97,13 +97,15 @@ class _Pair:
         labels = [context.domain_labels(spec) for context, spec in sides]
         self._labels = list(dict.fromkeys([*labels[0], *labels[1]]))
         self._unit, self._present = np.zeros(size, dtype=np.intp), np.zeros((2, size), dtype=bool)
+        groups = [context.groups(spec) for context, spec in sides]
+        shape = size, 1 + max(len(own.partitions) if own else 0 for own in groups)
         versions: list[dict[str | None, Version]] = []
         for side, (context, spec) in enumerate(sides):
             self._unit[at[side]], self._present[side, at[side]] = context.records.rows, True
             domains, found = places(texts(labels[side]), texts(self._labels)), {}
             for category, estimand in context.estimands(spec):
                 weight = _weight(spec, estimand, context.estimator(spec).weight)
-                found[category] = Version.of(estimand, weight, domains, at[side], size)
+                found[category] = Version.of(estimand, weight, domains, at[side], shape)
             versions.append(found)
         old, new = versions
         self.versions = {own: (old[own], new[own]) for own in new if own in old}

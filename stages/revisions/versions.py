@@ -20,30 +20,39 @@ class Version:
     Attributes:
         values: The variable and the denominator, side by side, before outliers were treated.
         cuts: What that treatment took off them.
-        domain: Each record's domain, or 0 if it is only in the whole, or -1.
+        domains: A row with each record's domains, the whole first, filled up with -1.
         weight: Each record's weight.
     """
 
     values: Floats
     cuts: Floats
-    domain: Ints
+    domains: Ints
     weight: Floats
 
     @classmethod
-    def of(cls, estimand: Estimand, weight: Floats, domains: Ints, at: Ints, size: int) -> Self:
-        """``domains`` and ``at`` are the places of its own domains and records among all."""
-        nothing = np.zeros((size, 2))
-        found = cls(nothing + np.nan, nothing, np.full(size, -1), np.zeros(size))
+    def of(
+        cls, estimand: Estimand, weight: Floats, domains: Ints, at: Ints, shape: tuple[int, int]
+    ) -> Self:
+        """``domains`` and ``at`` are the places of its own domains and records among all.
+
+        ``shape`` has the number of all records, and the most domains that one is in.
+        """
+        nothing = np.zeros((shape[0], 2))
+        found = cls(nothing + np.nan, nothing, np.full(shape, -1), np.zeros(shape[0]))
         for k, item in enumerate([*estimand.items, Item(np.ones(at.size))][:2]):
             found.values[at, k] = item.untreated
             found.cuts[at, k] = 0 if item.cuts is None else item.cuts
-        np.maximum.at(found.domain, at[estimand.domains.record], domains[estimand.domains.domain])
+        order = np.argsort(estimand.domains.record, kind="stable")
+        record, domain = estimand.domains.record[order], estimand.domains.domain[order]
+        slot = np.arange(record.size) - np.searchsorted(record, record)
+        found.domains[at[record], slot] = domains[domain]
         found.weight[at] = weight
         return found
 
     def with_values_of(self, other: "Version", rows: Mask) -> "Version":
         values = np.where(rows[:, None], other.values, self.values)
-        return replace(self, values=values, domain=np.where(rows, other.domain, self.domain))
+        domains = np.where(rows[:, None], other.domains, self.domains)
+        return replace(self, values=values, domains=domains)
 
     def is_same(self, other: "Version") -> bool:
         pairs = ((getattr(self, own.name), getattr(other, own.name)) for own in fields(self))
@@ -52,10 +61,9 @@ class Version:
     def figures(self, spec: Estimate, count: int) -> Floats:
         """Those of ``count`` domains."""
         kept = np.flatnonzero((self.weight != 0) & ~np.isnan(self.values).any(axis=1))
-        (y, x), domain = (self.values - self.cuts)[kept].T, self.domain[kept]
-        inside, own = np.flatnonzero(domain >= 0), np.flatnonzero(domain > 0)
-        domains = Domains(np.append(inside, own), np.append(0 * inside, domain[own]), count)
-        estimand = Estimand(domains, domains.only(own[:0]), Item(y), Item(x), spec.q or 0.5)
+        (y, x), own = (self.values - self.cuts)[kept].T, self.domains[kept].T
+        domains = Domains(np.nonzero(own >= 0)[1], own[own >= 0], count)
+        estimand = Estimand(domains, domains.only(kept[:0]), Item(y), Item(x), spec.q or 0.5)
         estimand, statistic = replace(estimand, line=spec.line or USUAL_LINE), spec.kind
         if spec.domain_size and statistic.over_known_size:
             statistic = STATISTICS[statistic.over_known_size]
@@ -71,4 +79,4 @@ class Version:
 
     @property
     def _counts(self) -> Mask:
-        return (self.domain >= 0) & ~np.isnan(self.values).any(axis=1)
+        return (self.domains[:, 0] >= 0) & ~np.isnan(self.values).any(axis=1)
