@@ -26,6 +26,7 @@ def check(
     from ..formats.database import QUERY_FILE
     from ..formats.reading import InputFile
     from ..schemas.survey.file import SurveyFile
+    from ..stages.estimation.code_check import code_warnings
     from ..stages.estimation.estimator_choice import variance_method
     from ..stages.frame.stored_frame import StoredFrame
     from ..stages.selection.stored_sample import awaits_listing
@@ -57,6 +58,7 @@ def check(
         warnings += given.warnings
         for spec in settings.estimates:
             variance_method(spec, given.cached(given_sample))
+    matched = None
     if responses:
         stored = None if frame else run.history.current(label, "sample")
         if (
@@ -76,6 +78,7 @@ def check(
         warnings += [
             text for stage in [*matched.inputs_of("batch"), matched] for text in stage.warnings
         ]
+    warnings += code_warnings(run, listed, matched)
 
     warn(warnings)
     if json:

@@ -163,8 +163,8 @@ class Sample(Statistics):
 
         Args:
             name: A column, or a derived variable.
-            **keys: Keys of `[variables]`, such as `type`, `missing`, `min`, `asked_if`, `lookup`
-                and `outliers`. They are added to what was said before.
+            **keys: Keys of `[variables]`, such as `type`, `missing`, `min`, `asked_if`, `lookup`,
+                `hierarchy` and `outliers`. They are added to what was said before.
 
         Returns:
             The sample with that declaration.

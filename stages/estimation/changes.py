@@ -18,6 +18,7 @@ from ..core.stage import Details, Result, Settings, Stage
 from ..guards.guards import CAUTIONS
 from ..selection.coordination import overlap
 from .base_round import base_estimates, base_label
+from .classifications import moved_codes
 from .estimation_context import Key
 from .overlap_covariance import Columns, EstimatedRound, correlations
 
@@ -116,7 +117,7 @@ def _compare(job: Job[ChangesSettings, Details]) -> Result:
     columns["flag"] = _flags(figures, redefined, np.isnan(correlation) | panel, lasting, doubted)
     revision = f"revision {settings.base_revision}" if settings.base_revision else "not released"
     summary = f"against round {settings.base_round} ({revision}), as {method} samples"
-    return Result(summary, {"changes": pa.table(columns)})
+    return Result(summary, {"changes": pa.table(columns)}, warnings=[*moved_codes(*job.inputs)])
 
 
 CHANGES = StageKind(

@@ -10,8 +10,10 @@ from ...schemas.classification import Classification
 from ...schemas.survey.fields import name_key
 from ...schemas.survey.variables import Variable
 from ..core.groups import NOT_ASKED, in_order
+from ..core.hashing import hash_of
 from ..core.run import Run
 from ..core.side_files import side_file
+from ..core.stage import Stage
 from ..dataset.level import Level
 
 # By the name under which the survey file declares them.
@@ -105,6 +107,23 @@ def doubts_about_codes(
             f"The codes of {name!r} differ in length, as {others[0]!r} and {others[-1]!r} do. If "
             "leading zeros were lost, their prefixes are wrong."
         )
+
+
+def moved_codes(now: Stage, base: Stage) -> Iterator[str]:
+    """A warning of the codes that two rounds' estimates have under different parents."""
+    for name, own in now.details.classifications.items():
+        before = base.details.classifications.get(name, UNCLASSIFIED)
+        shared = set(before.codes)
+        if moved := [c for c in own.codes if c in shared and own.parent(c) != before.parent(c)]:
+            yield (
+                f"{len(moved):,} code(s) of {name!r} had another parent in round {base.round}, so "
+                f"the changes of their upper levels include those moves: {first_few(moved)}."
+            )
+
+
+def in_brief(classification: Classification) -> str | list[int]:
+    digest = hash_of(classification.parents)
+    return classification.prefixes or f"{len(classification.parents):,} codes, {digest[:8]}"
 
 
 def _classification(run: Run, name: str, hierarchy: str | list[int]) -> Classification:

@@ -12,7 +12,7 @@ from ..collection.responses_tables import EditsTable
 from ..core.job import Job
 from ..core.kind import DATASET, Input, StageKind, Table
 from ..core.run import Run
-from ..core.stage import Details, Result, Settings, Stage
+from ..core.stage import Details, Json, Result, Settings, Stage
 from ..dataset.changed_values import CHANGED_VALUES
 from ..dataset.dataset import Dataset
 from ..dataset.previous import Previous
@@ -22,7 +22,7 @@ from ..imputation.carried_errors import CarriedErrorsTable, carried_errors_table
 from ..imputation.imputation import ImputationsTable, imputations
 from .base_round import base_estimates, base_label, readable_estimates
 from .breakdown import as_shown
-from .classifications import classifications_of
+from .classifications import classifications_of, in_brief
 from .estimate_warnings import estimate_warnings
 from .estimation_context import EstimationContext
 from .quality import QualityTable, quality
@@ -33,6 +33,11 @@ class EstimatesSettings(Settings):
     estimation: Estimation
     estimates: list[Estimate]
     classifications: dict[str, Classification] = pydantic.Field(default={})
+
+    def stated(self) -> Json:
+        """A list of codes is too long to quote, so a hash stands for it."""
+        lists = {name: in_brief(own) for name, own in self.classifications.items()}
+        return super().stated() | ({"classifications": lists} if lists else {})
 
 
 class EstimatesDetails(Details):
