@@ -1,4 +1,4 @@
-"""A CSPro dictionary as a layout."""
+"""A CSPro dictionary as a layout, and its labels."""
 
 import json
 import re
@@ -8,6 +8,8 @@ from itertools import pairwise
 from typing import Any
 
 from ..schemas.layout import Item, Layout, Record
+from ..schemas.wording import Words
+from .labels import words_of
 from .table import MAX_COLUMNS
 
 Json = dict[str, Any]
@@ -15,7 +17,46 @@ Json = dict[str, Any]
 
 def read_dictionary(text: str) -> Layout:
     """From the JSON of CSPro 8, or from the sections of an earlier version."""
-    return _of_dictionary(json.loads(text) if text.lstrip().startswith("{") else _as_json(text))
+    return _of_dictionary(_content(text))
+
+
+def read_labels(text: str) -> dict[str, Words]:
+    """Each item's label and its first value set, in the dictionary's first language."""
+    found: dict[str, Words] = {}
+    for level in _content(text)["levels"]:
+        # Ids stay as they are written, with their leading zeros.
+        entries = [(entry, False) for entry in level["ids"]["items"]]
+        entries += [(entry, True) for own in level["records"] for entry in own.get("items", [])]
+        most = 1
+        for entry, as_number in entries:
+            most = max(_maximum(entry), most if entry.get("subitem") else 1)
+            label, labels = _label(entry), dict(_value_labels(entry, as_number))
+            for k in range(1, min(most, MAX_COLUMNS) + 1) if most > 1 else ():
+                found[f"{entry['name']}_{k}"] = words_of(label and f"{label} {k}", labels)
+            found[entry["name"]] = words_of(label, labels)
+    return found
+
+
+def _content(text: str) -> Json:
+    return json.loads(text) if text.lstrip().startswith("{") else _as_json(text)
+
+
+def _label(entry: Json) -> str:
+    return next((own.get("text", "") for own in entry.get("labels", [])), "")
+
+
+def _value_labels(entry: Json, as_number: bool) -> Iterator[tuple[str, str]]:
+    """A label of a range, or of several codes, is that of a group and not of a code."""
+    numeric = entry.get("contentType", "numeric") == "numeric"
+    for value in next(iter(entry.get("valueSets", [])), {}).get("values", []):
+        pairs = value.get("pairs", [])
+        code = str(pairs[0].get("value", "")).strip() if len(pairs) == 1 else ""
+        if value.get("special") or (numeric and not re.fullmatch(r"-?\d+(\.\d+)?", code)):
+            continue
+        code = f"{float(code):.15g}" if numeric else code
+        yield code, _label(value)
+        if numeric and not as_number:
+            yield code.zfill(entry["length"]), _label(value)
 
 
 def _as_json(text: str) -> Json:
@@ -45,6 +86,7 @@ def _as_json(text: str) -> Json:
             items.append(
                 {
                     "name": keys["name"],
+                    "labels": _labels(keys.get("label", "")),
                     "start": int(keys["start"]),
                     "length": int(keys.get("len", 1)),
                     "contentType": keys.get("datatype", "numeric").lower(),
@@ -54,13 +96,25 @@ def _as_json(text: str) -> Json:
                 }
             )
         elif title == "valueset":
-            values = [
-                {"special": True, "pairs": [{"value": value.split(";")[0].strip("'")}]}
-                for (key, value), (_, then) in pairwise(pairs)
-                if key == "value" and then.lower().endswith(",special")
-            ]
-            items[-1].setdefault("valueSets", []).append({"values": values})
+            items[-1].setdefault("valueSets", []).append({"values": list(_values(pairs))})
     return found
+
+
+def _values(lines: list[tuple[str, str]]) -> Iterator[Json]:
+    """A value set's lines, such as ``Value=1;Male``."""
+    for (key, value), (_, then) in pairwise([*lines, ("", "")]):
+        if key == "value":
+            code, _, label = value.partition(";")
+            yield {
+                "special": then.lower().endswith(",special"),
+                "pairs": [{"value": code.strip("'")}],
+                "labels": _labels(label),
+            }
+
+
+def _labels(text: str) -> list[Json]:
+    """One for each language."""
+    return [{"text": own} for own in text.split("|")]
 
 
 def _sections(text: str) -> Iterator[tuple[str, list[tuple[str, str]]]]:

@@ -1,6 +1,8 @@
 """The layout of a file of fixed width, from a CSPro dictionary or from a table of positions."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pydantic import ValidationError
 
@@ -8,7 +10,8 @@ from ..errors import InputError, first_few
 from ..schemas.layout import Item, Layout, Record
 from ..schemas.survey.mistakes import mistakes
 from ..schemas.survey.reading import Reading
-from .cspro_dictionary import read_dictionary
+from ..schemas.wording import Words
+from .cspro_dictionary import read_dictionary, read_labels
 from .encodings import to_utf8
 from .reading import InputFile, read_table
 from .request import Request
@@ -19,14 +22,24 @@ _HINT = (
 )
 
 
-def read_layout(file: InputFile) -> Layout:
+def dictionary_labels(file: InputFile) -> dict[str, Words]:
+    """Those of the items of a CSPro dictionary."""
+    with _understood(file):
+        return read_labels(text) if (text := _dictionary(file)) else {}
+
+
+def _dictionary(file: InputFile) -> str | None:
+    """The text of a layout that is a CSPro dictionary."""
     start = file.data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if not start.startswith((b"[", b"{")):
+        return None
+    return to_utf8(file.data, file.name, "latin-1")[0].decode()
+
+
+@contextmanager
+def _understood(file: InputFile) -> Iterator[None]:
     try:
-        if start.startswith((b"[", b"{")):
-            text = to_utf8(file.data, file.name, "latin-1")[0].decode()
-            layout = read_dictionary(text)
-        else:
-            layout = _of_table(file)
+        yield
     except InputError:
         raise
     except ValidationError as error:
@@ -42,6 +55,11 @@ def read_layout(file: InputFile) -> Layout:
         RecursionError,
     ) as error:
         raise _invalid(file, f"{error!s:.200}") from None
+
+
+def read_layout(file: InputFile) -> Layout:
+    with _understood(file):
+        layout = read_dictionary(text) if (text := _dictionary(file)) else _of_table(file)
     items = [*(i for ids in layout.ids for i in ids), *(i for r in layout.records for i in r.items)]
     check_width(len(items), file.name)
     codes = [record.code for record in layout.records]

@@ -129,10 +129,16 @@ def _about_columns(table: TextTable, names: dict[str, str], request: Request) ->
     return found
 
 
-def _tables(data: bytes, source: str, request: Request, depth: int) -> list[TextTable]:
+def kind_of(data: bytes) -> str | None:
+    """The format that a file's first bytes show, or None for a text."""
     kind = next((kind for mark, kind in _SIGNATURES.items() if data.startswith(mark)), None)
     if kind is None and len(data) > 3 and 104 <= data[0] <= 115 and data[1:3] in (b"\1\1", b"\2\1"):
         kind = "stata"
+    return kind
+
+
+def _tables(data: bytes, source: str, request: Request, depth: int) -> list[TextTable]:
+    kind = kind_of(data)
     if kind in ("zip", "gzip") and depth > _DEEPEST:
         raise InputError(f"{source} has archives within archives.", hint="Unpack it first.")
     match kind:
@@ -143,7 +149,7 @@ def _tables(data: bytes, source: str, request: Request, depth: int) -> list[Text
         case "workbook":
             return read_workbook(data, source, request)
         case "gzip":
-            inner = _tables(_gunzip(data, source), source, request, depth + 1)
+            inner = _tables(gunzip(data, source), source, request, depth + 1)
             return [table.noting(archive="gzip") for table in inner]
         case "zip":
             return _zipped(data, source, request, depth)
@@ -199,7 +205,7 @@ def _zipped(data: bytes, source: str, request: Request, depth: int) -> list[Text
     return tables
 
 
-def _gunzip(data: bytes, source: str) -> bytes:
+def gunzip(data: bytes, source: str) -> bytes:
     """gzip does not say how much it holds, so it is measured before any of it is kept."""
     size = 0
     with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:

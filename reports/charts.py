@@ -2,6 +2,7 @@
 
 import functools
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from .number_marks import NumberMarks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +21,7 @@ MOST_NAMED = 30
 EXTREMES = 12
 
 _INK, _ACCENT, _PALE, _GRID, _WARM = "#1f2933", "#15608f", "#9db7c9", "#e1e6ea", "#b4530a"
-_WIDTH, _ROW, _LETTER, _LONGEST = 4.6, 0.24, 0.078, 26
+_WIDTH, _ROW, _LINE, _LETTER, _LONGEST = 4.6, 0.24, 0.17, 0.078, 26
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "samplewright",
@@ -29,6 +32,7 @@ _STYLE: Any = {
     "axes.edgecolor": _PALE,
     "axes.axisbelow": True,
     "axes.labelcolor": _INK,
+    "axes.labelsize": 10,
     "grid.color": _GRID,
     "xtick.labelcolor": _INK,
     "ytick.labelcolor": _INK,
@@ -49,68 +53,78 @@ class Point:
     weak: bool = False
 
 
+@dataclass(frozen=True)
+class Axis:
+    """A scale: what it measures and in which unit, and how its numbers are written."""
+
+    title: str
+    marks: NumberMarks
+    percent: bool = False
+
+
 def intervals(
     points: Sequence[Point],
+    axis: Axis,
     reference: float | None = None,
     *,
-    percent: bool = False,
     unit: str = "domains",
     from_zero: bool = False,
 ) -> str:
     """A dot and its interval for each point, with a line at ``reference``."""
     named = len(points) <= MOST_NAMED
     points = points if named else sorted(points, key=lambda point: -point.value)
-    rows = [point.label for point in points] if named else f"{len(points):,} {unit}, ranked"
-    with _chart(rows) as (axes, svg):
+    rows = (
+        [point.label for point in points] if named else f"{axis.marks(len(points))} {unit}, ranked"
+    )
+    with _chart(rows, axis.title) as (axes, svg):
         _dots(axes, points, across=True, small=not named)
         if from_zero:
             axes.set_xlim(0, 1.08 * max(point.value for point in points) or 1)
         if reference is not None:
             axes.axvline(reference, color=_WARM, linewidth=1, linestyle=(0, (4, 3)))
-        _scale(axes.xaxis, percent)
+        _scale(axes.xaxis, axis)
     return svg.getvalue()
 
 
-def series(points: Sequence[Point], *, percent: bool = False) -> str:
+def series(points: Sequence[Point], axis: Axis) -> str:
     """The same from left to right, as over time."""
-    with _chart(None) as (axes, svg):
+    with _chart(None, "Round", axis.title) as (axes, svg):
         axes.plot([point.value for point in points], color=_PALE, linewidth=1)
         _dots(axes, points, across=False, small=False)
         step = -(-len(points) // 4)
         at = range((len(points) - 1) % step, len(points), step)
         axes.set_xticks(at, [_short(points[k].label, 10) for k in at])
         axes.set_xlim(-0.5, len(points) - 0.5)
-        _scale(axes.yaxis, percent)
+        _scale(axes.yaxis, axis)
     return svg.getvalue()
 
 
-def bars(labels: Sequence[str], values: Sequence[float], dark: Sequence[float]) -> str:
+def bars(labels: Sequence[str], values: Sequence[float], dark: Sequence[float], axis: Axis) -> str:
     """A bar for each label, of which a part is ``dark``."""
-    with _chart(list(labels)) as (axes, svg):
+    with _chart(list(labels), axis.title) as (axes, svg):
         axes.barh(range(len(values)), values, height=0.62, color=_PALE)
         axes.barh(range(len(values)), dark, height=0.62, color=_ACCENT)
-        _scale(axes.xaxis, False)
+        _scale(axes.xaxis, axis)
     return svg.getvalue()
 
 
-def scatter(x: Sequence[float], y: Sequence[float], x_name: str) -> str:
-    with _chart(None, x_name) as (axes, svg):
+def scatter(x: Sequence[float], y: Sequence[float], across: Axis, up: Axis) -> str:
+    with _chart(None, across.title, up.title) as (axes, svg):
         # Points that would be drawn on top of each other are drawn once.
         points = np.maximum([x, y], 1)
         apart = np.unique(np.round(np.log10(points), 3), axis=1, return_index=True)[1]
         axes.loglog(
             *points[:, apart], "o", color=_ACCENT, markersize=3, markeredgewidth=0, alpha=0.6
         )
-        axes.set_ylabel("Sample", labelpad=2)
-        _log_scale(axes.xaxis)
-        _log_scale(axes.yaxis)
+        _log_scale(axes.xaxis, across)
+        _log_scale(axes.yaxis, up)
     return svg.getvalue()
 
 
-def boxes(labels: Sequence[str], quartiles: Sequence[Sequence[float]]) -> str:
+def boxes(labels: Sequence[str], quartiles: Sequence[Sequence[float]], axis: Axis) -> str:
     """Each row has the least value, the three quartiles and the greatest."""
     names, line = ("whislo", "q1", "med", "q3", "whishi"), {"color": _ACCENT}
-    with _chart(list(labels), row=0.42) as (axes, svg):
+    with _chart(list(labels), axis.title, row=0.42) as (axes, svg):
         axes.bxp(
             [dict(zip(names, row, strict=True)) for row in quartiles],
             range(len(labels)),
@@ -126,26 +140,26 @@ def boxes(labels: Sequence[str], quartiles: Sequence[Sequence[float]]) -> str:
         )
         if 0 < 50 * np.min(quartiles) < np.max(quartiles):
             axes.set_xscale("log")
-            _log_scale(axes.xaxis)
+            _log_scale(axes.xaxis, axis)
         else:
-            _scale(axes.xaxis, False)
+            _scale(axes.xaxis, axis)
     return svg.getvalue()
 
 
-def curve(x: Sequence[float], y: Sequence[float], chosen: int, x_name: str) -> str:
-    """Shares against x, with one point marked."""
-    with _chart(None, x_name) as (axes, svg):
+def curve(x: Sequence[float], y: Sequence[float], chosen: int, across: Axis, up: Axis) -> str:
+    """A line with one point marked."""
+    with _chart(None, across.title, up.title) as (axes, svg):
         axes.plot(x, y, "o-", color=_ACCENT, markersize=4)
         axes.plot(x[chosen], y[chosen], "o", color=_WARM, markersize=9)
         axes.set_ylim(bottom=0)
-        _scale(axes.xaxis, False)
-        _scale(axes.yaxis, True)
+        _scale(axes.xaxis, across)
+        _scale(axes.yaxis, up)
     return svg.getvalue()
 
 
 @contextmanager
 def _chart(
-    rows: list[str] | str | None, x_name: str = "", row: float = _ROW
+    rows: list[str] | str | None, x_title: str, y_title: str = "", row: float = _ROW
 ) -> Iterator[tuple["Axes", io.StringIO]]:
     """Axes with named rows, with rows that a text sums up, or with two scales.
 
@@ -155,9 +169,12 @@ def _chart(
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
-    names = [_short(name, _LONGEST) for name in rows] if isinstance(rows, list) else []
-    left = 0.2 + _LETTER * max(map(len, names), default=2 if rows else 6)
-    bottom = 0.55 if x_name else 0.3
+    names = [_lines(name, _LONGEST) for name in rows] if isinstance(rows, list) else []
+    up = _lines(rows if isinstance(rows, str) else y_title, _LONGEST)
+    widest = max((len(line) for name in names for line in name), default=0 if rows else 6)
+    left = 0.2 + _LETTER * widest + _LINE * len(up)
+    across = _lines(x_title, int((_WIDTH - left + 0.3) / _LETTER))
+    bottom, row = 0.35 + _LINE * len(across), row + _LINE * any(name[1:] for name in names)
     height = bottom + 0.1 + (row * max(len(names), 2) + 0.1 if names else 2.0)
     with matplotlib.rc_context(_style()), warnings.catch_warnings():
         # The reader's browser sets the text, in fonts that may have what Matplotlib's lack.
@@ -167,17 +184,16 @@ def _chart(
             (left / _WIDTH, bottom / height, 1 - (left + 0.3) / _WIDTH, 1 - (bottom + 0.1) / height)
         )
         axes.grid(axis="x" if rows else "y")
-        axes.set_xlabel(x_name)
+        axes.set_xlabel("\n".join(across))
+        axes.set_ylabel("\n".join(up))
         if rows:
             axes.set_yticks([])
-            axes.set_ylabel("" if names else str(rows))
             axes.invert_yaxis()
         if names:
             axes.set_ylim(len(names) - 0.4, -0.6)
         for at, name in enumerate(names):
-            axes.text(
-                -0.025, at, name, ha="right", va="center", transform=axes.get_yaxis_transform()
-            )
+            place = axes.get_yaxis_transform()
+            axes.text(-0.025, at, "\n".join(name), ha="right", va="center", transform=place)
         yield axes, svg
         FigureCanvasSVG(figure).print_svg(
             svg, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
@@ -225,25 +241,28 @@ def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -
             )
 
 
-def _scale(axis: Any, percent: bool) -> None:
+def _scale(line: Any, axis: Axis) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-    axis.set_major_formatter(
-        lambda value, _: f"{100 * value:.6g}%".replace("-", "\u2212") if percent else _brief(value)
-    )
+    # Matplotlib's own count would not allow for the room that the rows' names take.
+    room = line.axes.get_position().width if line.axis_name == "x" else 1
+    line.set_major_locator(MaxNLocator(5 if room > 0.6 else 4, steps=[1, 2, 5, 10], min_n_ticks=3))
+    line.set_major_formatter(lambda value, _: _tick(value, axis))
 
 
-def _log_scale(axis: Any) -> None:
+def _log_scale(line: Any, axis: Axis) -> None:
     from matplotlib.ticker import LogLocator, NullLocator
 
-    low, high = axis.get_view_interval()
-    if high < 5 * low:
-        _scale(axis, False)
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=6))
-        axis.set_major_formatter(lambda value, _: _brief(value))
-    axis.set_minor_locator(NullLocator())
+    low, high = line.get_view_interval()
+    _scale(line, axis)
+    if high >= 5 * low:
+        line.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=6))
+    line.set_minor_locator(NullLocator())
+
+
+def _tick(value: float, axis: Axis) -> str:
+    text = f"{100 * value:.6g}%" if axis.percent else _brief(value)
+    return axis.marks.put_in(text).replace("-", "\u2212")
 
 
 def _brief(value: float) -> str:
@@ -255,7 +274,13 @@ def _brief(value: float) -> str:
         ),
         (1, ""),
     )
-    return f"{value / size + 0.0:,.7g}{suffix}".replace("-", "\u2212")
+    return f"{value / size + 0.0:,.7g}{suffix}"
+
+
+def _lines(text: str, most: int) -> list[str]:
+    """A text in at most two lines."""
+    first, *rest = textwrap.wrap(_short(text, 1000), most) or [""]
+    return [line for line in (first, _short(" ".join(rest), most)) if line]
 
 
 def _short(text: str, most: int) -> str:

@@ -3,17 +3,25 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from .number_marks import NumberMarks
 
 
 @dataclass(frozen=True, slots=True)
 class Number:
-    """A value that is already rounded, so that no format can show more of it."""
+    """A value that is already rounded, so that no format can show more of it.
+
+    One in ``percent`` is a fraction, also if it is a difference of shares and so in ``points``.
+    """
 
     value: float
     decimals: int
     percent: bool = False
     signed: bool = False
-    unit: str = ""
+    suffix: str = ""
+    points: bool = False
 
     @property
     def shown_decimals(self) -> int:
@@ -26,9 +34,8 @@ class Number:
         )
         # Beyond 15 digits, a float would show what its binary form has.
         value = Decimal(f"{value:.15g}") if abs(value) >= 1e15 else value
-        return f"{sign}{value:,.{self.shown_decimals}f}{'%' * self.percent}{self.unit}".replace(
-            "-", "\u2212"
-        )
+        unit = " pp" if self.points else "%" * self.percent
+        return f"{sign}{value:,.{self.shown_decimals}f}{unit}{self.suffix}".replace("-", "\u2212")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,11 +56,14 @@ def number(
     *,
     percent: bool = False,
     signed: bool = False,
-    unit: str = "",
+    points: bool = False,
+    power: int = 0,
 ) -> Number | None:
+    """Rounded to ``decimals``, and then divided by ten to a ``power``."""
     if value is None:
         return None
-    return Number(round(value, decimals) + 0.0, decimals, percent, signed, unit)
+    rounded = round(round(value, decimals) / 10**power, decimals + power) + 0.0
+    return Number(rounded, decimals + power, percent or points, signed, points=points)
 
 
 def share(value: float | None, *, signed: bool = False) -> Number | None:
@@ -63,7 +73,10 @@ def share(value: float | None, *, signed: bool = False) -> Number | None:
 
 @dataclass(frozen=True)
 class Table:
-    """The first ``labels`` columns name a row. Columns that are empty throughout are left out."""
+    """The first ``labels`` columns name a row. Columns that are empty throughout are left out.
+
+    A table may be ``only`` for one of the two formats.
+    """
 
     title: str
     columns: Sequence[str]
@@ -71,6 +84,7 @@ class Table:
     notes: Sequence[str] = ()
     labels: int = 1
     subject: str = ""
+    only: Literal["page", "workbook"] | None = None
 
     def trimmed(self) -> "Table":
         kept = [at for at in range(len(self.columns)) if any(row[at] for row in self.rows)]
@@ -99,6 +113,8 @@ class Headline:
     value: Cell
     interval: str
     flag: str
+    unit: str = ""
+    details: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -117,6 +133,7 @@ class Section:
     title: str
     parts: Sequence[Part]
     headlines: Sequence[Headline] = ()
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -129,4 +146,5 @@ class Document:
     warning: str
     facts: Sequence[tuple[str, Cell]]
     sections: Sequence[Section]
+    marks: "NumberMarks"
     notes: Sequence[str] = ()

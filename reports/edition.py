@@ -1,12 +1,13 @@
 """The stored stages that one version of a round's report rests on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from ..errors import InputError
 from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
+from ..schemas.wording import Wording
 from ..stages.core.stage import Json, Stage, ancestry
 from ..stages.estimation.definition import defined_estimates
 from ..stages.estimation.estimation_context import Key
@@ -14,11 +15,16 @@ from ..warehouse.releases import numbered, releases_of
 from ..warehouse.run_records import find_run
 from ..warehouse.stage_store import WarehouseStore
 from .figures import Figure, figures_of
+from .number_marks import NumberMarks
+from .phrases import Phrases
 
 
 @dataclass(frozen=True)
 class Edition:
-    """A round's current figures, or those of one release, for the office or for the public."""
+    """A round's current figures, or those of one release, for the office or for the public.
+
+    One that another is compared with is ``worded_as`` that other, so that their units are alike.
+    """
 
     stages: WarehouseStore
     round: str
@@ -28,6 +34,7 @@ class Edition:
     changes: Stage | None
     release: dict[str, Any] | None
     releases: list[dict[str, Any]]
+    worded_as: Wording | None = None
 
     @classmethod
     def of(
@@ -129,6 +136,20 @@ class Edition:
         return self.publication.settings.report if self.publication else Report()
 
     @cached_property
+    def wording(self) -> Wording:
+        """What the variables and their codes are called, and the units of the figures."""
+        own = self.publication.settings.wording if self.publication else Wording()
+        return self.worded_as or own
+
+    @cached_property
+    def marks(self) -> NumberMarks:
+        return NumberMarks.of(self.settings)
+
+    @cached_property
+    def phrases(self) -> Phrases:
+        return Phrases(self.wording, self.marks)
+
+    @cached_property
     def specs(self) -> dict[str, Estimate]:
         return defined_estimates(self.estimates)
 
@@ -144,17 +165,19 @@ class Edition:
     @cached_property
     def interval_name(self) -> str:
         level = self.estimates.settings.estimation.confidence
-        return f"{100 * level:g}% interval"
+        return f"{self.marks(100 * level, 'g')}% interval"
 
     @cached_property
     def figures(self) -> dict[Key, Figure]:
         """The only way to the estimates' values. A public edition's are without the withheld."""
-        return figures_of(self.estimates, self.publication, self.settings, public=self.public)
+        return figures_of(
+            self.estimates, self.publication, self.settings, self.wording, public=self.public
+        )
 
     def earlier_revisions(self) -> list["Edition"]:
         before = self.releases[: self.release["revision"] - 1] if self.release else self.releases
         found = (self._released(self.stages, self.public, self.releases, r) for r in before)
-        return [edition for edition in found if edition.publication or not self.public]
+        return [self._alike(own) for own in found if own.publication or not self.public]
 
     def earlier_rounds(self, most: int) -> list["Edition"]:
         """Oldest first. A released edition shows them as they were when it was released."""
@@ -174,8 +197,12 @@ class Edition:
             if r["run_id"] < until and (estimates is None or r["stage_id"] == estimates.id)
         ]
         if own and (own[-1]["publication_id"] or not self.public):
-            return self._released(self.stages, self.public, releases, own[-1])
+            return self._alike(self._released(self.stages, self.public, releases, own[-1]))
         made = [s for s in self.stages.all(label, "estimates") if s.run_id < until]
         if self.public or not (estimates or made):
             return None
-        return Edition(self.stages, label, False, estimates or made[-1], None, None, None, releases)
+        chosen = estimates or made[-1]
+        return self._alike(Edition(self.stages, label, False, chosen, None, None, None, releases))
+
+    def _alike(self, other: "Edition") -> "Edition":
+        return replace(other, worded_as=self.wording)

@@ -1,6 +1,6 @@
 """Estimates as readers get them: rounded, marked, and for the public without the withheld ones."""
 
-import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,10 +8,14 @@ from ..formats.rounding import supported_decimals
 from ..methods.estimation.statistics import STATISTICS
 from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
+from ..schemas.wording import Scale, Wording
+from ..stages.core.groups import Orders
 from ..stages.core.stage import Json, Stage
 from ..stages.estimation.estimation_context import Key
 from ..stages.guards.guards import CAUTIONS
 from .document import Cell, Interval, Number, number, share
+from .domains import CodeOrder, codes_of
+from .number_marks import NumberMarks
 
 WITHHELD = "withheld"
 _SIGNS = {"caution": "*", "unreliable": "**", "few units": "\u2020"}
@@ -19,11 +23,16 @@ _SIGNS = {"caution": "*", "unreliable": "**", "few units": "\u2020"}
 
 @dataclass(frozen=True, slots=True)
 class Figure:
-    """``exact`` is the unrounded estimate, and ``reason`` why the public does not get it."""
+    """``estimate``, ``interval`` and ``se`` are in its ``scale``, such as thousand euros.
+
+    ``exact`` is the estimate as it is stored, and ``reason`` why the public does not get it.
+    """
 
     name: str
     domain: str
     category: str | None
+    category_label: str | None
+    scale: Scale
     marks: Sequence[str] = ()
     exact: float | None = None
     estimate: Number | None = None
@@ -45,86 +54,114 @@ class Figure:
     @property
     def flagged(self) -> Cell:
         """The value with its signs, for a table that has no column for them."""
-        return replace(self.estimate, unit=self.signs) if self.estimate else self.value
+        return replace(self.estimate, suffix=self.signs) if self.estimate else self.value
 
     @property
     def bounds(self) -> Cell:
         """The interval, or why there is none."""
         return self.interval or next((mark for mark in self.marks if mark not in _SIGNS), None)
 
+    def like(self, value: float | None) -> Number | None:
+        """Another value in the data's own unit, written as the estimate is."""
+        assert self.estimate is not None
+        power, percent = self.scale.power, self.estimate.percent
+        return number(value, self.estimate.decimals - power, percent=percent, power=power)
+
+    def difference(self, value: float | None) -> Number | None:
+        """A difference in the data's own unit, with one digit more than the estimate has."""
+        assert self.estimate is not None
+        power, points = self.scale.power, self.estimate.percent
+        decimals = self.estimate.decimals + 1 - power
+        return number(value, decimals, signed=True, points=points, power=power)
+
     @property
     def title(self) -> str:
-        return self.name if self.category is None else f"{self.name}: {self.category}"
+        return self.name if self.category is None else f"{self.name}: {self.category_label}"
+
+    @property
+    def title_and_unit(self) -> str:
+        return with_unit(self.title, self.scale)
+
+
+def with_unit(text: str, scale: Scale) -> str:
+    return f"{text} ({scale})" if str(scale) else text
 
 
 def figures_of(
-    estimates: Stage, publication: Stage | None, settings: Report, *, public: bool
+    estimates: Stage, publication: Stage | None, settings: Report, wording: Wording, *, public: bool
 ) -> dict[Key, Figure]:
+    """In the order of the estimates, and within each in that of the code lists."""
     rows = estimates.table("estimates").to_pylist()
     reasons = (
         publication.table("suppression")["reason"].to_pylist()
         if publication
         else [None] * len(rows)
     )
-    found = {}
+    specs = {spec.name: spec for spec in estimates.settings.estimates}
+    scales = {name: wording.scale(spec) for name, spec in specs.items()}
+    found: dict[str, list[Figure]] = defaultdict(list)
     for row, reason in zip(rows, reasons, strict=True):
-        key = row["name"], row["domain"], row["category"]
+        name, category = row["name"], row["category"]
+        label = category and wording.code(specs[name].variable or "", category)
+        empty = Figure(name, row["domain"], category, label, scales[name])
         # The public is not told which cells are sensitive themselves, nor how many units any has.
-        found[key] = (
-            Figure(*key, reason=WITHHELD)
+        found[name].append(
+            replace(empty, reason=WITHHELD)
             if public and reason
-            else _figure(row, reason, settings, public)
+            else _filled(replace(empty, reason=reason), row, settings, public)
         )
-    return found
+    return {
+        (figure.name, figure.domain, figure.category): figure
+        for name, own in found.items()
+        for figure in _in_order(own, specs[name], wording, estimates.details.orders)
+    }
 
 
-def domain_values(spec: Estimate, label: str) -> list[str]:
-    """``a=1, b=2`` as its values, one for each column of ``by``."""
-    if label == "all":
-        return ["All", *[""] * len(spec.by)][: max(len(spec.by), 1)]
-    if len(spec.by) == 1:
-        return [label[len(spec.by[0]) + 1 :]]
-    found = re.fullmatch(", ".join(f"{re.escape(name)}=(.*?)" for name in spec.by), label, re.S)
-    assert found is not None
-    return list(found.groups())
+def _in_order(
+    figures: list[Figure], spec: Estimate, wording: Wording, orders: Orders | None
+) -> list[Figure]:
+    if not any(wording.of(name).labels for name in (*spec.by, *spec.variables)):
+        return figures
+    of_domain = [CodeOrder(wording, name, orders) for name in spec.by]
+    categories = wording.of(spec.variable or "").shown
+    places = {code: at for at, code in enumerate(categories)}
+
+    def place(figure: Figure) -> tuple[object, ...]:
+        codes = [] if figure.domain == "all" else codes_of(spec.by, figure.domain)
+        domain = [order(code) for order, code in zip(of_domain, codes, strict=False)]
+        return domain, places.get(figure.category or "", len(places))
+
+    return sorted(figures, key=place)
 
 
-def _figure(row: Json, reason: str | None, settings: Report, public: bool) -> Figure:
-    key, value, se = (row["name"], row["domain"], row["category"]), row["estimate"], row["se"]
-    n, flags = (None, []) if public else (row["n"], row["flag"].split("; ") if row["flag"] else [])
+def _filled(figure: Figure, row: Json, settings: Report, public: bool) -> Figure:
+    value, se = row["estimate"], row["se"]
+    if not public:
+        figure = replace(figure, n=row["n"], flags=row["flag"].split("; ") if row["flag"] else [])
     if value is None:
-        return Figure(
-            *key, ["no respondents" if row["n"] == 0 else "not computed"], n=n, flags=flags
-        )
-    shown_as = STATISTICS[row["statistic"]].shown_as
+        return replace(figure, marks=["no respondents" if row["n"] == 0 else "not computed"])
+    shown_as, power = STATISTICS[row["statistic"]].shown_as, figure.scale.power
     percent, decimals = shown_as == "share", supported_decimals(value, se)
-    error = (
-        number(100 * se, decimals - 2, unit=" pp")
-        if percent and se is not None
-        else number(se, decimals)
-    )
+    error = number(se, decimals, points=percent, power=power)
     if shown_as == "count":
         decimals = min(decimals, 0)
     elif percent and not se:
         # Only a share that is 0% or 100% may read so.
         decimals = next((k for k in range(3, 12) if 0 < round(value, k) < 1), 3)
     estimate, lower, upper = (
-        number(row[k], decimals, percent=percent) for k in ("estimate", "lower", "upper")
+        number(row[key], decimals, percent=percent, power=power)
+        for key in ("estimate", "lower", "upper")
     )
     # Unless the figure is exact, a standard error of 0 says only that the sample had no variation.
     error, cv = (None, None) if se == 0 and not _is_exact(row) else (error, share(row["cv"]))
-    interval = Interval(lower, upper) if lower and upper else None
-    return Figure(
-        *key,
-        _marks(row, settings),
-        value,
-        estimate,
-        interval,
-        error,
-        cv,
-        n,
-        flags,
-        reason,
+    return replace(
+        figure,
+        marks=_marks(row, settings),
+        exact=value,
+        estimate=estimate,
+        interval=Interval(lower, upper) if lower and upper else None,
+        se=error,
+        cv=cv,
     )
 
 
@@ -145,12 +182,16 @@ def _marks(row: Json, settings: Report) -> list[str]:
 
 def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list[str]:
     """What the marks among these figures mean."""
+    write = NumberMarks.of(settings)
+    caution, unreliable = (
+        write(100 * cv, "g") for cv in (settings.cv_caution, settings.cv_unreliable)
+    )
     meanings = {
         # Which check it was could tell that a known unit is dominant, or did not answer.
-        "caution": f"the CV is above {100 * settings.cv_caution:g}%, or a check of the data or "
+        "caution": f"the CV is above {caution}%, or a check of the data or "
         "the weights casts doubt on the figure",
-        "unreliable": f"the CV is above {100 * settings.cv_unreliable:g}%",
-        "few units": f"it rests on fewer than {settings.few_units} records",
+        "unreliable": f"the CV is above {unreliable}%",
+        "few units": f"it rests on fewer than {write(settings.few_units)} records",
         "no interval": "the sample cannot show its precision, or calibration fixes it",
         "no respondents": "the sample has none in this domain",
         "not computed": "a value that it needs is missing, or its denominator is 0",
@@ -163,6 +204,8 @@ def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list
     ]
     if any(f.interval and f.interval.lower.value < 0 < (f.exact or 0) and f.marks for f in figures):
         notes.append("An interval is symmetric, so one from few units may reach below 0.")
+    if any(figure.se and figure.se.points for figure in figures):
+        notes.append("The SE of a share is in percentage points (pp).")
     if public and any(figure.reason for figure in figures):
         notes.append("Withheld: not published, so that no respondent's answer can be worked out.")
     return notes

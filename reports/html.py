@@ -7,10 +7,13 @@ from typing import IO
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from .document import Chart, Document, Interval, Number, Table
+from .document import Cell, Chart, Document, Interval, Number, Table
+from .phrases import capitalised
 
 # A longer table is folded away, and left to the workbook in print.
 MOST_ROWS = 70
+# A table with more letters in a row than a phone shows has its cells under each other there.
+_MOST_LETTERS = 52
 
 
 def write_html(document: Document, stream: IO[bytes]) -> None:
@@ -31,8 +34,10 @@ def _template() -> Template:
     environment.filters |= {
         "address": _address,
         "anchor": _anchor,
+        "capitalised": capitalised,
         "classes": _classes,
         "css": _css,
+        "too_wide": _too_wide,
     }
     environment.globals |= {"zip": zip}
     return environment.get_template("document.html")
@@ -53,6 +58,20 @@ def _anchor(title: str) -> str:
 def _css(text: str) -> str:
     """For a string in a style sheet, where HTML's escapes mean nothing."""
     return "".join(f"\\{ord(letter):06x}" for letter in text)
+
+
+def _too_wide(table: Table) -> bool:
+    """Whether it is, even with a line for each word of its texts, and two for an interval."""
+
+    def letters(cell: Cell) -> int:
+        if isinstance(cell, Interval):
+            return max(letters(cell.lower) + 3, letters(cell.upper))
+        text = str(cell or "")
+        words = [text] if isinstance(cell, Number) else [*text.split(), text[: len(text) // 3]]
+        return max(map(len, words))
+
+    columns = zip(table.columns, *table.rows, strict=True)
+    return sum(2 + max(map(letters, set(cells))) for cells in columns) > _MOST_LETTERS
 
 
 def _classes(table: Table) -> list[str]:

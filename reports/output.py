@@ -66,6 +66,7 @@ def round_report(edition: Edition) -> Document:
         _warning(edition),
         [(name, value) for name, value in facts.items() if value],
         [section for section in sections if section.parts],
+        edition.marks,
         edition.settings.notes,
     )
 

@@ -7,6 +7,10 @@ from ..stages.allocation.planning import best_candidates, judged_by
 from ..stages.core.stage import Json
 from . import charts
 from .document import Cell, Chart, Document, Headline, Number, Part, Section, Table, number
+from .number_marks import NumberMarks
+
+_MARKS = NumberMarks()
+_CV = charts.Axis("CV", _MARKS, percent=True)
 
 
 def plan_report(title: str, round_label: str, found: Json) -> Document:
@@ -55,15 +59,17 @@ def plan_report(title: str, round_label: str, found: Json) -> Document:
         "Internal version. It holds figures from the frame: do not publish it.",
         [],
         [section for section in sections if section.parts],
+        _MARKS,
     )
 
 
 def _by_size(sizes: Sequence[Json], own: Json) -> Part:
     chosen = min(range(len(sizes)), key=lambda at: abs(sizes[at]["n"] - own["n"]))
+    across = charts.Axis("Sample size", _MARKS)
     drawn = [
         Chart(
             f"{caption} The large dot is the survey file's choice.",
-            partial(charts.curve, [row["n"] for row in sizes], values, chosen, "Sample size"),
+            partial(charts.curve, [row["n"] for row in sizes], values, chosen, across, _CV),
         )
         for caption, key in (
             ("The CV of the overall total.", "cv"),
@@ -119,7 +125,7 @@ def _candidates(key: str, candidates: Sequence[Json]) -> Part:
     points = [charts.Point(row[key], row["cv"]) for row in candidates]
     chart = Chart(
         f"The CV under each {key}. The dashed line is the survey file's choice.",
-        partial(charts.intervals, points, candidates[0]["cv"], percent=True, from_zero=True),
+        partial(charts.intervals, points, _CV, candidates[0]["cv"], from_zero=True),
     )
     return Part(charts=[chart], tables=[Table(f"{key.capitalize()}s", columns, rows, [note])])
 

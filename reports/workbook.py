@@ -15,6 +15,7 @@ def write_workbook(document: Document, stream: IO[bytes]) -> None:
     import xlsxwriter
 
     tables = [t.trimmed() for s in document.sections for part in s.parts for t in part.tables]
+    tables = [table for table in tables if table.only != "page"]
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
         book.set_properties({"title": document.title[:255]})
         writer, names = _Writer(book, document), _sheet_names([table.title for table in tables])
@@ -70,7 +71,7 @@ class _Writer:
                         str(cell),
                         self._format(align=side, indent=int(side == "left" and at > 0)),
                     )
-            widest = max(len(str(cell or "")) for cell in (heading, *cells))
+            widest = max(map(_width, (heading, *cells)))
             sheet.set_column(at, at, min(widest, 70) + 3)
         for row, note in enumerate(table.notes, _HEADER_ROW + 2 + len(table.rows)):
             sheet.write_string(row, 0, note, self._format(italic=True))
@@ -101,9 +102,14 @@ def _columns(table: Table) -> Iterator[tuple[str, list[Cell]]]:
             yield heading, cells
 
 
+def _width(cell: Cell) -> int:
+    return len(str(cell or "").replace(" pp", "% points"))
+
+
 def _pattern(cell: Number) -> str:
     pattern = f"#,##0.{'0' * cell.shown_decimals}".rstrip(".") + "%" * cell.percent
-    pattern += f'"{cell.unit}"' if cell.unit else ""
+    # A share and its error are both fractions, so that a formula can use them together.
+    pattern += f'"{words}"' if (words := " points" * cell.points + cell.suffix) else ""
     return f"+{pattern};-{pattern};{pattern}" if cell.signed else pattern
 
 

@@ -47,13 +47,13 @@ def _estimates(run: Run, publication: Stage) -> None:
 
     from ..reports.figures import figures_of
 
-    settings = publication.settings.report
+    settings = publication.settings
     figures = figures_of(
-        publication.input("estimates"), publication, settings, public=True
+        publication.input("estimates"), publication, settings.report, settings.wording, public=True
     ).values()
     rows = [
         {
-            "name": figure.title,
+            "name": figure.title_and_unit,
             "domain": figure.domain,
             "estimate": figure.value,
             "SE": figure.se,

@@ -187,6 +187,7 @@ class Statistic:
         options: Those that it may have, and that other statistics refuse.
         form: Whether it is a weighted sum, a ratio of two such sums, or neither.
         shown_as: How the report writes its figures.
+        has_unit: Whether they are in the unit of its variable, over that of any denominator.
         of_distribution: Whether it rests on the spread of the values, and so uses none that were
             imputed from other records.
         robust: Whether one extreme value cannot move it far.
@@ -204,6 +205,7 @@ class Statistic:
     options: tuple[str, ...] = ()
     form: Literal["sum", "ratio", "other"] = "other"
     shown_as: Literal["amount", "count", "share"] = "amount"
+    has_unit: bool = False
     of_distribution: bool = False
     robust: bool = False
     protected_as: Literal["total", "quantile", "poor", "median_of_poor", "fifths"] = "total"
@@ -231,7 +233,9 @@ def _under_the_line(terms: Terms) -> str:
 
 
 STATISTICS: dict[str, Statistic] = {
-    "total": Statistic(_total, lambda terms: f"Total of {terms.variable}", form="sum"),
+    "total": Statistic(
+        _total, lambda terms: f"Total of {terms.variable}", form="sum", has_unit=True
+    ),
     "count": Statistic(
         _count,
         lambda terms: f"Number by {terms.variable}" if terms.variable else "Number of units",
@@ -241,7 +245,11 @@ STATISTICS: dict[str, Statistic] = {
         shown_as="count",
     ),
     "mean": Statistic(
-        _ratio, lambda terms: f"Mean of {terms.variable}", form="ratio", over_known_size="total"
+        _ratio,
+        lambda terms: f"Mean of {terms.variable}",
+        form="ratio",
+        has_unit=True,
+        over_known_size="total",
     ),
     "proportion": Statistic(
         _proportion,
@@ -256,11 +264,13 @@ STATISTICS: dict[str, Statistic] = {
         lambda terms: f"Ratio of {terms.variable} to {terms.denominator}",
         parameters=("denominator",),
         form="ratio",
+        has_unit=True,
     ),
     "quantile": Statistic(
         _quantile,
         _quantile_title,
         parameters=("q",),
+        has_unit=True,
         of_distribution=True,
         robust=True,
         protected_as="quantile",

@@ -7,8 +7,9 @@ from ...stages.core.stage import Json
 from .. import charts
 from ..document import Cell, Chart, Interval, Number, Part, Section, Table, number
 from ..edition import Edition
-from ..figures import WITHHELD, domain_values, legend
-from .results import leading, point
+from ..figures import WITHHELD, legend
+from ..phrases import capitalised
+from .results import axis_of, domain_name, leading, point
 
 _MOST_ROUNDS = 23
 _MOST_CHARTS = 6
@@ -45,24 +46,27 @@ def _over_rounds(edition: Edition) -> list[Chart]:
             point(f, other.round) for other in alike if (f := other.figures.get(key)) and f.estimate
         ]
         if points[1:]:
-            draw = partial(charts.series, points, percent=spec.kind.shown_as == "share")
-            drawn.append(Chart(f"{own.title} by round, with {edition.interval_name}s.", draw))
+            draw = partial(charts.series, points, axis_of(edition, own))
+            drawn.append(
+                Chart(f"{capitalised(own.title)} by round, with {edition.interval_name}s.", draw)
+            )
     return drawn
 
 
 def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     rows: dict[bool, list[list[Cell]]] = {True: [], False: []}
-    for row in changes:
-        key, spec = (row["name"], row["domain"], row["category"]), edition.specs[row["name"]]
-        now, then = edition.figures.get(key), base.figures.get(key)
-        if now is None or then is None or not spec.is_defined_as(base.specs.get(now.name)):
+    by_key = {(row["name"], row["domain"], row["category"]): row for row in changes}
+    for key, now in edition.figures.items():
+        row, then, spec = by_key.get(key), base.figures.get(key), edition.specs[now.name]
+        if row is None or then is None or not spec.is_defined_as(base.specs.get(now.name)):
             continue
         if (whole := row["domain"] == "all") and now.name not in edition.distinct:
             continue
-        labels = [now.title, None if whole else ", ".join(domain_values(spec, row["domain"]))]
+        labels = [now.title_and_unit, None if whole else domain_name(edition, now.name, now.domain)]
         # With either round's figure, a change would give the other's.
         hidden = edition.public and (now.reason or then.reason)
-        moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, spec.kind.shown_as == "share")
+        percent = spec.kind.shown_as == "share"
+        moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, percent, now.scale.power)
         rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
     columns = [
         "Figure",
@@ -76,7 +80,9 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         "Flag",
     ]
     revision = f"revision {base.release['revision']}" if base.release else "not released"
-    notes = ["Within noise: the interval includes 0. Shares change by percentage points (pp)."]
+    notes = ["Within noise: the interval includes 0."]
+    if any(spec.kind.shown_as == "share" for spec in edition.specs.values()):
+        notes.append("Shares change by percentage points (pp).")
     notes += legend(
         [f for side in (edition, base) for f in side.figures.values() if f.signs and f.interval],
         edition.settings,
@@ -91,16 +97,14 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     return Part(text=[text], tables=tables)
 
 
-def _moved(row: Json, percent: bool) -> list[Cell]:
+def _moved(row: Json, percent: bool, power: int) -> list[Cell]:
     """The change, its interval, the growth rate, the change's standard error, and flags."""
     if row["difference"] is None:
         return ["n/a", *[None] * 4]
     decimals = supported_decimals(row["difference"], row["se"])
 
     def shown(key: str) -> Number | None:
-        if percent and row[key] is not None:
-            return number(100 * row[key], decimals - 2, signed=key != "se", unit=" pp")
-        return number(row[key], decimals, signed=key != "se")
+        return number(row[key], decimals, signed=key != "se", points=percent, power=power)
 
     difference, lower, upper, se = map(shown, ("difference", "lower", "upper", "se"))
     growth = row["growth"]

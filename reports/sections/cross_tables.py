@@ -1,13 +1,11 @@
 """An estimate by two columns, laid out in rows and columns."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from ...schemas.survey.estimation import Estimate
-from ...stages.core.groups import in_order
 from ..document import Table
+from ..domains import CodeOrder, codes_of
 from ..edition import Edition
-from ..figures import domain_values
 
 _MOST_COLUMNS = 8
 
@@ -28,17 +26,27 @@ def cross_table(edition: Edition, spec: Estimate) -> Iterator[Table]:
             values = (
                 {}
                 if figure.domain == "all"
-                else dict(zip(other.by, domain_values(other, figure.domain), strict=True))
+                else dict(zip(other.by, codes_of(other.by, figure.domain), strict=True))
             )
             cells.setdefault(tuple(values.get(name) for name in spec.by), figure.flagged)
-    orders = [(edition.estimates.details.orders or {}).get(name, ()) for name in spec.by]
+    wording, (down, across) = edition.wording, spec.by
+    orders = [CodeOrder(wording, name, edition.estimates.details.orders) for name in spec.by]
     rows, columns = (
-        [*sorted({key[at] for key in cells} - {None}, key=partial(in_order, order=own)), None]
+        [*sorted({key[at] for key in cells} - {None}, key=own), None]
         for at, own in enumerate(orders)
     )
     if len(columns) <= _MOST_COLUMNS + 1:
-        body = [[row or "All", *(cells.get((row, column)) for column in columns)] for row in rows]
-        headings = [spec.by[0], *(column or "All" for column in columns)]
+        body = [
+            [
+                wording.code(down, row) if row else "All",
+                *(cells.get((row, column)) for column in columns),
+            ]
+            for row in rows
+        ]
+        headings = [
+            edition.phrases.heading(down),
+            *(wording.code(across, own) if own else "All" for own in columns),
+        ]
         yield Table(
             f"At a glance: {spec.name}",
             headings,

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 from ...formats.arrow import pc
 from ...formats.rounding import supported_decimals
+from ...schemas.wording import Scale
 from ...stages.core.kind import exported
 from ...stages.core.stage import Json
 from ..document import Cell, Number, Part, Section, Table, number, share
 from ..edition import Edition
-from ..figures import domain_values
+from ..figures import with_unit
+from .results import domain_name
 
 _MOST_ROWS = 50
 _METHODS = {
@@ -41,13 +43,14 @@ def _review(edition: Edition) -> Part | None:
     if not (needed := pc.sum(review["needed"]).as_py()):
         return Part("Review", ["No doubtful value could move a figure by a tenth of its SE."])
     text = (
-        f"Look at the first {needed:,} of {review.num_rows:,} doubtful value(s). Were the rest all "
-        "wrong, no figure would move by more than a tenth of its standard error (SE)."
+        f"Look at the first {edition.marks(needed)} of {edition.marks(review.num_rows)} doubtful "
+        "value(s). Were the rest all wrong, "
+        "no figure would move by more than a tenth of its standard error (SE)."
     )
     rows: list[list[Cell]] = [
         [
             _unit(row),
-            row["variable"],
+            _variable(edition, row["variable"]),
             _amount(row["value"]),
             number(row["expected"], supported_decimals(row["expected"] or 0, None)),
             number(row["score"], 1),
@@ -57,7 +60,7 @@ def _review(edition: Edition) -> Part | None:
         for row in review.slice(0, min(needed, _MOST_ROWS)).to_pylist()
     ]
     columns = ["Unit", "Variable", "Value", "Expected", "Effect in SEs", "On", "Doubt"]
-    notes = [f"The table review has the other {review.num_rows - len(rows):,}."]
+    notes = [f"The table review has the other {edition.marks(review.num_rows - len(rows))}."]
     table = Table("Values to review", columns, rows, notes[: review.num_rows - len(rows)], 2)
     return Part("Review", [text], tables=[table])
 
@@ -69,7 +72,10 @@ def _changes(edition: Edition) -> Part | None:
     grouped = changed.group_by(["variable", "method"]).aggregate([([], "count_all")]).to_pylist()
     counts = Counter({(row["variable"], row["method"]): row["count_all"] for row in grouped})
     rows: list[list[Cell]] = [
-        [name, *(number(counts[name, method] or None) for method in _METHODS)]
+        [
+            edition.phrases.heading(name),
+            *(number(counts[name, method] or None) for method in _METHODS),
+        ]
         for name in sorted({name for name, _ in counts})
     ]
     note = "The table changed_values has each, with its old value and the reason."
@@ -83,7 +89,7 @@ def _corrections(edition: Edition) -> Iterator[Table]:
         rows: list[list[Cell]] = [
             [
                 _unit(row),
-                row["variable"],
+                _variable(edition, row["variable"]),
                 row["reported"],
                 row["value"] or f"{row['confirmed'] or ''} confirmed",
             ]
@@ -91,7 +97,9 @@ def _corrections(edition: Edition) -> Iterator[Table]:
             for row in given.slice(0, _MOST_ROWS).to_pylist()
         ]
         columns = ["Unit", "Variable", "Reported", "Value", "Reason", "By", "Recorded (UTC)"]
-        notes = [f"The table corrections has the other {given.num_rows - len(rows):,}."]
+        notes = [
+            f"The table corrections has the other {edition.marks(given.num_rows - len(rows))}."
+        ]
         yield Table("Corrections", columns, rows, notes[: given.num_rows - len(rows)], 2)
 
 
@@ -103,10 +111,10 @@ def _outliers(edition: Edition) -> Part | None:
         figure = edition.figures[row["name"], row["domain"], row["category"]]
         repeated = row["domain"] == "all" and row["name"] not in edition.distinct
         if figure.estimate and row["untreated"] is not None and not repeated:
-            without = number(row["untreated"], figure.estimate.decimals)
+            without = figure.like(row["untreated"])
             moved = row["estimate"] / row["untreated"] - 1 if row["untreated"] else None
             cells = [without, figure.estimate, share(moved, signed=True), figure.se]
-            rows.append([_figure(edition, row), *cells])
+            rows.append([with_unit(_figure(edition, row), figure.scale), *cells])
     note = (
         "The published SE includes the square of the treatment's effect, which stands for its bias."
     )
@@ -125,4 +133,9 @@ def _amount(value: float) -> Number | None:
 def _figure(edition: Edition, row: Json) -> str:
     if row["domain"] == "all":
         return row["name"]
-    return ", ".join([row["name"], *domain_values(edition.specs[row["name"]], row["domain"])])
+    return f"{row['name']}, {domain_name(edition, row['name'], row['domain'])}"
+
+
+def _variable(edition: Edition, name: str) -> str:
+    """A single unit's values stay in the data's own unit."""
+    return with_unit(edition.phrases.heading(name), Scale(edition.wording.of(name).unit))

@@ -17,6 +17,8 @@ from ...stages.weighting.weighting_steps import STEPS
 from .. import charts
 from ..document import Cell, Chart, Part, Section, Table, number, share
 from ..edition import Edition
+from ..number_marks import NumberMarks
+from .strata import Strata
 
 _POOLED = "Strata with few respondents are shown together."
 _NO_STRATA = "The strata are left out, since their sizes could give away a withheld figure."
@@ -24,12 +26,13 @@ _NO_STRATA = "The strata are left out, since their sizes could give away a withh
 
 def allocation(edition: Edition) -> Section:
     stage = edition.sample.input("allocation")
-    strata = stage.table("allocation").to_pylist()
+    strata, named = stage.table("allocation").to_pylist(), Strata(edition)
     counts = ("population", "n", "take_all")
     rows = [_added(strata, counts, stratum="All")]
     if strata[1:] and not hides_counts(edition):
         small = _small_strata(edition)
-        rows += [row for row, pooled in zip(strata, small, strict=True) if not pooled]
+        shown = [row for row, pooled in zip(strata, small, strict=True) if not pooled]
+        rows += named.labelled(shown, "stratum")
         if small.any():
             rows.append(
                 _added([strata[at] for at in np.flatnonzero(small)], counts, stratum="Other strata")
@@ -52,24 +55,30 @@ def allocation(edition: Edition) -> Section:
     notes += [_NO_STRATA] * bool(strata[1:] and hides_counts(edition))
     notes += [_POOLED] * (rows[-1]["stratum"] == "Other strata" and edition.public)
     table = Table(
-        "Allocation", ["Stratum", "Population", "Sample", "Take-all", "Fraction"], cells, notes
+        "Allocation", [named.heading, "Population", "Sample", "Take-all", "Fraction"], cells, notes
     )
-    return Section("Allocation", [Part(charts=allocation_charts(rows[1:]), tables=[table])])
+    drawn = _allocation_charts(rows[1:], "Clusters" if clustered else "Units", edition.marks)
+    return Section("Allocation", [Part(charts=drawn, tables=[table])])
 
 
-def allocation_charts(strata: Sequence[Json]) -> list[Chart]:
+def _allocation_charts(strata: Sequence[Json], units: str, marks: NumberMarks) -> list[Chart]:
+    axis = charts.Axis(f"{units} in the sample", marks)
     names, n = [row["stratum"] for row in strata], [row["n"] for row in strata]
     if len(strata) < 2:
         return []
     if len(strata) <= charts.MOST_NAMED:
         certain = [row["take_all"] for row in strata]
         caption = "The sample by stratum." + " The dark parts are take-all." * any(certain)
-        return [Chart(caption, partial(charts.bars, names, n, certain))]
+        return [Chart(caption, partial(charts.bars, names, n, certain, axis))]
     if None in (population := [row["population"] for row in strata]):
         points = [charts.Point(*pair) for pair in zip(names, n, strict=True)]
-        return [Chart("The sample by stratum.", partial(charts.intervals, points, unit="strata"))]
-    draw = partial(charts.scatter, population, n, "Units in the stratum")
-    return [Chart(f"The sample in each of {len(strata):,} strata, against its population.", draw)]
+        draw = partial(charts.intervals, points, axis, unit="strata")
+        return [Chart("The sample by stratum.", draw)]
+    draw = partial(
+        charts.scatter, population, n, charts.Axis(f"{units} in the stratum", marks), axis
+    )
+    caption = f"The sample in each of {marks(len(strata))} strata, against its population."
+    return [Chart(caption, draw)]
 
 
 def response(edition: Edition) -> Section:
@@ -86,11 +95,12 @@ def response(edition: Edition) -> Section:
             ],
         )
     whole, *strata = edition.responses.table("response_rates").to_pylist()
-    if len(columns := edition.sample.input("frame").settings.section.strata) == 1:
+    if len(columns := (named := Strata(edition)).columns) == 1:
         strata = [row | {"domain": row["domain"].removeprefix(f"{columns[0]}=")} for row in strata]
     small = _are_small(edition, [row["complete"] + row["partial"] for row in strata])
     pooled = [row for row, is_small in zip(strata, small, strict=True) if is_small]
     strata = [row for row, is_small in zip(strata, small, strict=True) if not is_small]
+    strata = named.labelled(strata, "domain")
     if pooled:
         row = _added(pooled, ("sampled", *OUTCOMES), domain="Other strata", rr2_weighted=None)
         rate = response_rates(**{key: np.array([1.0 * row[key]]) for key in OUTCOMES})["rr2"][0]
@@ -116,7 +126,7 @@ def response(edition: Edition) -> Section:
     table = Table(
         "Response",
         [
-            "Stratum",
+            named.heading,
             "Rate",
             "Weighted",
             "Sampled",
@@ -139,10 +149,11 @@ def response(edition: Edition) -> Section:
         shown[f"The {charts.EXTREMES} lowest."] = sorted(points, key=lambda point: point.value)[
             : charts.EXTREMES
         ]
+    axis = charts.Axis("Response rate (per cent)", edition.marks, percent=True)
     drawn = [
         Chart(
             f"{caption} The dashed line is the overall rate.",
-            partial(charts.intervals, own, whole["rr2"], percent=True, unit="strata"),
+            partial(charts.intervals, own, axis, whole["rr2"], unit="strata"),
         )
         for caption, own in shown.items()
     ]
@@ -177,7 +188,12 @@ def weights(edition: Edition) -> Section:
     )
     chart = Chart(
         "The weights at each step: their range, quartiles and median.",
-        partial(charts.boxes, list(steps), quartiles),
+        partial(
+            charts.boxes,
+            list(steps),
+            quartiles,
+            charts.Axis("Weight (units that one stands for)", edition.marks),
+        ),
     )
     return Section("Weights", [Part(charts=[chart], tables=[table])])
 

@@ -8,6 +8,7 @@ from ...stages.estimation.estimation_context import EstimationContext
 from ...stages.estimation.influence import most_influential
 from ..document import Cell, Part, Section, Table, number
 from ..edition import Edition
+from .strata import Strata
 
 _UNITS = 5
 
@@ -18,16 +19,17 @@ def influential_units(edition: Edition) -> Section:
         edition.sample.table("sample"),
         [],
     )
+    strata = Strata(edition)
     for name, spec in edition.distinct.items():
         figure = edition.figures.get((name, "all", None))
         if figure is None or figure.exact is None:
             continue
-        se = figure.se and figure.se.value
+        se = figure.se and figure.se.value * figure.scale.multiplier
         rows += [
             [
                 name,
                 sample["id"][unit.row].as_py(),
-                sample["stratum"][unit.row].as_py(),
+                strata.label(sample["stratum"][unit.row].as_py()),
                 number(unit.value, supported_decimals(unit.value, 0)),
                 number(unit.weight, 2),
                 number(unit.effect / abs(figure.exact), 4, percent=True, signed=True)
@@ -39,7 +41,7 @@ def influential_units(edition: Edition) -> Section:
         ]
     note = (
         "How far each overall total, mean or ratio would move without the unit, if the other "
-        "weights stayed as they are. The value may be imputed."
+        "weights stayed as they are. The value is in the data's own unit, and may be imputed."
     )
     table = Table(
         "Influential units",
@@ -48,11 +50,11 @@ def influential_units(edition: Edition) -> Section:
         [note],
         2,
     )
-    tables = [own for own in (table, _silent_take_all(context, sample)) if own.rows]
+    tables = [own for own in (table, _silent_take_all(context, sample, strata)) if own.rows]
     return Section("Influential units", [Part(tables=tables)] if tables else [])
 
 
-def _silent_take_all(context: EstimationContext, sample: pa.Table) -> Table:
+def _silent_take_all(context: EstimationContext, sample: pa.Table, strata: Strata) -> Table:
     fieldwork, size = context.fieldwork, getattr(context.fieldwork.listing.section, "size", None)
     at = np.flatnonzero(fieldwork.silent_take_all)
     sizes = (
@@ -63,7 +65,7 @@ def _silent_take_all(context: EstimationContext, sample: pa.Table) -> Table:
     rows: list[list[Cell]] = [
         [
             sample["id"][row].as_py(),
-            sample["stratum"][row].as_py(),
+            strata.label(sample["stratum"][row].as_py()),
             number(x, supported_decimals(x, 0)) if x > 0 else None,
             fieldwork.outcome[row],
         ]

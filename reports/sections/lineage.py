@@ -34,7 +34,10 @@ def lineage(edition: Edition) -> Section:
             ]
         )
     ids = {stage.id for stage in own}
-    files = [[f["file"], f"{f['bytes']:,} bytes", f["sha256"]] for f in files_of_stages(path, ids)]
+    files = [
+        [f["file"], f"{edition.marks(f['bytes'])} bytes", f["sha256"]]
+        for f in files_of_stages(path, ids)
+    ]
     tables = [
         Table("Stages", ["Stage", "Made (UTC)", "Result", "SHA-256 of its table"], rows),
         Table("Input files", ["File", "Size", "SHA-256"], files),

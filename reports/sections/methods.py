@@ -11,7 +11,7 @@ from ...schemas.survey.design import Frame, GivenSample
 from ...stages.selection.coordination import first_stage
 from ..document import Part, Section
 from ..edition import Edition
-from .enumerations import listed, named
+from ..phrases import listed, quoted
 from .weighting_methods import weighting
 
 _VARIANCES = {name: strategy.title for name, strategy in STRATEGIES.items()} | {
@@ -42,13 +42,14 @@ def methods(edition: Edition) -> Section:
 
 def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
     sample, stage = edition.sample, edition.sample.input("allocation")
-    table = stage.table("allocation")
+    table, write, named = stage.table("allocation"), edition.marks, edition.phrases.named
     population, n, certain = (pc.sum(table[key]).as_py() for key in ("population", "n", "take_all"))
     allocation = stage.settings.allocation
     selection = sample.settings.selection
     design, second = selection.method, sample.settings.second_stage
     units = "clusters" if frame.cluster or second else "units"
-    yield f"The frame has {population:,} {units}{_strata(table.num_rows, frame.strata)}."
+    strata = _strata(edition, table.num_rows, frame.strata)
+    yield f"The frame has {write(population)} {units}{strata}."
     if frame.bad_size == "exclude":
         yield "Rows without a positive size were excluded, and no estimate covers them."
     size = "A sample" if DESIGNS[design].fixed_size else "An expected sample"
@@ -59,14 +60,15 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
         else ""
     )
     order = f", in the order of {named(selection.order)}" if selection.order else ""
-    yield f"{size} of {n:,} was {shared}selected by {DESIGNS[design].title}{chances}{order}."
+    yield f"{size} of {write(n)} was {shared}selected by {DESIGNS[design].title}{chances}{order}."
     if certain:
-        yield f"{certain:,} of them {'was' if certain == 1 else 'were'} certain to be selected."
+        verb = "was" if certain == 1 else "were"
+        yield f"{write(certain)} of them {verb} certain to be selected."
     if not DESIGNS[design].fixed_size:
         drawn = first_stage(sample).table("sample")
         yield (
             "The draw gave "
-            f"{pc.count_distinct(pc.coalesce(drawn['cluster'], drawn['id'])).as_py():,}."
+            f"{write(pc.count_distinct(pc.coalesce(drawn['cluster'], drawn['id'])).as_py())}."
         )
     if selection.coordinate:
         rotation = f", with a rotation of about {selection.rotation:.0%} a round" * bool(
@@ -77,19 +79,20 @@ def _drawn(edition: Edition, frame: Frame) -> Iterator[str]:
     if second:
         source = " from a listing" * (first_stage(sample) is not sample)
         yield (
-            f"In each cluster up to {second.n:,} units were selected{source} by "
-            f"{DESIGNS[second.method].title}, {rows:,} in all."
+            f"In each cluster up to {write(second.n)} units were selected{source} by "
+            f"{DESIGNS[second.method].title}, {write(rows)} in all."
         )
     elif frame.cluster:
-        yield f"All {rows:,} units of the selected clusters were surveyed."
+        yield f"All {write(rows)} units of the selected clusters were surveyed."
 
 
 def _given(edition: Edition, section: GivenSample) -> Iterator[str]:
     strata = edition.sample.input("allocation").table("allocation").num_rows
+    write, named = edition.marks, edition.phrases.named
     clusters = f", clustered by {named(section.cluster)}" if section.cluster else ""
     yield (
-        f"The sample was drawn elsewhere. It has {edition.sample.table('sample').num_rows:,} "
-        f"units{_strata(strata, section.strata)}{clusters}."
+        f"The sample was drawn elsewhere. It has {write(edition.sample.table('sample').num_rows)} "
+        f"units{_strata(edition, strata, section.strata)}{clusters}."
     )
     given = section.weight or section.probability
     yield (
@@ -111,7 +114,7 @@ def _estimation(edition: Edition) -> Iterator[str]:
     )
     for estimator, how in _ESTIMATORS.items():
         if names := [name for name, spec in edition.specs.items() if spec.estimator == estimator]:
-            yield f"The figures for {named(names)} are {how}."
+            yield f"The figures for {quoted(names)} are {how}."
     used = pc.unique(table["variance_method"]).to_pylist()
     flags = {
         flag.split(" ")[0]
@@ -154,7 +157,7 @@ def _estimation(edition: Edition) -> Iterator[str]:
         )
     partial = table.filter(pc.match_substring(table["flag"], "answered_only"))["name"]
     if names := pc.unique(partial).to_pylist():
-        yield f"The figures for {named(names)} leave out the units that gave no value."
+        yield f"The figures for {quoted(names)} leave out the units that gave no value."
     intervals = "".join(statistic.intervals for statistic in statistics)
     yield f"The {edition.interval_name}s use Student's t{intervals}."
     yield "They cover sampling error, and not errors of the frame or of the answers."
@@ -168,11 +171,11 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
     """The public is not told the rules' parameters, which would help to narrow withheld cells."""
     if edition.publication is None:
         return
-    rules = edition.publication.settings.confidentiality
+    rules, write = edition.publication.settings.confidentiality, edition.marks
     least, p = (
         ("too few", "")
         if edition.public
-        else (f"fewer than {rules.min_contributors}", f" (p = {rules.p_percent:g}%)")
+        else (f"fewer than {rules.min_contributors}", f" (p = {write(rules.p_percent, 'g')}%)")
     )
     tests = [f"{least} contributors"] * (rules.min_contributors > 1) + [
         f"a dominant contributor{p}"
@@ -186,12 +189,13 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
     )
     hidden = sum(figure.reason is not None for figure in edition.figures.values())
     yield (
-        f"That applies to {f'{hidden:,}' if hidden else 'none'} of the "
-        f"{len(edition.figures):,} figures."
+        f"That applies to {write(hidden) if hidden else 'none'} of the "
+        f"{write(len(edition.figures))} figures."
     )
     if hidden:
         yield "A linear programme chose them, and another audited the choice."
 
 
-def _strata(count: int, columns: list[str]) -> str:
-    return f" in {count:,} strata, by {named(columns)}" if count > 1 else ""
+def _strata(edition: Edition, count: int, columns: list[str]) -> str:
+    write, named = edition.marks, edition.phrases.named
+    return f" in {write(count)} strata, by {named(columns)}" if count > 1 else ""

@@ -84,7 +84,10 @@ def _items(edition: Edition) -> Iterator[Table]:
     # With the total, an imputed share would give the public what one large unit is taken to have.
     indicators = [key for key in _RATES if key != "imputed_share" or not edition.public]
     rows = [
-        [name, *(share(rates.get((name, indicator))) for indicator in indicators)]
+        [
+            edition.phrases.heading(name),
+            *(share(rates.get((name, indicator))) for indicator in indicators),
+        ]
         for name in dict.fromkeys(row["variable"] for row in found)
     ]
     if rows:

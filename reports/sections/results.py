@@ -8,8 +8,10 @@ from functools import partial
 from ...schemas.survey.estimation import Estimate
 from .. import charts
 from ..document import Cell, Chart, Headline, Part, Section, Table, number
+from ..domains import labels_of
 from ..edition import Edition
-from ..figures import Figure, domain_values, legend
+from ..figures import Figure, legend, with_unit
+from ..phrases import capitalised, listed
 from .cross_tables import cross_table
 
 _MOST_HEADLINES = 12
@@ -44,15 +46,15 @@ def leading(edition: Edition) -> list[Figure]:
     return (few or figures)[:_MOST_HEADLINES]
 
 
-def described(spec: Estimate) -> str:
-    title = spec.kind.title(spec)
-    if spec.level:
-        title = (
-            f"{title}, over {spec.level}"
-            if spec.variable or spec.formula
-            else f"Number of {spec.level}"
-        )
-    return title + (f", where {spec.where}" if spec.where else "")
+def axis_of(edition: Edition, figure: Figure) -> charts.Axis:
+    percent = edition.specs[figure.name].kind.shown_as == "share"
+    title = f"{figure.title} (per cent)" if percent else figure.title_and_unit
+    return charts.Axis(capitalised(title), edition.marks, percent)
+
+
+def domain_name(edition: Edition, name: str, domain: str) -> str:
+    """A domain of an estimate, in one text."""
+    return ", ".join(filter(None, labels_of(edition.wording, edition.specs[name].by, domain)))
 
 
 def point(figure: Figure, label: str) -> charts.Point:
@@ -66,19 +68,37 @@ def point(figure: Figure, label: str) -> charts.Point:
 
 
 def headlines(edition: Edition) -> Section:
-    cards = [
-        Headline(
-            figure.title,
-            described(edition.specs[figure.name]),
-            figure.value,
-            f"{edition.interval_name}: {figure.interval}" if figure.interval else "",
-            ", ".join(figure.marks) if figure.estimate or not figure.reason else "",
+    """The page has a table of the figures that get no card, and the workbook one of all."""
+    figures, first = overall(edition), leading(edition)
+    tables = [
+        replace(
+            _table(edition, title, ["Figure"], [[f.title_and_unit] for f in own], own), only=only
         )
-        for figure in leading(edition)
+        for title, only, own in (
+            ("Overall figures", "workbook", figures),
+            ("Other overall figures", "page", [f for f in figures if f not in first]),
+        )
+        if own
     ]
-    figures = overall(edition)
-    table = _table(edition, "Overall figures", ["Figure"], [[f.title] for f in figures], figures)
-    return Section("Headline estimates", [Part(tables=[table])], cards)
+    cards = [_card(edition, figure) for figure in first]
+    abbreviations = "SE is the standard error, and CV its share of the estimate."
+    notes = [*[abbreviations] * any(f.se for f in figures), *_notes(edition, first)]
+    return Section("Headline estimates", [Part(tables=tables)], cards, notes)
+
+
+def _card(edition: Edition, figure: Figure) -> Headline:
+    write = edition.marks.cell
+    facts = {"SE": figure.se, "CV": figure.cv, "Records": number(figure.n)}
+    details = [f"{name} {write(value)}" for name, value in facts.items() if value]
+    return Headline(
+        figure.title,
+        edition.phrases.estimate(edition.specs[figure.name]),
+        figure.value,
+        f"{edition.interval_name}: {write(figure.interval)}" if figure.interval else "",
+        ", ".join(figure.marks) if figure.estimate or not figure.reason else "",
+        str(figure.scale) if figure.estimate else "",
+        [*details, *filter(None, [_internal_note(figure)])],
+    )
 
 
 def domains(edition: Edition) -> Section:
@@ -87,57 +107,73 @@ def domains(edition: Edition) -> Section:
         spec = edition.specs[name]
         if not spec.by and len(figures) <= _MOST_CATEGORIES:
             continue
-        columns = [
-            *spec.by,
-            *([spec.variable] if figures[0].category is not None and spec.variable else []),
-        ]
-        labels = [
-            [
-                *(domain_values(spec, f.domain) if spec.by else []),
-                *([] if f.category is None else [f.category]),
-            ]
-            for f in figures
-        ]
-        by = f", by {' and '.join(spec.by)}" if spec.by else ""
         drawn = list(_charts(edition, spec, figures)) if len(parts) < _MOST_CHARTED else []
-        table = replace(
-            _table(edition, name, columns, labels, figures), subject=f"{described(spec)}{by}."
-        )
-        parts.append(Part(name, [table.subject], drawn, [*cross_table(edition, spec), table]))
+        subject = _subject(edition, spec)
+        tables = [*cross_table(edition, spec), _domain_table(edition, spec, figures)]
+        parts.append(Part(name, [subject], drawn, [replace(t, subject=subject) for t in tables]))
     return Section("Domains", parts)
+
+
+def _subject(edition: Edition, spec: Estimate) -> str:
+    by = f", by {listed(map(edition.wording.label, spec.by))}" if spec.by else ""
+    unit = f", in {scale}" if (scale := str(edition.wording.scale(spec))) else ""
+    return f"{edition.phrases.estimate(spec)}{by}{unit}."
+
+
+def _domain_table(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Table:
+    names = [*spec.by, *(spec.variables if figures[0].category is not None else [])]
+    labels = [
+        [
+            *labels_of(edition.wording, spec.by, f.domain),
+            *([] if f.category_label is None else [f.category_label]),
+        ]
+        for f in figures
+    ]
+    columns, heading = map(edition.phrases.heading, names), with_unit("Estimate", figures[0].scale)
+    return _table(edition, spec.name, [*columns], labels, figures, heading)
 
 
 def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iterator[Chart]:
     """One for each of the first categories, or without domains one of all categories."""
-    categories = list(dict.fromkeys(figure.category for figure in figures))
-    if spec.kind.shown_as == "share" and len(categories) == 2:
-        categories = categories[1:]  # The other share is the rest.
-    for category in categories[:_MOST_CATEGORIES] if spec.by else [None]:
-        own = [f for f in figures if not spec.by or (f.category == category and f.domain != "all")]
-        points = [
-            point(f, ", ".join(domain_values(spec, f.domain)) if spec.by else f.category or "")
-            for f in own
-            if f.estimate
+    if not spec.by:
+        named = replace(figures[0], category=None)
+        yield from _chart(edition, named, figures, [f.category_label or "" for f in figures])
+        return
+    wholes = [figure for figure in figures if figure.domain == "all"]
+    if spec.kind.shown_as == "share" and len(wholes) == 2:
+        # The other share is the rest.
+        wholes = wholes[:1] if str(wholes[1].category_label).lower() == "no" else wholes[1:]
+    for whole in wholes[:_MOST_CATEGORIES]:
+        own = [f for f in figures if f.category == whole.category and f.domain != "all"]
+        reference = whole.estimate.value if whole.estimate and spec.kind.form != "sum" else None
+        names = [domain_name(edition, spec.name, figure.domain) for figure in own]
+        yield from _chart(edition, whole, own, names, reference)
+
+
+def _chart(
+    edition: Edition,
+    whole: Figure,
+    figures: Sequence[Figure],
+    names: Sequence[str],
+    reference: float | None = None,
+) -> Iterator[Chart]:
+    """One of the parts of a ``whole``, or two if they are too many to name."""
+    points = [point(f, name) for f, name in zip(figures, names, strict=True) if f.estimate]
+    shown = {"": points} if points[1:] else {}
+    if len(points) > charts.MOST_NAMED:
+        highest = sorted(points, key=lambda p: -p.value)[: charts.EXTREMES]
+        shown = {f", the {charts.EXTREMES} highest": highest, ", all domains": points}
+    for which, some in shown.items():
+        left_out = len(figures) - len(points) if some is points else 0
+        caption = [
+            f"{capitalised(whole.title)}{which}, with {edition.interval_name}s.",
+            "The dashed line is the overall figure." * (reference is not None),
+            "Hollow dots are flagged."
+            * (len(some) <= charts.MOST_NAMED and any(p.weak for p in some)),
+            f"Not drawn: {edition.marks(left_out)} with no figure to show." * (left_out > 0),
         ]
-        if len(points) < 2:
-            continue
-        whole = edition.figures[spec.name, "all", category].estimate if spec.by else None
-        reference = whole.value if whole and spec.kind.form != "sum" else None
-        shown = {"": points}
-        if len(points) > charts.MOST_NAMED:
-            highest = sorted(points, key=lambda p: -p.value)[: charts.EXTREMES]
-            shown = {f", the {charts.EXTREMES} highest": highest, ", all domains": points}
-        for which, some in shown.items():
-            left_out = len(own) - len(points) if some is points else 0
-            caption = [
-                f"{own[0].title if spec.by else spec.name}{which}, with {edition.interval_name}s.",
-                "The dashed line is the overall figure." * (reference is not None),
-                "Hollow dots are flagged."
-                * (len(some) <= charts.MOST_NAMED and any(p.weak for p in some)),
-                f"Not drawn: {left_out:,} with no figure to show." * (left_out > 0),
-            ]
-            draw = partial(charts.intervals, some, reference, percent=spec.kind.shown_as == "share")
-            yield Chart(" ".join(filter(None, caption)), draw)
+        draw = partial(charts.intervals, some, axis_of(edition, whole), reference)
+        yield Chart(" ".join(filter(None, caption)), draw)
 
 
 def _table(
@@ -146,49 +182,36 @@ def _table(
     columns: Sequence[str],
     labels: Sequence[Sequence[str]],
     figures: Sequence[Figure],
+    heading: str = "Estimate",
 ) -> Table:
     given = [figure for figure in figures if figure.estimate]
     common = (
         [flag for flag in given[0].flags if all(flag in f.flags for f in given)] if given else []
     )
     rows: list[list[Cell]] = [
-        [
-            *label,
-            figure.value,
-            figure.signs,
-            figure.bounds,
-            figure.se,
-            figure.cv,
-            number(figure.n),
-            "; ".join(
-                [
-                    *filter(None, [_REASONS.get(figure.reason or "")]),
-                    *(_plain(flag) for flag in figure.flags if flag not in (*common, *_MARKED)),
-                ]
-            ),
-        ]
-        for label, figure in zip(labels, figures, strict=True)
+        [*label, f.value, f.signs, f.bounds, f.se, f.cv, number(f.n), _internal_note(f, common)]
+        for label, f in zip(labels, figures, strict=True)
     ]
+    notes = _notes(edition, figures)
+    if common:
+        notes.append(f"Internal notes on every figure: {', '.join(map(_plain, common))}.")
+    names = [heading, "Flag", edition.interval_name, "SE", "CV", "Records", "Internal note"]
+    return Table(title, [*columns, *names], rows, notes, len(columns))
+
+
+def _notes(edition: Edition, figures: Sequence[Figure]) -> list[str]:
     notes = legend(figures, edition.settings, public=edition.public)
     if not edition.public and any(figure.reason for figure in figures):
         notes.append(
             "Not public: withheld from the public version for too few contributors, for "
             "a dominant one, as in the last release, or as a secondary cell that protects others."
         )
-    notes += (
-        [f"Internal notes on every figure: {', '.join(map(_plain, common))}."] if common else []
-    )
-    names = [
-        *columns,
-        "Estimate",
-        "Flag",
-        edition.interval_name,
-        "SE",
-        "CV",
-        "Records",
-        "Internal note",
-    ]
-    return Table(title, names, rows, notes, len(columns))
+    return notes
+
+
+def _internal_note(figure: Figure, common: Sequence[str] = ()) -> str:
+    flags = [_plain(flag) for flag in figure.flags if flag not in (*common, *_MARKED)]
+    return "; ".join(filter(None, [_REASONS.get(figure.reason or ""), *flags]))
 
 
 def _plain(flag: str) -> str:

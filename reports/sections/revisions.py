@@ -8,7 +8,7 @@ from ...stages.core.stage import Json
 from ...stages.revisions.causes import CAUSES
 from ..document import Cell, Part, Table, number, share
 from ..edition import Edition
-from .results import overall
+from .results import domain_name, overall
 
 
 def revisions(edition: Edition) -> Part:
@@ -21,7 +21,8 @@ def revisions(edition: Edition) -> Part:
         figures: list[Cell] = [None] * 3
         if moves:
             key = max(moves, key=moves.__getitem__)
-            named = f"{edition.figures[key].title}, {key[1]}" * (moves[key] > 0)
+            domain = "overall" if key[1] == "all" else domain_name(edition, *key[:2])
+            named = f"{edition.figures[key].title}, {domain}" * (moves[key] > 0)
             figures = [share(float(np.mean([*moves.values()]))), share(moves[key]), named]
         sizes.append(
             [
@@ -33,7 +34,7 @@ def revisions(edition: Edition) -> Part:
         )
     last, moves = earlier[-1], _moves(edition, earlier[-1])
     rows = [
-        [f.title, last.figures[key].value, f.value, share(moves[key], signed=True)]
+        [f.title_and_unit, last.figures[key].value, f.value, share(moves[key], signed=True)]
         for f in overall(edition)
         if (key := (f.name, f.domain, f.category)) in moves
     ]
@@ -80,10 +81,8 @@ def _causes(edition: Edition) -> Iterator[Table]:
     shown = {(f.name, f.category): f for f in overall(edition) if f.estimate}
 
     def amounts(row: Json, *keys: str) -> list[Cell]:
-        estimate = shown[row["name"], row["category"]].estimate
-        assert estimate is not None
-        decimals, percent = estimate.decimals + 1, estimate.percent
-        return [number(row[key] or None, decimals, percent=percent, signed=True) for key in keys]
+        figure = shown[row["name"], row["category"]]
+        return [figure.difference(row[key] or None) for key in keys]
 
     figures, units = (
         [row for row in stage.table(name).to_pylist() if (row["name"], row["category"]) in shown]
@@ -93,7 +92,7 @@ def _causes(edition: Edition) -> Iterator[Table]:
         f"Causes of the change since revision {stage.settings.base_revision}",
         ["Figure", "Change", *(cause.replace("_", " ").capitalize() for cause in CAUSES)],
         [
-            [shown[row["name"], row["category"]].title, *amounts(row, "change", *CAUSES)]
+            [shown[row["name"], row["category"]].title_and_unit, *amounts(row, "change", *CAUSES)]
             for row in figures
             if row["domain"] == "all" and row["change"]
         ],
@@ -104,7 +103,7 @@ def _causes(edition: Edition) -> Iterator[Table]:
         ["Figure", "Unit", "Cause", "Effect"],
         [
             [
-                shown[r["name"], r["category"]].title,
+                shown[r["name"], r["category"]].title_and_unit,
                 r["id"],
                 r["cause"].replace("_", " "),
                 *amounts(r, "effect"),

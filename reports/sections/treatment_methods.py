@@ -7,7 +7,7 @@ import pyarrow as pa
 from ...schemas.survey.definitions import FRAME, RETURNS
 from ...stages.dataset.variables import Variables
 from ..edition import Edition
-from .enumerations import listed, named
+from ..phrases import listed
 
 _IMPUTED = {
     "zero": "taken as 0",
@@ -26,7 +26,7 @@ _TREATED = {
 def treatment_methods(edition: Edition) -> Iterator[str]:
     declared = Variables(edition.responses.settings.variables, edition.responses.algorithm)
     linking = [step for own in declared.declared.values() for step in own.impute if step.linked]
-    ways: dict[str, list[str]] = {}
+    ways, named = dict[str, list[str]](), edition.phrases.named
     for name, method in _methods(edition.estimates.table("imputations")):
         # The table has a level's column with its prefix, and a unit's without one.
         spellings = (name, name.partition(".")[2], f"{RETURNS}.{name}", f"{FRAME}.{name}")

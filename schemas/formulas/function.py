@@ -27,12 +27,15 @@ class Term:
 
 
 class Function:
-    """A parsed function. Called with a value for each of its ``terms``, it gives its own."""
+    """A parsed function. Called with a value for each of its ``terms``, it gives its own.
+
+    In its ``tree`` they are named t0, t1 and so on.
+    """
 
     def __init__(self, text: str) -> None:
         self.terms = list[Term]()
         try:
-            self._tree = parse(" ".join(self._outside_terms(text.strip())))
+            self.tree = parse(" ".join(self._outside_terms(text.strip())))
             self._check()
         except (SyntaxError, RecursionError, MemoryError, FormulaError) as error:
             why = error if isinstance(error, FormulaError) else f"Write it like: {_EXAMPLE}."
@@ -50,7 +53,7 @@ class Function:
             return first if others else _OF_ONE[node.function](first)
 
         with np.errstate(all="ignore"):
-            return of(self._tree)
+            return of(self.tree)
 
     def _outside_terms(self, text: str) -> Iterator[str]:
         """The words of the formula, with t0, t1 and so on in the place of its terms."""
@@ -70,7 +73,7 @@ class Function:
                 yield word
 
     def _check(self) -> None:
-        for node in walk(self._tree):
+        for node in walk(self.tree):
             if isinstance(node, Call):
                 fits = node.function in (_OF_ONE if len(node.arguments) == 1 else _OF_TWO)
                 if not (fits and node.arguments):

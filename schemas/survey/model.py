@@ -63,7 +63,8 @@ class Survey(Head):
 
     @property
     def definitions(self) -> Definitions:
-        return Definitions(self.variables, self.levels)
+        declared = {name: own for name, own in self.variables.items() if own.of_values()}
+        return Definitions(declared, self.levels)
 
     @property
     def expects_files(self) -> bool:

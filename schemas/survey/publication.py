@@ -1,6 +1,6 @@
 """The section of the survey file that says how figures are published."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,7 +8,7 @@ from .fields import Count, Positive, Section, Text, Texts
 
 
 class Report(Section):
-    """The report's title, and when a figure is marked as less reliable."""
+    """The report's title, how it writes numbers, and when a figure is marked as less reliable."""
 
     title: Text | None = None
     """The heading: by default the survey's name."""
@@ -20,6 +20,16 @@ class Report(Section):
     """A figure with a greater coefficient of variation is unreliable."""
     few_units: Count = 10
     """A figure from fewer records than this is marked, unless it has no sampling error."""
+    decimal_mark: Literal[".", ","] = "."
+    """What stands before a number's decimals."""
+    thousands_mark: Literal[",", ".", " ", "'", ""] | None = None
+    """What parts its thousands: by default a comma, or a space if the decimal mark is a comma."""
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.decimal_mark == self.thousands_mark:
+            raise ValueError(f"decimal_mark and thousands_mark are both {self.decimal_mark!r}.")
+        return self
 
     @model_validator(mode="after")
     def _thresholds_are_shares_in_order(self) -> Self:

@@ -1,5 +1,6 @@
 """The sections of the survey file that declare variables and their rules."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -12,7 +13,9 @@ from .treatments import FROM_DONORS, Impute, Limits, Outliers, UnitError
 
 OnError = Literal["reject", "blank", "warn"]
 # These keys bear on the tables alone, so a change to one leaves the responses as they are.
-_OF_TABLES = ("hierarchy",)
+_OF_TABLES = ("hierarchy", "label", "labels", "unit", "multiplier")
+MULTIPLIERS = {10**3: "thousand", 10**6: "million", 10**9: "billion", 10**12: "trillion"}
+_MULTIPLIED = re.compile(r"(?i)thousand|[mb]illion|trillion|\b(mio|mn|bn|1?000s?)\b")
 
 
 class Lookup(Reading):
@@ -57,6 +60,15 @@ class Variable(Section):
     """How values that weigh too much are treated."""
     hierarchy: Text | Annotated[list[Count], Field(min_length=1)] | None = None
     """Its classification: a file with code and parent, or the lengths of the codes' prefixes."""
+    label: Text | None = None
+    """What reports and exports call it."""
+    labels: Text | dict[Text, Text] | None = None
+    """What they call its codes, in the order to show them: a table, or a file with code and label.
+    By default those of its classification, or of an SPSS, Stata or CSPro file."""
+    unit: Text | None = None
+    """What its values are in, as they stand in the data, such as "euros"."""
+    multiplier: int = 1
+    """What reports divide its figures by: with 1000, euros are shown as thousand euros."""
 
     @property
     def is_derived(self) -> bool:
@@ -105,6 +117,18 @@ class Variable(Section):
         if own := self.outliers:
             names += [*filter(None, [own.on]), *own.linked]
         return names
+
+    @model_validator(mode="after")
+    def _unit_is_plain(self) -> Self:
+        if self.multiplier != 1 and self.multiplier not in MULTIPLIERS:
+            raise ValueError("multiplier is 1000, 1_000_000, 1_000_000_000 or 1_000_000_000_000.")
+        if self.multiplier != 1 and _MULTIPLIED.search(self.unit or ""):
+            raise ValueError(
+                f"multiplier divides the figures, and the unit {self.unit!r} is a multiple "
+                "already. If the data are in that unit, leave out multiplier. If they are to be "
+                'divided, give the plain unit, such as "euros".'
+            )
+        return self
 
     @model_validator(mode="after")
     def _rules_fit_the_type(self) -> Self:

@@ -1,6 +1,6 @@
 """Small files that say how to read another. What they hold is stored with a stage's settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from ...formats.layouts import read_layout
@@ -26,11 +26,19 @@ def side_file(
     """
     if template is None:
         return None
+    stages = reversed(run.store.all_current(run.round, kind))
+    fields = (getattr(own.settings, field) for own in stages)
+    return read_or_stored(run, template, read, (own.get(key) if key else own for own in fields))
+
+
+def read_or_stored(
+    run: Run, template: str, read: Callable[[InputFile], T], stored: Iterable[T | None]
+) -> T:
+    """What a file holds, or if it is gone the first of what is ``stored`` of it."""
     if not run.exists(path := run.locate(template)):
-        for stage in reversed(run.store.all_current(run.round, kind)):
-            stored = getattr(stage.settings, field)
-            if (stored := stored if key is None else stored.get(key)) is not None:
-                return stored
+        for own in stored:
+            if own is not None:
+                return own
     return read(run.read(path))
 
 

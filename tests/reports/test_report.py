@@ -13,6 +13,7 @@ from samplewright.methods.allocation.rules import ALLOCATIONS
 from samplewright.methods.designs.selection import DESIGNS
 from samplewright.methods.variance.strategies import STRATEGIES
 from samplewright.reports import charts
+from samplewright.reports.number_marks import NumberMarks
 
 HOSTILE = [
     "=1+1",
@@ -146,7 +147,11 @@ def test_users_text_stays_text_in_the_page_the_charts_and_the_workbook(project):
         and "&lt;script&gt;" in page
         and "{{ 7*7 }}" in page
     )
-    xml.dom.minidom.parseString(charts.intervals([charts.Point(text, 1) for text in HOSTILE]))
+    xml.dom.minidom.parseString(
+        charts.intervals(
+            [charts.Point(text, 1) for text in HOSTILE], charts.Axis(HOSTILE[3], NumberMarks())
+        )
+    )
     cells = [cell for sheet in pages.book(project) for row in sheet for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert {"=1+1", "=g", "=<b>T</b>"} <= {cell.value for cell in cells}
