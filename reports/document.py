@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 if TYPE_CHECKING:
     from .number_marks import NumberMarks
@@ -47,7 +47,22 @@ class Interval:
         return f"{self.lower} to {self.upper}"
 
 
+class Indented(str):
+    """The label of a code that stands ``depth`` levels below the top of its classification."""
+
+    depth: int
+
+    def __new__(cls, text: str, depth: int) -> Self:
+        label = super().__new__(cls, text)
+        label.depth = depth
+        return label
+
+
 Cell = str | Number | Interval | None
+
+
+def depth_of(cell: Cell) -> int:
+    return cell.depth if isinstance(cell, Indented) else 0
 
 
 def number(

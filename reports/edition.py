@@ -4,16 +4,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
+from ..schemas.survey.definitions import FRAME, RETURNS, qualified
 from ..schemas.survey.estimation import Estimate
+from ..schemas.survey.fields import name_key
 from ..schemas.survey.publication import Report
 from ..schemas.wording import Wording
 from ..stages.core.stage import Json, Stage, ancestry
+from ..stages.disclosure.withheld import Withheld
 from ..stages.estimation.definition import defined_estimates
 from ..stages.estimation.estimation_context import Key
 from ..warehouse.releases import numbered, releases_of
 from ..warehouse.run_records import find_run
 from ..warehouse.stage_store import WarehouseStore
+from .domains import Domains, codes_of
 from .figures import Figure, figures_of
 from .number_marks import NumberMarks
 from .phrases import Phrases
@@ -173,6 +179,32 @@ class Edition:
         return figures_of(
             self.estimates, self.publication, self.settings, self.wording, public=self.public
         )
+
+    @cached_property
+    def domains(self) -> dict[str, Domains]:
+        """Those of each estimate."""
+        specs = self.specs.items()
+        return {name: Domains.of(self.estimates, spec.by, self.wording) for name, spec in specs}
+
+    @cached_property
+    def withheld(self) -> Withheld:
+        """What this edition does not show of each row of the estimates."""
+        if self.public and self.publication:
+            return Withheld.by(self.publication)
+        return Withheld(*np.zeros((3, self.estimates.table("estimates").num_rows), dtype=bool))
+
+    @cached_property
+    def unlisted_codes(self) -> set[tuple[str, str]]:
+        """Each variable, without its prefix, and code of it that only unlisted rows have."""
+        found = {True: set[tuple[str, str]](), False: set[tuple[str, str]]()}
+        rows = self.estimates.table("estimates").select(["name", "domain", "category"])
+        labels = self.withheld.labels
+        for row, unlisted in zip(rows.to_pylist(), labels, strict=True) if labels.any() else ():
+            spec = self.specs[row["name"]]
+            codes = [] if row["domain"] == "all" else codes_of(spec.by, row["domain"])
+            pairs = [*zip(spec.by, codes, strict=False), (spec.variable or "", row["category"])]
+            found[unlisted] |= {(name_key(qualified(n, [FRAME, RETURNS])[1]), c) for n, c in pairs}
+        return found[True] - found[False]
 
     def earlier_revisions(self) -> list["Edition"]:
         before = self.releases[: self.release["revision"] - 1] if self.release else self.releases

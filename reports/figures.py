@@ -3,29 +3,30 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..formats.rounding import supported_decimals
 from ..methods.estimation.statistics import STATISTICS
-from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
-from ..schemas.wording import Scale, Wording
-from ..stages.core.groups import Orders
+from ..schemas.wording import Scale, Wording, Words
 from ..stages.core.stage import Json, Stage
+from ..stages.disclosure.withheld import Withheld
 from ..stages.estimation.estimation_context import Key
 from ..stages.guards.guards import CAUTIONS
 from .document import Cell, Interval, Number, number, share
-from .domains import CodeOrder, codes_of
+from .domains import Domains
 from .number_marks import NumberMarks
 
-WITHHELD = "withheld"
-_SIGNS = {"caution": "*", "unreliable": "**", "few units": "\u2020"}
+WITHHELD, NO_ERRORS = "withheld", "precision withheld"
+_SIGNS = {"caution": "*", "unreliable": "**", "few units": "\u2020", NO_ERRORS: "\u2021"}
 
 
 @dataclass(frozen=True, slots=True)
 class Figure:
     """``estimate``, ``interval`` and ``se`` are in its ``scale``, such as thousand euros.
 
-    ``exact`` is the estimate as it is stored, and ``reason`` why the public does not get it.
+    ``exact`` is the estimate as it is stored. ``reason`` is why the public does not get it,
+    ``error_reason`` why it gets only the estimate, and ``listed`` whether it gets the row.
     """
 
     name: str
@@ -42,10 +43,12 @@ class Figure:
     n: int | None = None
     flags: Sequence[str] = ()
     reason: str | None = None
+    error_reason: str | None = None
+    listed: bool = True
 
     @property
     def value(self) -> Cell:
-        return self.estimate or (WITHHELD if self.reason else "n/a")
+        return self.estimate or (WITHHELD if self.reason == WITHHELD else "n/a")
 
     @property
     def signs(self) -> str:
@@ -91,53 +94,87 @@ def figures_of(
     estimates: Stage, publication: Stage | None, settings: Report, wording: Wording, *, public: bool
 ) -> dict[Key, Figure]:
     """In the order of the estimates, and within each in that of the code lists."""
-    rows = estimates.table("estimates").to_pylist()
-    reasons = (
-        publication.table("suppression")["reason"].to_pylist()
-        if publication
-        else [None] * len(rows)
-    )
     specs = {spec.name: spec for spec in estimates.settings.estimates}
     scales = {name: wording.scale(spec) for name, spec in specs.items()}
-    found: dict[str, list[Figure]] = defaultdict(list)
-    for row, reason in zip(rows, reasons, strict=True):
+    rows, found = estimates.table("estimates").to_pylist(), defaultdict[str, list[Figure]](list)
+    for row, fate in zip(rows, _fates(publication, len(rows)), strict=True):
         name, category = row["name"], row["category"]
         label = category and wording.code(specs[name].variable or "", category)
         empty = Figure(name, row["domain"], category, label, scales[name])
-        # The public is not told which cells are sensitive themselves, nor how many units any has.
-        found[name].append(
-            replace(empty, reason=WITHHELD)
-            if public and reason
-            else _filled(replace(empty, reason=reason), row, settings, public)
-        )
+        if not public:
+            found[name].append(_internal(empty, row, fate, settings))
+        elif fate.listed:
+            found[name].append(_public(empty, row, fate, settings))
     return {
         (figure.name, figure.domain, figure.category): figure
         for name, own in found.items()
-        for figure in _in_order(own, specs[name], wording, estimates.details.orders)
+        for figure in _in_order(
+            own,
+            Domains.of(estimates, specs[name].by, wording),
+            wording.of(specs[name].variable or ""),
+        )
     }
 
 
-def _in_order(
-    figures: list[Figure], spec: Estimate, wording: Wording, orders: Orders | None
-) -> list[Figure]:
-    if not any(wording.of(name).labels for name in (*spec.by, *spec.variables)):
+class _Fate(NamedTuple):
+    """Why the public does not get a figure or its errors, and whether it gets the row."""
+
+    reason: str | None = None
+    error_reason: str | None = None
+    listed: bool = True
+
+
+def _fates(publication: Stage | None, count: int) -> list[_Fate]:
+    if publication is None:
+        return [_Fate()] * count
+    rows, unlisted = publication.table("suppression").to_pylist(), Withheld.by(publication).labels
+    return [
+        _Fate(row["reason"], None if row["reason"] else row.get("error_reason"), not own)
+        for row, own in zip(rows, unlisted, strict=True)
+    ]
+
+
+def _internal(empty: Figure, row: Json, fate: _Fate, settings: Report) -> Figure:
+    flags = row["flag"].split("; ") if row["flag"] else []
+    return replace(_filled(empty, row, settings), n=row["n"], flags=flags, **fate._asdict())
+
+
+def _public(empty: Figure, row: Json, fate: _Fate, settings: Report) -> Figure:
+    """The public is not told which cells are sensitive themselves, nor how many units any has."""
+    if fate.reason:
+        return replace(empty, reason=WITHHELD)
+    if fate.error_reason and row["estimate"] is not None:
+        return _without_errors(empty, row["estimate"], STATISTICS[row["statistic"]].shown_as)
+    return _filled(empty, row, settings)
+
+
+def _without_errors(empty: Figure, value: float, shown_as: str) -> Figure:
+    """It is made from the estimate alone, so that its digits and marks tell nothing of the SE."""
+    percent, decimals = shown_as == "share", supported_decimals(value, None)
+    if shown_as == "count":
+        decimals = min(decimals, 0)
+    elif percent and round(value, decimals) == 1:
+        decimals = _decimals_of_share(value)
+    estimate = number(value, decimals, percent=percent, power=empty.scale.power)
+    return replace(empty, marks=[NO_ERRORS], exact=value, estimate=estimate, error_reason=WITHHELD)
+
+
+def _decimals_of_share(value: float) -> int:
+    """Only a share that is 0% or 100% may read so."""
+    return next((k for k in range(3, 12) if 0 < round(value, k) < 1), 3)
+
+
+def _in_order(figures: list[Figure], domains: Domains, of_categories: Words) -> list[Figure]:
+    places = {code: at for at, code in enumerate(of_categories.shown)}
+    if not (places or any(own.has_order for own in domains.codes)):
         return figures
-    of_domain = [CodeOrder(wording, name, orders) for name in spec.by]
-    categories = wording.of(spec.variable or "").shown
-    places = {code: at for at, code in enumerate(categories)}
-
-    def place(figure: Figure) -> tuple[object, ...]:
-        codes = [] if figure.domain == "all" else codes_of(spec.by, figure.domain)
-        domain = [order(code) for order, code in zip(of_domain, codes, strict=False)]
-        return domain, places.get(figure.category or "", len(places))
-
-    return sorted(figures, key=place)
+    return sorted(
+        figures, key=lambda f: (domains.place(f.domain), places.get(f.category or "", len(places)))
+    )
 
 
-def _filled(figure: Figure, row: Json, settings: Report, public: bool) -> Figure:
+def _filled(figure: Figure, row: Json, settings: Report) -> Figure:
     value, se = row["estimate"], row["se"]
-    if not public:
-        figure = replace(figure, n=row["n"], flags=row["flag"].split("; ") if row["flag"] else [])
     if value is None:
         return replace(figure, marks=["no respondents" if row["n"] == 0 else "not computed"])
     shown_as, power = STATISTICS[row["statistic"]].shown_as, figure.scale.power
@@ -146,8 +183,7 @@ def _filled(figure: Figure, row: Json, settings: Report, public: bool) -> Figure
     if shown_as == "count":
         decimals = min(decimals, 0)
     elif percent and not se:
-        # Only a share that is 0% or 100% may read so.
-        decimals = next((k for k in range(3, 12) if 0 < round(value, k) < 1), 3)
+        decimals = _decimals_of_share(value)
     estimate, lower, upper = (
         number(row[key], decimals, percent=percent, power=power)
         for key in ("estimate", "lower", "upper")
@@ -192,6 +228,8 @@ def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list
         "the weights casts doubt on the figure",
         "unreliable": f"the CV is above {unreliable}%",
         "few units": f"it rests on fewer than {write(settings.few_units)} records",
+        NO_ERRORS: "its standard error and interval could give away a respondent's answer, and "
+        "it is rounded to three digits",
         "no interval": "the sample cannot show its precision, or calibration fixes it",
         "no respondents": "the sample has none in this domain",
         "not computed": "a value that it needs is missing, or its denominator is 0",

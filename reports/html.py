@@ -7,7 +7,7 @@ from typing import IO
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from .document import Cell, Chart, Document, Interval, Number, Table
+from .document import Cell, Chart, Document, Interval, Number, Table, depth_of
 from .phrases import capitalised
 
 # A longer table is folded away, and left to the workbook in print.
@@ -37,6 +37,7 @@ def _template() -> Template:
         "capitalised": capitalised,
         "classes": _classes,
         "css": _css,
+        "depth": depth_of,
         "too_wide": _too_wide,
     }
     environment.globals |= {"zip": zip}

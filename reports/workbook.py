@@ -6,9 +6,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from .document import Cell, Document, Interval, Number, Table
+from .document import Cell, Document, Interval, Number, Table, depth_of
 
 _HEADER_ROW = 3
+_INDENT = 2
 
 
 def write_workbook(document: Document, stream: IO[bytes]) -> None:
@@ -53,24 +54,15 @@ class _Writer:
         )
         for at, (heading, cells) in enumerate(_columns(table)):
             side = "right" if any(isinstance(cell, Number) for cell in cells) else "left"
-            sheet.write_string(
-                _HEADER_ROW,
-                at,
-                heading,
-                self._format(
-                    bold=True, bottom=1, align=side, indent=int(side == "left" and at > 0)
-                ),
-            )
+            indent = int(side == "left" and at > 0)
+            look = self._format(bold=True, bottom=1, align=side, indent=indent)
+            sheet.write_string(_HEADER_ROW, at, heading, look)
             for row, cell in enumerate(cells, _HEADER_ROW + 1):
                 if isinstance(cell, Number):
                     sheet.write_number(row, at, cell.value, self._format(num_format=_pattern(cell)))
                 elif cell:
-                    sheet.write_string(
-                        row,
-                        at,
-                        str(cell),
-                        self._format(align=side, indent=int(side == "left" and at > 0)),
-                    )
+                    own = indent + _INDENT * depth_of(cell)
+                    sheet.write_string(row, at, str(cell), self._format(align=side, indent=own))
             widest = max(map(_width, (heading, *cells)))
             sheet.set_column(at, at, min(widest, 70) + 3)
         for row, note in enumerate(table.notes, _HEADER_ROW + 2 + len(table.rows)):
@@ -103,7 +95,7 @@ def _columns(table: Table) -> Iterator[tuple[str, list[Cell]]]:
 
 
 def _width(cell: Cell) -> int:
-    return len(str(cell or "").replace(" pp", "% points"))
+    return len(str(cell or "").replace(" pp", "% points")) + 2 * _INDENT * depth_of(cell)
 
 
 def _pattern(cell: Number) -> str:

@@ -1,5 +1,6 @@
 """The section on change over rounds."""
 
+from dataclasses import replace
 from functools import partial
 
 from ...formats.rounding import supported_decimals
@@ -7,12 +8,13 @@ from ...stages.core.stage import Json
 from .. import charts
 from ..document import Cell, Chart, Interval, Number, Part, Section, Table, number
 from ..edition import Edition
-from ..figures import WITHHELD, legend
+from ..figures import NO_ERRORS, WITHHELD, Figure, legend
 from ..phrases import capitalised
-from .results import axis_of, domain_name, leading, point
+from .results import axis_of, leading, point
 
 _MOST_ROUNDS = 23
 _MOST_CHARTS = 6
+_NO_ERRORS = dict.fromkeys(("se", "lower", "upper", "growth_se")) | {"flag": NO_ERRORS}
 _METHODS = {
     "coordinated": "The samples overlap by design, and each change's variance allows for that.",
     "independent": "The two samples are taken as independent.",
@@ -55,6 +57,7 @@ def _over_rounds(edition: Edition) -> list[Chart]:
 
 def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     rows: dict[bool, list[list[Cell]]] = {True: [], False: []}
+    shown: list[Figure] = []
     by_key = {(row["name"], row["domain"], row["category"]): row for row in changes}
     for key, now in edition.figures.items():
         row, then, spec = by_key.get(key), base.figures.get(key), edition.specs[now.name]
@@ -62,11 +65,15 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
             continue
         if (whole := row["domain"] == "all") and now.name not in edition.distinct:
             continue
-        labels = [now.title_and_unit, None if whole else domain_name(edition, now.name, now.domain)]
+        labels = [now.title_and_unit, None if whole else edition.domains[now.name].name(now.domain)]
+        if WITHHELD in (now.error_reason, then.error_reason):
+            row = row | _NO_ERRORS
         # With either round's figure, a change would give the other's.
-        hidden = edition.public and (now.reason or then.reason)
-        percent = spec.kind.shown_as == "share"
-        moved = [WITHHELD, *[None] * 4] if hidden else _moved(row, percent, now.scale.power)
+        if WITHHELD in (now.reason, then.reason):
+            moved = [WITHHELD, *[None] * 4]
+        else:
+            moved = _moved(row, spec.kind.shown_as == "share", now.scale.power)
+        shown += [now, then]
         rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
     columns = [
         "Figure",
@@ -84,7 +91,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     if any(spec.kind.shown_as == "share" for spec in edition.specs.values()):
         notes.append("Shares change by percentage points (pp).")
     notes += legend(
-        [f for side in (edition, base) for f in side.figures.values() if f.signs and f.interval],
+        [replace(f, se=None) for f in shown if f.signs and (f.interval or f.error_reason)],
         edition.settings,
         public=False,
     )
@@ -114,7 +121,7 @@ def _moved(row: Json, percent: bool, power: int) -> list[Cell]:
     flags = [
         f.replace("_", " ")
         for f in (row["flag"] or "").split("; ")
-        if f in ("no_variance", "no_interval", "overlap_ignored", "caution")
+        if f in ("no_variance", "no_interval", "overlap_ignored", "caution", NO_ERRORS)
     ]
     flags += ["within noise"] if lower and row["lower"] <= 0 <= row["upper"] else []
     interval = Interval(lower, upper) if lower and upper else None

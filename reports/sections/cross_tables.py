@@ -3,53 +3,49 @@
 from collections.abc import Iterator
 
 from ...schemas.survey.estimation import Estimate
-from ..document import Table
-from ..domains import CodeOrder, codes_of
+from ..document import Cell, Table
+from ..domains import codes_of
 from ..edition import Edition
 
 _MOST_COLUMNS = 8
 
 
 def cross_table(edition: Edition, spec: Estimate) -> Iterator[Table]:
-    """It has the margins that other estimates give, and no others: only those were protected."""
+    """A classification goes down the side. Of a second one, the columns have only the top level."""
     if len(spec.by) != 2 or (spec.name, "all", None) not in edition.figures:
         return
+    codes = dict(zip(spec.by, edition.domains[spec.name].codes, strict=True))
+    names = sorted(spec.by, key=lambda name: codes[name].classification is None)
+    cells, (down, across) = _cells(edition, spec, names), map(codes.__getitem__, names)
+    rows = sorted({row for row, _ in cells if row}, key=down.place)
+    columns = sorted({own for _, own in cells if own and not across.depth(own)}, key=across.place)
+    if len(columns) <= _MOST_COLUMNS:
+        yield Table(
+            f"At a glance: {spec.name}",
+            [edition.phrases.heading(names[0]), *map(across.label, columns), "All"],
+            [
+                [
+                    down.label(row) if row else "All",
+                    *(cells.get((row, own)) for own in (*columns, "")),
+                ]
+                for row in (*rows, "")
+            ],
+            ["The next table has the intervals, and explains the flags."],
+        )
+
+
+def _cells(edition: Edition, spec: Estimate, names: list[str]) -> dict[tuple[str, str], Cell]:
+    """With the margins that other estimates give, and no others: only those were protected."""
     same = spec.model_dump(exclude={"name", "by"})
     alike = {
-        name: other
+        name: other.by
         for name, other in edition.specs.items()
         if set(other.by) <= set(spec.by) and other.model_dump(exclude={"name", "by"}) == same
     }
-    cells = {}
+    cells: dict[tuple[str, str], Cell] = {}
     for figure in edition.figures.values():
-        if other := alike.get(figure.name):
-            values = (
-                {}
-                if figure.domain == "all"
-                else dict(zip(other.by, codes_of(other.by, figure.domain), strict=True))
-            )
-            cells.setdefault(tuple(values.get(name) for name in spec.by), figure.flagged)
-    wording, (down, across) = edition.wording, spec.by
-    orders = [CodeOrder(wording, name, edition.estimates.details.orders) for name in spec.by]
-    rows, columns = (
-        [*sorted({key[at] for key in cells} - {None}, key=own), None]
-        for at, own in enumerate(orders)
-    )
-    if len(columns) <= _MOST_COLUMNS + 1:
-        body = [
-            [
-                wording.code(down, row) if row else "All",
-                *(cells.get((row, column)) for column in columns),
-            ]
-            for row in rows
-        ]
-        headings = [
-            edition.phrases.heading(down),
-            *(wording.code(across, own) if own else "All" for own in columns),
-        ]
-        yield Table(
-            f"At a glance: {spec.name}",
-            headings,
-            body,
-            ["The next table has the intervals, and explains the flags."],
-        )
+        if (by := alike.get(figure.name)) is not None:
+            found = [] if figure.domain == "all" else codes_of(by, figure.domain)
+            own = dict(zip(by, found, strict=False))
+            cells.setdefault((own.get(names[0], ""), own.get(names[1], "")), figure.flagged)
+    return cells

@@ -11,7 +11,6 @@ from ...stages.core.stage import Json
 from ..document import Cell, Number, Part, Section, Table, number, share
 from ..edition import Edition
 from ..figures import with_unit
-from .results import domain_name
 
 _MOST_ROWS = 50
 _METHODS = {
@@ -133,7 +132,7 @@ def _amount(value: float) -> Number | None:
 def _figure(edition: Edition, row: Json) -> str:
     if row["domain"] == "all":
         return row["name"]
-    return f"{row['name']}, {domain_name(edition, row['name'], row['domain'])}"
+    return f"{row['name']}, {edition.domains[row['name']].name(row['domain'])}"
 
 
 def _variable(edition: Edition, name: str) -> str:

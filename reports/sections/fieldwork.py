@@ -20,7 +20,7 @@ from ..edition import Edition
 from ..number_marks import NumberMarks
 from .strata import Strata
 
-_POOLED = "Strata with few respondents are shown together."
+_POOLED = "Strata that could give away a respondent are shown together."
 _NO_STRATA = "The strata are left out, since their sizes could give away a withheld figure."
 
 
@@ -97,7 +97,7 @@ def response(edition: Edition) -> Section:
     whole, *strata = edition.responses.table("response_rates").to_pylist()
     if len(columns := (named := Strata(edition)).columns) == 1:
         strata = [row | {"domain": row["domain"].removeprefix(f"{columns[0]}=")} for row in strata]
-    small = _are_small(edition, [row["complete"] + row["partial"] for row in strata])
+    small = _are_small(edition, {row["domain"]: row["complete"] + row["partial"] for row in strata})
     pooled = [row for row, is_small in zip(strata, small, strict=True) if is_small]
     strata = [row for row, is_small in zip(strata, small, strict=True) if not is_small]
     strata = named.labelled(strata, "domain")
@@ -202,21 +202,25 @@ def hides_counts(edition: Edition) -> bool:
     """The strata's sizes would give away a count that is withheld."""
     parts = (part for spec in edition.specs.values() for part in spec.parts)
     counted = {part.name for part in parts if part.kind.counts_records}
-    return edition.public and any(f.reason and f.name in counted for f in edition.figures.values())
+    withheld = edition.estimates.table("estimates")["name"].filter(edition.withheld.figures)
+    return not counted.isdisjoint(withheld.to_pylist())
 
 
 def _small_strata(edition: Edition) -> np.ndarray:
     strata = edition.sample.input("allocation").table("allocation")["stratum"]
     at = places(edition.sample.table("sample")["stratum"], strata)
     responded = np.isin(to_numpy(edition.weights.table("weights")["outcome"]), RESPONDED)
-    return _are_small(edition, np.bincount(at[responded], minlength=len(strata)).tolist())
+    counts = np.bincount(at[responded], minlength=len(strata)).tolist()
+    return _are_small(edition, dict(zip(strata.to_pylist(), counts, strict=True)))
 
 
-def _are_small(edition: Edition, respondents: Sequence[int]) -> np.ndarray:
+def _are_small(edition: Edition, respondents: dict[str, int]) -> np.ndarray:
     """The strata that the public sees only together."""
     if not (edition.public and edition.publication):
         return np.zeros(len(respondents), dtype=bool)
-    return too_small(respondents, edition.publication.settings.confidentiality.min_contributors)
+    least, strata = edition.publication.settings.confidentiality.min_contributors, Strata(edition)
+    unlisted = np.array([strata.is_unlisted(name) for name in respondents], dtype=bool)
+    return too_small([*respondents.values()], least) | unlisted
 
 
 def _added(rows: Sequence[Json], keys: Sequence[str], **more: object) -> Json:

@@ -102,7 +102,7 @@ def _given(edition: Edition, section: GivenSample) -> Iterator[str]:
 
 
 def _estimation(edition: Edition) -> Iterator[str]:
-    table = edition.estimates.table("estimates")
+    table = edition.estimates.table("estimates").filter(~edition.withheld.labels)
     section = edition.estimates.settings.estimation
     asked = {spec.statistic for spec in edition.specs.values()}
     statistics = [statistic for name, statistic in STATISTICS.items() if name in asked]
@@ -172,14 +172,12 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
     if edition.publication is None:
         return
     rules, write = edition.publication.settings.confidentiality, edition.marks
-    least, p = (
-        ("too few", "")
-        if edition.public
-        else (f"fewer than {rules.min_contributors}", f" (p = {write(rules.p_percent, 'g')}%)")
-    )
-    tests = [f"{least} contributors"] * (rules.min_contributors > 1) + [
-        f"a dominant contributor{p}"
-    ] * (rules.p_percent > 0)
+    least = "too few" if edition.public else f"fewer than {rules.min_contributors}"
+    limits = [f"p = {write(rules.p_percent, 'g')}%"] * (rules.p_percent > 0)
+    limits += [f"the {n:g} largest above {write(k, 'g')}%" for n, k in rules.dominance]
+    which = "" if edition.public else f" ({'; '.join(limits)})"
+    tests = [f"{least} contributors"] * (rules.min_contributors > 1)
+    tests += [f"a dominant contributor{which}"] * bool(limits)
     if not tests:
         yield "No rule of confidentiality was applied."
         return
@@ -194,6 +192,8 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
     )
     if hidden:
         yield "A linear programme chose them, and another audited the choice."
+    if bare := sum(figure.error_reason is not None for figure in edition.figures.values()):
+        yield f"For {write(bare)} more, it gives the estimate without its precision."
 
 
 def _strata(edition: Edition, count: int, columns: list[str]) -> str:

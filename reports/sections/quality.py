@@ -33,6 +33,7 @@ def quality(edition: Edition) -> Section:
 
 def _precision(edition: Edition) -> Table:
     rows: list[list[Cell]] = []
+    some_lack_errors = any(figure.error_reason for figure in edition.figures.values())
     for name, figures in by_estimate(edition).items():
         whole = [f.cv.value for f in figures if f.cv and f.domain == "all"]
         cv = [f.cv.value for f in figures if f.cv and f.domain != "all"]
@@ -41,6 +42,7 @@ def _precision(edition: Edition) -> Table:
             sum(mark in f.marks for f in figures) for mark in ("caution", "unreliable", "few units")
         ]
         counts = [len(figures), *marked, sum(f.reason is not None for f in figures)]
+        counts += [sum(f.error_reason is not None for f in figures)] * some_lack_errors
         rows.append([name, *map(share, [max(whole, default=None), *spread]), *map(number, counts)])
     columns = [
         "Estimate",
@@ -52,6 +54,7 @@ def _precision(edition: Edition) -> Table:
         "Unreliable",
         "Few units",
         "Withheld",
+        *["Precision withheld"] * some_lack_errors,
     ]
     note = (
         "The coefficient of variation (CV) is the standard error (SE) over the estimate. "

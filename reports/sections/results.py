@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 from ...schemas.survey.estimation import Estimate
 from .. import charts
 from ..document import Cell, Chart, Headline, Part, Section, Table, number
-from ..domains import labels_of
 from ..edition import Edition
-from ..figures import Figure, legend, with_unit
+from ..figures import WITHHELD, Figure, legend, with_unit
 from ..phrases import capitalised, listed
 from .cross_tables import cross_table
 
@@ -18,10 +18,11 @@ _MOST_HEADLINES = 12
 _MOST_CATEGORIES = 4
 _MOST_CHARTED = 30
 _REASONS = {
-    "few_contributors": "not public: few",
-    "dominant_contributor": "not public: dominance",
-    "earlier_release": "not public: as before",
-    "secondary": "not public: secondary",
+    "few_contributors": "few",
+    "dominant_contributor": "dominance",
+    "earlier_release": "as before",
+    "secondary": "secondary",
+    "no_contributors": "empty",
 }
 # The marks say these already.
 _MARKED = ("no_units", "one_unit")
@@ -50,11 +51,6 @@ def axis_of(edition: Edition, figure: Figure) -> charts.Axis:
     percent = edition.specs[figure.name].kind.shown_as == "share"
     title = f"{figure.title} (per cent)" if percent else figure.title_and_unit
     return charts.Axis(capitalised(title), edition.marks, percent)
-
-
-def domain_name(edition: Edition, name: str, domain: str) -> str:
-    """A domain of an estimate, in one text."""
-    return ", ".join(filter(None, labels_of(edition.wording, edition.specs[name].by, domain)))
 
 
 def point(figure: Figure, label: str) -> charts.Point:
@@ -95,7 +91,7 @@ def _card(edition: Edition, figure: Figure) -> Headline:
         edition.phrases.estimate(edition.specs[figure.name]),
         figure.value,
         f"{edition.interval_name}: {write(figure.interval)}" if figure.interval else "",
-        ", ".join(figure.marks) if figure.estimate or not figure.reason else "",
+        ", ".join(figure.marks),
         str(figure.scale) if figure.estimate else "",
         [*details, *filter(None, [_internal_note(figure)])],
     )
@@ -124,7 +120,7 @@ def _domain_table(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -
     names = [*spec.by, *(spec.variables if figures[0].category is not None else [])]
     labels = [
         [
-            *labels_of(edition.wording, spec.by, f.domain),
+            *edition.domains[spec.name].labels(f.domain),
             *([] if f.category_label is None else [f.category_label]),
         ]
         for f in figures
@@ -143,11 +139,11 @@ def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iter
     if spec.kind.shown_as == "share" and len(wholes) == 2:
         # The other share is the rest.
         wholes = wholes[:1] if str(wholes[1].category_label).lower() == "no" else wholes[1:]
-    for whole in wholes[:_MOST_CATEGORIES]:
-        own = [f for f in figures if f.category == whole.category and f.domain != "all"]
-        reference = whole.estimate.value if whole.estimate and spec.kind.form != "sum" else None
-        names = [domain_name(edition, spec.name, figure.domain) for figure in own]
-        yield from _chart(edition, whole, own, names, reference)
+    named = edition.domains[spec.name]
+    levels = named.levels([figure.domain for figure in figures if figure.domain != "all"])
+    for whole, (level, chosen) in product(wholes[:_MOST_CATEGORIES], levels.items()):
+        own = [f for f in figures if f.category == whole.category and f.domain in chosen]
+        yield from _chart(edition, whole, own, [named.name(f.domain) for f in own], level)
 
 
 def _chart(
@@ -155,10 +151,17 @@ def _chart(
     whole: Figure,
     figures: Sequence[Figure],
     names: Sequence[str],
-    reference: float | None = None,
+    level: str = "",
 ) -> Iterator[Chart]:
     """One of the parts of a ``whole``, or two if they are too many to name."""
     points = [point(f, name) for f, name in zip(figures, names, strict=True) if f.estimate]
+    spec, title = (
+        edition.specs[whole.name],
+        capitalised(whole.title) + f" at the {level}" * bool(level),
+    )
+    reference = (
+        whole.estimate.value if whole.estimate and spec.by and spec.kind.form != "sum" else None
+    )
     shown = {"": points} if points[1:] else {}
     if len(points) > charts.MOST_NAMED:
         highest = sorted(points, key=lambda p: -p.value)[: charts.EXTREMES]
@@ -166,7 +169,7 @@ def _chart(
     for which, some in shown.items():
         left_out = len(figures) - len(points) if some is points else 0
         caption = [
-            f"{capitalised(whole.title)}{which}, with {edition.interval_name}s.",
+            f"{title}{which}, with {edition.interval_name}s.",
             "The dashed line is the overall figure." * (reference is not None),
             "Hollow dots are flagged."
             * (len(some) <= charts.MOST_NAMED and any(p.weak for p in some)),
@@ -201,17 +204,27 @@ def _table(
 
 def _notes(edition: Edition, figures: Sequence[Figure]) -> list[str]:
     notes = legend(figures, edition.settings, public=edition.public)
-    if not edition.public and any(figure.reason for figure in figures):
+    if edition.public:
+        return notes
+    if any(figure.reason or figure.error_reason for figure in figures):
         notes.append(
-            "Not public: withheld from the public version for too few contributors, for "
-            "a dominant one, as in the last release, or as a secondary cell that protects others."
+            "Not public: withheld from the public version for too few contributors, for a "
+            "dominant one, as in the last release, as a secondary cell that protects others, or "
+            "so that it does not show as empty."
         )
+    if any(figure.error_reason for figure in figures):
+        notes.append("Errors not public: the public gets the estimate, but no SE, CV or interval.")
+    if not all(figure.listed for figure in figures):
+        notes.append("Row not public: the public version has no such row.")
     return notes
 
 
 def _internal_note(figure: Figure, common: Sequence[str] = ()) -> str:
     flags = [_plain(flag) for flag in figure.flags if flag not in (*common, *_MARKED)]
-    return "; ".join(filter(None, [_REASONS.get(figure.reason or ""), *flags]))
+    if (reason := figure.reason or figure.error_reason) and reason != WITHHELD:
+        what = "errors " if figure.error_reason else "" if figure.listed else "row "
+        flags.insert(0, f"{what}not public: {_REASONS[reason]}")
+    return "; ".join(flags)
 
 
 def _plain(flag: str) -> str:

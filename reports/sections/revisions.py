@@ -8,7 +8,7 @@ from ...stages.core.stage import Json
 from ...stages.revisions.causes import CAUSES
 from ..document import Cell, Part, Table, number, share
 from ..edition import Edition
-from .results import domain_name, overall
+from .results import overall
 
 
 def revisions(edition: Edition) -> Part:
@@ -21,7 +21,7 @@ def revisions(edition: Edition) -> Part:
         figures: list[Cell] = [None] * 3
         if moves:
             key = max(moves, key=moves.__getitem__)
-            domain = "overall" if key[1] == "all" else domain_name(edition, *key[:2])
+            domain = "overall" if key[1] == "all" else edition.domains[key[0]].name(key[1])
             named = f"{edition.figures[key].title}, {domain}" * (moves[key] > 0)
             figures = [share(float(np.mean([*moves.values()]))), share(moves[key]), named]
         sizes.append(

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from ...schemas.survey.definitions import FRAME
+from ...schemas.survey.fields import name_key
 from ...stages.core.stage import Json
-from ..domains import CodeOrder, codes_of
+from ..domains import Codes, codes_of
 from ..edition import Edition
 from ..phrases import capitalised
 
@@ -14,38 +15,40 @@ class Strata:
 
     def __init__(self, edition: Edition) -> None:
         frame = edition.sample.input("frame")
-        self.columns = frame.settings.section.strata
-        names = [f"{FRAME}.{name}" for name in self.columns]
-        self._words = [edition.wording.of(name) for name in names]
-        stored = frame.details.detected.get("orders", {})
-        orders = {f"{FRAME}.{name}": order for name, order in stored.items()}
-        self._orders = [CodeOrder(edition.wording, name, orders) for name in names]
+        self._edition, self.columns = edition, frame.settings.section.strata
+        self._words = {name: edition.wording.of(f"{FRAME}.{name}") for name in self.columns}
+        orders = frame.details.detected.get("orders", {})
+        self._codes = {name: Codes(own, orders.get(name, ())) for name, own in self._words.items()}
 
     @property
     def heading(self) -> str:
-        label = self._words[0].label if len(self._words) == 1 else None
+        label = self._words[self.columns[0]].label if len(self.columns) == 1 else None
         return capitalised(label or "stratum")
 
     def label(self, stratum: str) -> str:
-        if not self.columns:
-            return stratum
-        named = zip(self.columns, self._words, self._codes(stratum), strict=True)
-        return ", ".join(
-            own.shown.get(code) or (f"{own.label or name} {code}" if self.columns[1:] else code)
-            for name, own, code in named
-        )
+        """Among several columns, a code without a label needs its column's name."""
+
+        def part(name: str, code: str) -> str:
+            plain = f"{self._words[name].label or name} {code}" if self.columns[1:] else code
+            return self._words[name].shown.get(code, plain)
+
+        return ", ".join(part(*pair) for pair in self._pairs(stratum)) or stratum
 
     def labelled(self, rows: Sequence[Json], key: str) -> list[Json]:
         """Rows in their strata's order, with a label in place of the name under ``key``."""
 
         def place(row: Json) -> list[object]:
-            return [
-                own(code) for own, code in zip(self._orders, self._codes(row[key]), strict=True)
-            ]
+            return [self._codes[name].place(code) for name, code in self._pairs(row[key])]
 
-        if any(own.labels for own in self._words):
+        if any(own.has_order for own in self._codes.values()):
             rows = sorted(rows, key=place)
         return [row | {key: self.label(row[key])} for row in rows]
 
-    def _codes(self, stratum: str) -> list[str]:
-        return codes_of(self.columns, stratum) if self.columns[1:] else [stratum]
+    def is_unlisted(self, stratum: str) -> bool:
+        """Whether its name has a code that the tables of estimates keep from the public."""
+        hidden = self._edition.unlisted_codes
+        return bool(hidden) and any((name_key(n), c) in hidden for n, c in self._pairs(stratum))
+
+    def _pairs(self, stratum: str) -> list[tuple[str, str]]:
+        codes = codes_of(self.columns, stratum) if self.columns[1:] else [stratum]
+        return list(zip(self.columns, codes, strict=False))
