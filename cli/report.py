@@ -25,12 +25,16 @@ def report(
     ] = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Only this .html or .xlsx file."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Only this .html, .xlsx or .sdmx.csv file."
+        ),
     ] = None,
 ) -> None:
     """Write the round's report as HTML, and its tables as a workbook."""
+    from ..formats.writing import replacing
     from ..reports.edition import Edition
     from ..reports.output import FORMATS, default_name, round_report, write
+    from ..reports.sdmx.files import is_sdmx, sdmx_files
     from ..stages.core.run import Run
     from ..tasks.release_checks import changed_publication
     from ..tasks.rounds import choose_round
@@ -40,6 +44,8 @@ def report(
     file = opened(survey)
     label, stages = choose_round(file, round), WarehouseStore(file.warehouse, file.survey.name)
     if (kept := kept_reports(file.warehouse, file.survey.name, label)) is not None:
+        if output and is_sdmx(output):
+            raise PurgedError(f"Round {label!r} was purged, so its SDMX cannot be made.")
         return _write_kept(file, label, kept, public, revision, output)
     edition = Edition.of(stages, label, public=public, revision=revision)
     if revision is None:
@@ -52,6 +58,12 @@ def report(
                 + " To release them, give a --reason." * bool(edition.releases)
             ]
         )
+    if output and is_sdmx(output):
+        for path, content in sdmx_files(edition, output).items():
+            with replacing(file.unless_own(path), public=edition.release is not None) as stream:
+                stream.write(content)
+            say(f"Wrote {path}")
+        return
     document = round_report(edition)
     usual = [file.output(label, default_name(edition, suffix, revision)) for suffix in FORMATS]
     for path in [output] if output else usual:

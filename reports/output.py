@@ -22,7 +22,10 @@ def default_name(edition: Edition, suffix: str, revision: int | None = None) -> 
 
 def format_of(path: Path) -> str:
     if (suffix := path.suffix.lower()) not in FORMATS:
-        raise InputError(f"{path.name} must end in .html for the report, or .xlsx for its tables.")
+        raise InputError(
+            f"{path.name} must end in .html for the report, or .xlsx for its tables.",
+            hint="For SDMX, it ends in .sdmx.csv.",
+        )
     return suffix
 
 

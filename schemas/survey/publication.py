@@ -1,10 +1,16 @@
 """The section of the survey file that says how figures are published."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .fields import Count, Positive, Section, Text, Texts
+from .fields import Count, Expecting, Positive, Section, Text, Texts
+
+Agency = Annotated[
+    str,
+    Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*(\.[A-Za-z][A-Za-z0-9_-]*)*$"),
+    Expecting('an SDMX agency id, such as "NO1"'),
+]
 
 
 class Report(Section):
@@ -14,6 +20,8 @@ class Report(Section):
     """The heading: by default the survey's name."""
     notes: Texts = Field(default=[])
     """Paragraphs under the heading, such as the population, the period and whom to contact."""
+    agency: Agency = "XX"
+    """The office's id in SDMX files."""
     cv_caution: Positive = 0.15
     """A figure with a greater coefficient of variation is to be used with caution."""
     cv_unreliable: Positive = 0.3

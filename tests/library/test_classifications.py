@@ -146,3 +146,27 @@ def test_codes_that_cannot_be_placed_are_refused(hierarchy, keys, message):
     with pytest.raises(InputError) as refusal:
         totals(coded(["5", "99"], hierarchy, **keys))
     assert re.search(message, refusal.value.explain())
+
+
+@pytest.mark.parametrize(
+    ("declared", "by", "expected"),
+    [
+        ("k", "frame.k", {"1": 7, "11": 3, "12": 4}),
+        ("k", "persons.k", {"2": 7, "21": 5, "22": 2}),
+        ("K", "k", {"1": 7, "11": 3, "12": 4}),
+        ("returns.k", "k", {"1": 7, "11": 3, "12": 4}),
+        ("persons.k", "k", {"11": 3, "12": 4}),
+        ("persons.job", "job", {"2": 7, "21": 5, "22": 2}),
+    ],
+)
+def test_a_classification_holds_for_every_name_of_its_own_variable(declared, by, expected):
+    homes = pd.DataFrame({"id": ["a", "b"], "k": ["11", "12"], "w": 10})
+    persons = pd.DataFrame({"id": list("aab"), "line": [1, 2, 1], "k": ["21", "22", "21"]})
+    persons = persons.assign(job=persons["k"], y=[1, 2, 4]).rename(columns={"id": "home"})
+    sample = sw.Sample(homes, id="id", weight="w")
+    sample = sample.collect(persons, level="persons", id="line", parent="home")
+    table = sample.variable(declared, hierarchy=[1]).total("y", by=by)[1:]
+    assert (
+        dict(zip(table["domain"].str[len(by) + 1 :], table["estimate"] / 10, strict=True))
+        == expected
+    )

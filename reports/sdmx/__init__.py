@@ -1,0 +1,1 @@
+"""The public figures as SDMX-CSV, and the structure that describes them as SDMX-ML."""
