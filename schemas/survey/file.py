@@ -89,6 +89,8 @@ class SurveyFile:
             for section in (survey.units, survey.responses, survey.second_stage, calibrate, *others)
             for key in ("file", "layout", "stratum_sizes", "joint", "totals", "frame")
         ]
+        lists = (path for own in survey.variables.values() for path in (own.hierarchy, own.labels))
+        named += [path for path in lists if isinstance(path, str)]
         own = [self.path, self.warehouse, *self.response_files("*")]
         own += [found for name in named if name for found in self._matching(glob.escape(name), "*")]
         if path.exists() and path.resolve() in map(Path.resolve, own):

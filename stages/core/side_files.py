@@ -13,22 +13,13 @@ T = TypeVar("T")
 
 
 def side_file(
-    run: Run,
-    template: str | None,
-    read: Callable[[InputFile], T],
-    kind: str,
-    field: str,
-    key: str | None = None,
+    run: Run, template: str | None, read: Callable[[InputFile], T], kind: str, field: str
 ) -> T | None:
-    """What a file holds. If it is gone, the round's stage of a ``kind`` has that ``field``.
-
-    A field that holds several files has each under its ``key``.
-    """
+    """What a file holds. If it is gone, the round's stage of a ``kind`` has that ``field``."""
     if template is None:
         return None
     stages = reversed(run.store.all_current(run.round, kind))
-    fields = (getattr(own.settings, field) for own in stages)
-    return read_or_stored(run, template, read, (own.get(key) if key else own for own in fields))
+    return read_or_stored(run, template, read, (getattr(own.settings, field) for own in stages))
 
 
 def read_or_stored(

@@ -12,7 +12,7 @@ from ...schemas.survey.variables import Variable
 from ..core.groups import NOT_ASKED, in_order
 from ..core.hashing import hash_of
 from ..core.run import Run
-from ..core.side_files import side_file
+from ..core.side_files import read_or_stored
 from ..core.stage import Stage
 from ..dataset.level import Level
 
@@ -129,11 +129,9 @@ def in_brief(classification: Classification) -> str | list[int]:
 def _classification(run: Run, name: str, hierarchy: str | list[int]) -> Classification:
     if not isinstance(hierarchy, str):
         return Classification(prefixes=sorted(set(hierarchy)))
-    found = side_file(run, hierarchy, read_classification, "estimates", "classifications", name)
-    # Stored prefixes do not stand in for a file.
-    return (
-        found if found and found.parents else read_classification(run.read(run.locate(hierarchy)))
-    )
+    stages = run.store.all_current(run.round, "estimates")
+    stored = (stage.settings.classifications.get(name, UNCLASSIFIED) for stage in stages)
+    return read_or_stored(run, hierarchy, read_classification, (c for c in stored if c.parents))
 
 
 def _bare(name: str) -> str:
