@@ -91,9 +91,10 @@ class Breakdown:
 
     @property
     def code(self) -> Ints:
-        """Each record's only group."""
-        (only,) = self.partitions
-        return only
+        """Each record's only group. Groups that may nest have none."""
+        if self.is_classified:
+            raise TypeError("A record is in several groups of a classification: use partitions.")
+        return self.as_coded.code
 
     def holding(self, key: Codes, columns: Sequence[int] | None = None) -> Iterator[Codes]:
         """The keys that a record with these codes counts in. They may be of some columns only."""
