@@ -37,26 +37,31 @@ def alike(codes: Iterable[str]) -> list[list[str]]:
 
 def alike_in(column: Column) -> list[list[str]]:
     """The same for a column, which may have millions of ids."""
-    if pc.all(pc.ascii_is_decimal(column)).as_py():
-        lengths = pc.min_max(pc.binary_length(column))
-        if lengths["min"] == lengths["max"] or not pc.any(pc.starts_with(column, "0")).as_py():
-            return []
-    if len(column) <= _MANY:
+    many, digits = len(column) > _MANY, pc.all(pc.ascii_is_decimal(column)).as_py()
+    if (digits or (many and _is_plain(column))) and not _may_differ_in_leading_zeros(column):
+        return []
+    if not many:
         return alike(pc.unique(column).to_pylist())
-    used = np.zeros(256, dtype=bool)
-    for part in text_bytes(column):
-        used[part] = True
-    one_case = not (used[65:91].any() and used[97:123].any())
-    if one_case and not (used[128:].any() or used[list(b" \t.,'")].any()):
-        lengths = pc.min_max(pc.binary_length(column))
-        if lengths["min"] == lengths["max"] or not pc.any(pc.starts_with(column, "0")).as_py():
-            return []
     distinct = pc.unique(column)
     # A coarser key, which Arrow works out quickly, leaves few codes to look at.
     coarse = pc.utf8_trim(pc.replace_substring(pc.utf8_lower(distinct), " ", ""), "0.,'")
     counts = pc.value_counts(coarse)
     shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
     return alike(distinct.filter(pc.is_in(coarse, shared)).to_pylist())
+
+
+def _is_plain(column: Column) -> bool:
+    """Whether the codes are ASCII of one case, without spaces, decimal marks or apostrophes."""
+    used = np.zeros(256, dtype=bool)
+    for part in text_bytes(column):
+        used[part] = True
+    one_case = not (used[65:91].any() and used[97:123].any())
+    return one_case and not (used[128:].any() or used[list(b" \t.,'")].any())
+
+
+def _may_differ_in_leading_zeros(column: Column) -> bool:
+    lengths = pc.min_max(pc.binary_length(column))
+    return lengths["min"] != lengths["max"] and bool(pc.any(pc.starts_with(column, "0")).as_py())
 
 
 def kept_apart(name: str, groups: Sequence[Sequence[str]], section: str) -> list[str]:

@@ -85,7 +85,7 @@ class Fieldwork:
     def edited(self, rejected: Mask, to_impute: Mask) -> "Fieldwork":
         """With some units' returns rejected, and with the nonrespondents among others imputed."""
         other = copy.copy(self)
-        for name in ("silent_take_all", "row_of_record", "_records"):
+        for name in ("outcome", "silent_take_all", "row_of_record", "_records"):
             vars(other).pop(name, None)
         other.returned = self.returned & ~rejected
         other._outcome = np.where(rejected, OUTCOMES.index("noncontact"), self._outcome)
@@ -142,7 +142,7 @@ class Fieldwork:
         """The units that responded themselves."""
         return self.responded & ~self.imputed
 
-    @property
+    @cached_property
     def outcome(self) -> np.ndarray:
         return np.array(OUTCOMES, dtype=object)[self._outcome]
 

@@ -13,6 +13,7 @@ from ...methods.imputation.filling import Filling, merged
 from ...schemas.formulas.formula import parsed
 from ...schemas.survey.variables import Lookup, Variable
 from .evaluation import evaluate
+from .patched_text import PatchedText
 from .typed_column import Status, TypedColumn, plainly
 from .values import ASSUMED, IMPUTED, INCOMPLETE, SUPPLIED, UNDEFINED, Value, as_codes, result
 
@@ -49,7 +50,7 @@ def derive(level: "Level", name: str) -> TypedColumn:
         name,
         "frame" if of_frame else "returns",
         variable,
-        written,
+        PatchedText(written),
         lambda: np.where(blank, np.nan, np.where(np.isnan(value.finite), np.inf, value.finite)),
         status.astype(np.int8),
         level.name,
@@ -85,7 +86,7 @@ def where_asked(level: "Level", column: TypedColumn) -> TypedColumn:
         )
     return replace(
         column,
-        written=pc.if_else(unasked, "", column.written),
+        text=PatchedText(pc.if_else(unasked, "", column.written)),
         status=np.where(unasked, Status.NOT_ASKED, column.status).astype(np.int8),
         perhaps_unasked=np.isnan(test.numbers),
         fillings=merged([*(own.only(~unasked) for own in column.fillings), *test.fillings]),

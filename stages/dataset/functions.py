@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formats.arrow import pc, texts, to_numpy
+from ...formats.arrow import Column, pc, texts, to_numpy
 from ...methods.arrays import Mask
 from ...methods.imputation.filling import merged
 from ..editing.edit_rules import answers_in
@@ -82,15 +82,16 @@ def _select(options: Sequence[Value], which: np.ndarray) -> Value:
     """Each row's value from one of the options. It is missing where ``which`` is -1."""
     picks = [which == at for at in range(len(options))]
     pairs = list(zip(options, picks, strict=True))
-    text = None
-    if any(own.text is not None for own in options):
-        text = texts(np.select(picks, [to_numpy(own.written) for own in options], ""))
+
+    def text() -> Column:
+        return texts(np.select(picks, [to_numpy(own.written) for own in options], ""))
+
     return Value(
         lambda: np.select(picks, [own.numbers for own in options], np.nan),
         np.select(picks, [own.unasked for own in options], False),
         np.select(picks, [own.marks for own in options], 0).astype(np.int8),
         merged(filling.only(pick) for own, pick in pairs for filling in own.fillings),
-        text,
+        text if any(own.text for own in options) else None,
         any(own.is_text for own in options),
         is_calculated=any(own.is_calculated for own in options),
         order=tuple(dict.fromkeys(code for own in options for code in own.order)),

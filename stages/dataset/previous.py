@@ -13,6 +13,7 @@ from ...methods.arrays import Ints
 from ...schemas.survey.variables import Variable
 from ..core.stage import Stage
 from .hierarchy import Address, Hierarchy, Rows
+from .patched_text import PatchedText
 from .typed_column import Status, TypedColumn, first_status
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def previous_column(hierarchy: Hierarchy, address: Address) -> TypedColumn:
         name,
         "returns",
         Variable(type=hierarchy.variables.of(name).type),
-        written,
+        PatchedText(written),
         lambda: np.full(len(written), np.nan),
         first_status(written),
         level,

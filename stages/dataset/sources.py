@@ -19,6 +19,7 @@ from ...schemas.survey.definitions import FRAME, RETURNS
 from ...schemas.survey.reading import Reading
 from ..editing.edit_rules import edit_variables
 from ..frame.stored_frame import StoredFrame
+from .patched_text import PatchedText
 from .typed_column import TypedColumn, first_status
 from .variables import Variables
 
@@ -134,7 +135,9 @@ class Sources:
             return read_numbers(table.take(self.rows).with_column(name, written), name)
 
         source = "returns" if table is self.returns else "frame"
-        return TypedColumn(name, source, variable, written, read, first_status(written))
+        return TypedColumn(
+            name, source, variable, PatchedText(written), read, first_status(written)
+        )
 
 
 def unknown_column(name: str, known: Sequence[str]) -> InputError:

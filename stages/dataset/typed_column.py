@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ...formats.arrow import Column, chunks, pc, texts, to_numpy
+from ...formats.arrow import Column, pc, to_numpy
 from ...methods.arrays import Floats, Ints, Mask
 from ...methods.estimation.linearisation import Item
 from ...methods.imputation.filling import Filling
@@ -18,6 +18,7 @@ from ...schemas.survey.definitions import UNITS
 from ...schemas.survey.fields import name_key
 from ...schemas.survey.variables import Variable
 from ..core.groups import NOT_ASKED
+from .patched_text import PatchedText
 
 # With a leading zero, or more digits than a float keeps, a value is a code and no amount.
 _LONG = r"^\d{16,}$"
@@ -73,7 +74,7 @@ class TypedColumn:
         name: As it was asked for.
         source: Where its values come from.
         variable: What the survey declares of it.
-        written: The values as text, which name domains and categories. A missing one is ''.
+        text: The values as they are ``written``, for reading only some.
         read: Gives the values as numbers, with inf for what is not one.
         status: A ``Status`` for each value.
         level: The level that it belongs to, also where it is seen from a lower one.
@@ -89,7 +90,7 @@ class TypedColumn:
     name: str
     source: Literal["returns", "frame"]
     variable: Variable
-    written: Column
+    text: PatchedText
     read: Callable[[], Floats]
     status: np.ndarray
     level: str = UNITS
@@ -100,6 +101,11 @@ class TypedColumn:
     perhaps_unasked: Mask | bool = False
     supplied: Mask | None = None
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def written(self) -> Column:
+        """The values as text, which name domains and categories. A missing one is ''."""
+        return self.text.whole()
 
     @cached_property
     def type(self) -> Literal["number", "text"]:
@@ -119,11 +125,11 @@ class TypedColumn:
     def words(self) -> Mask:
         """The values of a column of text that no number can stand for."""
         if self.type == "number":
-            return np.zeros(len(self.written), dtype=bool)
+            return np.zeros(self.status.size, dtype=bool)
         try:
             return np.isnan(self.numbers) | to_numpy(pc.match_substring_regex(self.written, _LONG))
         except InputError:
-            return np.ones(len(self.written), dtype=bool)
+            return np.ones(self.status.size, dtype=bool)
 
     @cached_property
     def numbers(self) -> Floats:
@@ -166,7 +172,7 @@ class TypedColumn:
         """Some of its rows, or its values for the rows of a lower level."""
         return replace(
             self,
-            written=self.written.take(at),
+            text=PatchedText(self.text.take(at)),
             read=lambda: self.read()[at],
             status=self.status[at],
             fillings=tuple(own.take(at) for own in self.fillings),
@@ -176,12 +182,12 @@ class TypedColumn:
 
     def take_or_missing(self, at: Ints) -> "TypedColumn":
         """The same for places of which -1 gives a missing value, as values and no more."""
-        written = pc.fill_null(self.written.take(pa.array(at, mask=at < 0)), "")
+        written = pc.fill_null(self.text.whole().take(pa.array(at, mask=at < 0)), "")
         return TypedColumn(
             self.name,
             self.source,
             self.variable,
-            written,
+            PatchedText(written),
             lambda: np.append(self.read(), np.nan)[at],
             np.append(self.status, np.int8(Status.MISSING))[at],
             self.level,
@@ -205,7 +211,7 @@ class TypedColumn:
         """The column with other ``values`` at some rows: numbers, or texts written plainly."""
         new = plainly(values) if isinstance(values, np.ndarray) else values
         reason = pa.repeat(reason, at.size) if isinstance(reason, str) else reason
-        change = Change(method, at, self.written.take(at), new, reason, cell)
+        change = Change(method, at, self.text.take(at), new, reason, cell)
         status, numbers = self.status.copy(), values if isinstance(values, np.ndarray) else None
         set_status(status, method, at, new)
         found = self.with_values(at, new, status, numbers)
@@ -215,18 +221,16 @@ class TypedColumn:
         self, at: Ints, new: Column, status: np.ndarray, numbers: Floats | None = None
     ) -> "TypedColumn":
         """The same without a record of it. Of several texts for one row, the last counts."""
-        source = np.arange(status.size)
-        np.maximum.at(source, at, source.size + np.arange(at.size))
-        earlier, last = self.read, source[at] - source.size
+        earlier = self.read
 
         @cache
         def read() -> Floats:
-            found = earlier().copy()
-            found[at] = (numbers_in(new) if numbers is None else numbers)[last]
+            found, last = earlier().copy(), np.zeros(status.size, dtype=np.intp)
+            np.maximum.at(last, at, np.arange(at.size))
+            found[at] = (numbers_in(new) if numbers is None else numbers)[last[at]]
             return found
 
-        written = pa.concat_arrays([texts([]), *chunks(self.written), *chunks(new)]).take(source)
-        return replace(self, written=written, read=read, status=status)
+        return replace(self, text=self.text.patched(at, new), read=read, status=status)
 
 
 def set_status(status: np.ndarray, method: str, at: Ints, new: Column) -> None:

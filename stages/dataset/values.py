@@ -28,7 +28,7 @@ class Value:
             ``SUPPLIED`` by coalesce, adds up what was so ``ASSUMED`` of a nonrespondent, or is an
             ``INCOMPLETE`` aggregate.
         fillings: How the values depend on imputed ones.
-        text: The values as text, if they are not just the numbers.
+        text: Gives the values as text, if they are not just the numbers.
         is_text: Whether they are codes whatever they look like.
         column: The variable, if this is no more than its name.
         is_constant: Whether it reads no variable.
@@ -41,7 +41,7 @@ class Value:
     unasked: Mask
     marks: np.ndarray
     fillings: tuple[Filling, ...] = ()
-    text: "Column | None" = None
+    text: "Callable[[], Column] | None" = None
     is_text: bool = False
     column: TypedColumn | None = None
     is_constant: bool = False
@@ -58,7 +58,7 @@ class Value:
             ~column.asked,
             marks,
             column.fillings,
-            column.written,
+            lambda: column.written,
             column=column,
             is_calculated=column.variable.formula is not None,
             order=column.order,
@@ -70,7 +70,9 @@ class Value:
         if isinstance(value, float):
             return cls(lambda: np.full(rows, value), *nowhere, is_constant=True)
         text = texts([value]).take(np.zeros(rows, dtype=np.intp))
-        return cls(lambda: numbers_in(text), *nowhere, text=text, is_text=True, is_constant=True)
+        return cls(
+            lambda: numbers_in(text), *nowhere, text=lambda: text, is_text=True, is_constant=True
+        )
 
     @cached_property
     def numbers(self) -> Floats:
@@ -83,7 +85,7 @@ class Value:
     @cached_property
     def written(self) -> Column:
         return pc.if_else(
-            self.unasked, "", plainly(self.numbers) if self.text is None else self.text
+            self.unasked, "", plainly(self.numbers) if self.text is None else self.text()
         )
 
     @cached_property
@@ -121,11 +123,12 @@ def result(
 def missing_in(rows: Mask | None, value: Value) -> Value:
     if rows is None:
         return value
-    text = None if value.text is None else pc.if_else(rows, "", value.text)
+    given = value.text
+    text = None if given is None else lambda: pc.if_else(rows, "", given())
     return replace(value, read=lambda: np.where(rows, np.nan, value.read()), text=text)
 
 
 def as_codes(value: Value, text: Column, order: Sequence[str] = ()) -> Value:
     return replace(
-        value, read=lambda: numbers_in(text), text=text, is_text=True, order=tuple(order)
+        value, read=lambda: numbers_in(text), text=lambda: text, is_text=True, order=tuple(order)
     )

@@ -53,6 +53,6 @@ def apply_plain_rule(editor: Editor, rule: Rule) -> None:
         )
         editor.edits.append(table)
         if rule.on_error == "blank":
-            given = np.flatnonzero(to_numpy(pc.not_equal(column.written.take(at), "")))
+            given = np.flatnonzero(to_numpy(pc.not_equal(column.text.take(at), "")))
             blanks, reasons = pa.repeat("", given.size), table["reason"].take(given)
             editor.keep(item, column.changed("blank", at[given], blanks, reasons))

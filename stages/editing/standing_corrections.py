@@ -42,7 +42,7 @@ class Standing:
         return pc.if_else(pc.equal(value, TO_BLANK), "", value)
 
     def is_met(self, column: TypedColumn) -> Mask:
-        return to_numpy(pc.equal(self.values, column.written.take(self.at)))
+        return to_numpy(pc.equal(self.values, column.text.take(self.at)))
 
     def corrected(self, column: TypedColumn) -> TypedColumn:
         differs = ~self.is_met(column) & column.asked[self.at] & (not column.variable.is_derived)

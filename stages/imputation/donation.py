@@ -76,9 +76,10 @@ class Donation:
         else:
             imputation = HotDeck(*arguments)
         donors = source[imputation.imputed]
-        keys = pc.replace_substring(self._level.hierarchy[self._level.name].keys, "\x1f", ", ")
-        reasons = pc.utf8_replace_slice(keys.take(donors), 0, 0, "from the donor ")
-        return gaps.filled(imputation, gaps.start.written.take(donors), reasons)
+        keys = self._level.hierarchy[self._level.name].keys.take(donors)
+        names = pc.replace_substring(keys, "\x1f", ", ")
+        reasons = pc.utf8_replace_slice(names, 0, 0, "from the donor ")
+        return gaps.filled(imputation, gaps.start.text.take(donors), reasons)
 
     @cached_property
     def _source(self) -> Ints:

@@ -95,7 +95,7 @@ class OutlierTreatment:
             return np.zeros(y.size)
         mean = np.average(counted[known], weights=np.abs(weight[known]))
         bias = estimator.conditional_bias(np.where(known, counted, mean))
-        sampled = np.unique(unit)
+        sampled = np.flatnonzero(np.bincount(unit))
         cuts = np.zeros(bias.size)
         cuts[sampled] = cuts_by_conditional_bias(bias[sampled])
         size = np.abs(weight * np.nan_to_num(y))
