@@ -41,6 +41,10 @@ def columns_of(matrix: Any) -> int:
     return matrix.shape[1]
 
 
+def is_rising(values: Ints) -> bool:
+    return bool((values[1:] > values[:-1]).all())
+
+
 def order_by_group(code: Ints, groups: int) -> Ints:
     """The positions in the order of their codes, and ascending within each."""
     # NumPy sorts 16-bit keys by radix, several times faster than wider ones.
@@ -87,7 +91,11 @@ def diagonal(values: Floats) -> Matrix:
 
 def quotient(top: Floats | float, bottom: Floats | Ints, otherwise: float = np.nan) -> Floats:
     """top / bottom, or ``otherwise`` where the bottom is 0."""
-    return np.divide(top, bottom, out=np.full(bottom.shape, otherwise), where=bottom != 0)
+    # Dividing all and mending a few is several times faster than dividing some.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = np.divide(top, bottom, out=np.empty(bottom.shape))
+    found[bottom == 0] = otherwise
+    return found
 
 
 def compact(code: Ints, limit: int) -> tuple[Ints, Ints]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import (
+    Entries,
     Floats,
     Ints,
     Mask,
@@ -16,6 +17,7 @@ from ..arrays import (
     added,
     columns_of,
     in_rows,
+    is_rising,
     product_at,
     quotient,
     scaled,
@@ -209,7 +211,7 @@ class Estimator:
     def _gathered(self, elements: Ints, values: Matrix) -> Matrix:
         """Some rows' values, added up for their elements."""
         count = self.weights.nesting.row.size
-        if not (elements[1:] > elements[:-1]).all():
+        if not is_rising(elements):
             return Matrix(in_rows(values, elements, count))
         entries = np.zeros(count + 1, dtype=values.indptr.dtype)
         entries[elements + 1] = np.diff(values.indptr)
@@ -242,14 +244,14 @@ class Estimator:
 
     def _matrices(self, statistic: Linearised) -> tuple[Matrix, Filled]:
         """The linearised values and each imputation's gradient, a column for each domain."""
-        filled: dict[int, tuple[Filling, Matrix]] = {}
+        filled: dict[int, tuple[Filling, Entries]] = {}
         for item, gradient in statistic.gradients:
             weighted = scaled(self.weight, gradient)
             for own in item.fillings:
                 found = own.carried_back(weighted)
                 found.data *= quotient(1.0, own.imputation.weight[found.row], 0.0)
                 earlier = filled.get(key := id(own.imputation))
-                filled[key] = own, Matrix(found + earlier[1] if earlier else found)
+                filled[key] = own, Entries(found + earlier[1]) if earlier else found
         return statistic.domains.matrix(statistic.z, self.weight.size), list(filled.values())
 
     def _imputed(self, statistic: Linearised) -> Mask:

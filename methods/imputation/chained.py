@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, quotient, scaled, spread_by_group, sum_by_group
+from ..arrays import Entries, Floats, Ints, Mask, Matrix, quotient, spread_by_group, sum_by_group
 from .exposure import Errors, Exposure
 from .imputation import Imputation
 from .ratio import RatioImputation
@@ -41,7 +41,7 @@ class CarriedErrors:
         (lent, borrowed, variance), outside = np.zeros((3, cell.size)), np.zeros(cells)
         weight = imputations[0].weight
         for own in imputations:
-            by_cell = own.borrowed(spread_by_group(cell, own.imputed, cells))
+            by_cell = own.borrowed(Entries(spread_by_group(cell, own.imputed, cells)))
             lent += weight * (own.residuals @ by_cell.sum(axis=1))
             outside += own.outside @ by_cell.power(2)
             borrowed += own.reader.power(2) @ (weight**2 @ own.residuals.power(2) + own.outside)
@@ -68,10 +68,10 @@ class ChainedImputation(RatioImputation):
         lent = self._by_earlier_cell(quotient(self.carried.lent, self.weight, 0.0))
         return Matrix(sparse.hstack([RatioImputation._residuals.func(self), lent]))
 
-    @property
-    def reader(self) -> Matrix:
+    @cached_property
+    def _reader(self) -> Matrix:
         taken = self._by_earlier_cell(self.weight * self._link * self.carried.share)
-        return Matrix(sparse.hstack([super().reader, taken]))
+        return Matrix(sparse.hstack([RatioImputation._reader.func(self), taken]))
 
     @property
     def outside(self) -> Floats:
@@ -90,19 +90,19 @@ class ChainedImputation(RatioImputation):
     ) -> Floats:
         found = super().finite_population_variance(exposure, finite_population_share)
         earlier = Matrix(exposure.borrowed[self.cells.count :])
-        own = finite_population_share * (self.weight * self._link) ** 2 * self.carried.variance
-        found += own @ exposure.of_rows.power(2)
+        at = exposure.rows
+        own = finite_population_share[at] * (self.weight[at] * self._link[at]) ** 2
+        found += (own * self.carried.variance[at]) @ exposure.squares
         return found + self._unseen(finite_population_share) @ earlier.power(2)
 
     def sources(self, exposure: Exposure) -> list[tuple[Errors, Exposure]]:
         earlier = Matrix(exposure.borrowed[self.cells.count :])
         if not self.carried.variance[self.imputed].any():
             return super().sources(exposure)
-        of_rows = scaled(1.0 * (self.carried.variance > 0), exposure.of_rows)
-        of_rows.eliminate_zeros()
+        at = np.flatnonzero(self.carried.variance[exposure.rows] > 0)
         lends_to = np.where(self._carried_errors.known, self.carried.cell, -1)
-        carried = self._carried_errors, Exposure(of_rows, earlier, lends_to)
-        return [*super().sources(exposure), carried]
+        carried = Exposure(exposure.rows[at], Matrix(exposure.own[at]), earlier, lends_to)
+        return [*super().sources(exposure), (self._carried_errors, carried)]
 
     def redone(
         self, weight: Floats, finite_population_share: Floats, rng: np.random.Generator
@@ -126,12 +126,14 @@ class ChainedImputation(RatioImputation):
         lent, variance = self.carried.lent, self._link**2 * self.carried.variance
         known, size = (lent != 0) & (variance == 0), np.nan_to_num(self.weight * self.x)
         spread = np.where(known, np.abs(lent), self.weight * np.sqrt(variance))
-        return Errors(known, lent, spread, np.ones(lent.size), quotient(lent, size, 0.0))
+        return Errors(
+            known, lent, spread, np.broadcast_to(1.0, lent.size), quotient(lent, size, 0.0)
+        )
 
     def _unseen(self, finite_population_share: Floats) -> Floats:
         """The variance of each earlier cell's error that the design's estimator misses."""
-        squares = self._by_earlier_cell(self.carried.lent**2)
-        return finite_population_share @ squares + self.carried.outside
+        squares, outside = finite_population_share * self.carried.lent**2, self.carried.outside
+        return sum_by_group(1 + self.carried.cell, squares, 1 + outside.size)[1:] + outside
 
     def _by_earlier_cell(self, values: Floats) -> Matrix:
         return spread_by_group(self.carried.cell, values, self.carried.outside.size)

@@ -7,12 +7,11 @@ import numpy as np
 
 from ..arrays import Entries, Floats, Ints, Matrix, quotient, spread_by_group, sum_by_group
 from ..weighting.collapsing import Cells
+from .cell_regression import CellRegression, MatchingFields
 from .exposure import Exposure
 from .imputation import Imputation
 from .ratio import RatioImputation
 
-# A cell's regression needs this many donors for each of its terms.
-_DONORS_FOR_A_TERM = 3
 _MOST_LEVERAGE = 0.95
 
 
@@ -26,21 +25,25 @@ class FromDonors(Imputation):
 
     @cached_property
     def values(self) -> Floats:
-        return np.where(np.isnan(self.y) & (self.source >= 0), self.y[self.source], self.y)
+        found, at = self.y.copy(), np.flatnonzero(np.isnan(self.y) & (self.source >= 0))
+        found[at] = self.y[self.source[at]]
+        return found
 
     @property
     def error_variance(self) -> Floats:
         """A copy has its donor's error besides its own."""
         return 2 * super().error_variance
 
-    def passed_on(self, rows: Ints, gradient: Matrix) -> Matrix:
-        return Matrix(self._uses[rows] @ gradient)
+    def passed_on(self, rows: Ints, gradient: Entries) -> Matrix:
+        return Matrix(self._uses[rows] @ Matrix(gradient))
 
     @property
     def _uses(self) -> Matrix:
         """From a recipient to its donor, with the one's weight over the other's."""
-        share = quotient(self.weight * self.imputed, self.weight[self.source], 0.0)
-        return Matrix(spread_by_group(self.source, share, self.y.size).T)
+        at, size = np.flatnonzero(self.imputed), self.y.size
+        share = quotient(self.weight[at], self.weight[self.source[at]], 0.0)
+        at, share = at[share != 0], share[share != 0]
+        return Matrix((share, (self.source[at], at)), shape=(size, size))
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,10 @@ class HotDeck(FromDonors, RatioImputation):
     def finite_population_variance(
         self, exposure: Exposure, finite_population_share: Floats
     ) -> Floats:
-        draws = finite_population_share * (self.weight * self._spread) ** 2
+        at = exposure.rows
+        draws = finite_population_share[at] * (self.weight[at] * self._spread[at]) ** 2
         of_mean = super().finite_population_variance(exposure, finite_population_share)
-        return of_mean + draws @ exposure.of_rows.power(2)
+        return of_mean + draws @ exposure.squares
 
     def redone(
         self, weight: Floats, finite_population_share: Floats, rng: np.random.Generator
@@ -80,35 +84,36 @@ class NearestNeighbour(FromDonors):
     Bocci 2009).
     """
 
-    fields: Floats
+    fields: MatchingFields
 
     @cached_property
     def bands(self) -> Cells:
-        return self._bands_by(self._regression[0])
+        return self._bands_by(self._line)
 
-    def moved(self, gradient: Matrix) -> Entries:
-        return self._between_pairs(gradient, self._errors, self._off)
+    def moved(self, gradient: Entries) -> Entries:
+        at = gradient.row
+        return self._between_pairs(gradient, self._errors[self.source[at]], self._off(at))
 
-    def exposure(self, gradient: Matrix) -> Exposure:
-        of_rows = Matrix(self._between_pairs(gradient, *np.broadcast_to(1.0, (2, self.y.size))))
-        return Exposure(of_rows, self.borrowed(gradient), np.broadcast_to(-1, self.y.size))
+    def exposure(self, gradient: Entries) -> Exposure:
+        of_rows = self._between_pairs(gradient, 1.0, 1.0)
+        return Exposure.of(of_rows, self.borrowed(gradient), np.broadcast_to(-1, self.y.size))
 
     def finite_population_variance(
         self, exposure: Exposure, finite_population_share: Floats
     ) -> Floats:
-        at, exposed = exposure.rows, exposure.of_rows
+        at = exposure.rows
         size = self.weight[at] * np.where(self.donor[at], self._errors[at], self._spread[at])
-        found = (finite_population_share[at] * size**2) @ exposure.of_its_rows.power(2)
+        found = (finite_population_share[at] * size**2) @ exposure.squares
         if rho := self._correlation:
-            root = np.sqrt(finite_population_share) * self.weight
-            gather = spread_by_group(self.unit, root * self._spread, self.unit.max() + 1).T
-            found = (1 - rho) * found + rho * Matrix(gather @ exposed).power(2).sum(axis=0)
+            size = np.sqrt(finite_population_share[at]) * self.weight[at] * self._spread[at]
+            gather = spread_by_group(self.unit[at], size, self.unit.max() + 1).T
+            found = (1 - rho) * found + rho * Matrix(gather @ exposure.own).power(2).sum(axis=0)
         return found
 
     def bias(self, exposure: Exposure) -> Floats:
         at = exposure.rows
         mismatch = np.where(self.imputed[at], self._fitted[self.source[at]] - self._fitted[at], 0)
-        return -(self.weight[at] * mismatch) @ exposure.of_its_rows
+        return -(self.weight[at] * mismatch) @ exposure.own
 
     def redone(
         self, weight: Floats, finite_population_share: Floats, rng: np.random.Generator
@@ -116,42 +121,33 @@ class NearestNeighbour(FromDonors):
         """Each cell's values move together, by what its pseudo-values do in the replicate."""
         code, count, ones = self.cells.code, self.cells.count, 1.0 * self.imputed
         uses, error = self._uses @ ones, self._random_errors(finite_population_share, rng)
-        moved = (weight - self.weight) * (uses * self._errors - self._off)
+        moved = (weight - self.weight) * (uses * self._errors - self._off(np.arange(ones.size)))
         moved += self.weight * (uses - ones) * error
         taking = sum_by_group(code, weight * ones, count)
         shift = quotient(sum_by_group(code, moved, count), taking, 0.0)
         return (self.values + shift[code])[self.imputed]
 
-    def _between_pairs(self, gradient: Matrix, gained: Floats, lost: Floats) -> Entries:
+    def _between_pairs(
+        self, gradient: Entries, gained: Floats | float, lost: Floats | float
+    ) -> Entries:
         """What each donor has ``gained`` with its recipients' weight, less what those ``lost``."""
-        own = gradient.tocoo(copy=False)
-        row, donor = own.row, self.source[own.row]
+        row, donor = gradient.row, self.source[gradient.row]
         share = quotient(self.weight[row], self.weight[donor], 0.0)
-        data = np.append(gained[donor] * share, -lost[row]) * np.tile(own.data, 2)
-        return Entries((data, (np.append(donor, row), np.tile(own.col, 2))), shape=own.shape)
+        data = np.append(gained * share * gradient.data, -lost * gradient.data)
+        at = np.append(donor, row), np.tile(gradient.col, 2)
+        return Entries((data, at), shape=gradient.shape)
+
+    def _off(self, rows: Ints) -> Floats:
+        """How far some rows' copied values are from their mu."""
+        return np.where(self.imputed[rows], self.values[rows] - self._fitted[rows], 0)
 
     @property
-    def _off(self) -> Floats:
-        """How far each copied value is from its recipient's mu."""
-        return np.where(self.imputed, self.values - self._fitted, 0)
+    def _regression(self) -> CellRegression:
+        return self.fields.regression(self.donor)
 
     @cached_property
-    def _regression(self) -> tuple[Floats, Floats]:
-        """Each row's value by least squares within its cell, and each donor's leverage."""
-        code, donors = self.cells.code, self._donor_sums(self.donor)
-        fields = np.where(np.isnan(self.fields), self.fields[self.source], self.fields)
-        x = (
-            np.nan_to_num(fields)
-            * (donors >= _DONORS_FOR_A_TERM * (1 + fields.shape[1]))[code, None]
-        )
-        x -= np.column_stack([quotient(self._donor_sums(own), donors, 0.0) for own in x.T])[code]
-        size = np.sqrt(np.column_stack([self._donor_sums(own**2) for own in x.T]))
-        x = quotient(x, size[code], 0.0)
-        gram = np.array([[self._donor_sums(a * b) for a in x.T] for b in x.T]).transpose(2, 0, 1)
-        solved = np.einsum("ijk,ik->ij", np.linalg.pinv(gram, 1e-9, hermitian=True)[code], x)
-        mean = quotient(self._donor_sums(self.y), donors, 0.0)[code]
-        products = np.column_stack([self._donor_sums(own * (self.y - mean)) for own in x.T])
-        return mean + (solved * products[code]).sum(axis=1), (solved * x).sum(axis=1)
+    def _line(self) -> Floats:
+        return self._regression.fitted(self.y)
 
     def _band_mean(self, values: Floats) -> Floats:
         code, count = self.bands.code, self.bands.count
@@ -161,13 +157,12 @@ class NearestNeighbour(FromDonors):
     @cached_property
     def _fitted(self) -> Floats:
         """The regression, with each band's mean residual added, since it need not be straight."""
-        line = self._regression[0]
-        return line + self._band_mean(self.y - line)
+        return self._line + self._band_mean(self.y - self._line)
 
     @cached_property
     def _errors(self) -> Floats:
         in_band = quotient(1.0, sum_by_group(self.bands.code, self.donor, 0), 0.0)
-        leverage = np.minimum(in_band[self.bands.code] + self._regression[1], _MOST_LEVERAGE)
+        leverage = np.minimum(in_band[self.bands.code] + self._regression.leverage, _MOST_LEVERAGE)
         return np.where(self.donor, (self.y - self._fitted) / np.sqrt(1 - leverage), 0)
 
     @cached_property

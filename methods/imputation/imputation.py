@@ -91,20 +91,20 @@ class Imputation(ABC):
         """The rows that are imputed from what they themselves gave in the round before."""
         return np.zeros(self.y.size, dtype=bool)
 
-    def borrowed(self, gradient: Matrix) -> Matrix:
+    def borrowed(self, gradient: Entries) -> Matrix:
         """How much of each column of ``residuals`` each estimate takes on."""
         return Matrix((1, columns_of(gradient)))
 
-    def moved(self, gradient: Matrix) -> Entries | None:
+    def moved(self, gradient: Entries) -> Entries | None:
         """What passes between single rows, if anything does."""
         return None
 
     @abstractmethod
-    def passed_on(self, rows: Ints, gradient: Matrix) -> Matrix:
+    def passed_on(self, rows: Ints, gradient: Entries) -> Matrix:
         """Each estimate's derivative by these rows' weighted values, through the imputed ones."""
 
     @abstractmethod
-    def exposure(self, gradient: Matrix) -> Exposure:
+    def exposure(self, gradient: Entries) -> Exposure:
         """Each estimate's derivative by each row's weighted error."""
 
     @abstractmethod
@@ -119,12 +119,7 @@ class Imputation(ABC):
 
     def sources(self, exposure: Exposure) -> list[tuple[Errors, Exposure]]:
         """Each kind of error, with the estimates' exposure to it."""
-        return [
-            (
-                Errors(self.donor, self._errors, self._spread, self.weight, self._standardised),
-                exposure,
-            )
-        ]
+        return [(self._own_errors, exposure)]
 
     def errors_in_common(self, other: "Imputation", i: Ints, j: Ints) -> Floats | float:
         """How many pairs of correlated errors these pairs of rows have."""
@@ -154,6 +149,10 @@ class Imputation(ABC):
         own = np.where(self.donor, self._errors, self._spread) * rng.standard_normal(root.size)
         shared = self._spread * rng.standard_normal(self.unit.max() + 1)[self.unit]
         return root * (np.sqrt(1 - rho) * own + np.sqrt(rho) * shared)
+
+    @cached_property
+    def _own_errors(self) -> Errors:
+        return Errors(self.donor, self._errors, self._spread, self.weight, self._standardised)
 
     @cached_property
     def _standardised(self) -> Floats:

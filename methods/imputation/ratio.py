@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import (
+    Entries,
     Floats,
     Ints,
     Mask,
     Matrix,
+    columns_of,
     compact,
     quotient,
     scaled,
@@ -57,36 +59,42 @@ class RatioImputation(Imputation):
 
     @property
     def reader(self) -> Matrix:
+        return self._reader
+
+    @cached_property
+    def _reader(self) -> Matrix:
         share = quotient(self.weight * self.x, self._base[self.cells.code], 0.0)
         return spread_by_group(self.cells.code, np.where(self.imputed, share, 0), self.cells.count)
 
-    def borrowed(self, gradient: Matrix) -> Matrix:
-        return Matrix(self._reading @ gradient)
+    def borrowed(self, gradient: Entries) -> Matrix:
+        by_estimate = spread_by_group(gradient.col, 1.0 * gradient.data, columns_of(gradient))
+        return Matrix(Matrix(self.reader[gradient.row].T) @ by_estimate)
 
-    def passed_on(self, rows: Ints, gradient: Matrix) -> Matrix:
+    def passed_on(self, rows: Ints, gradient: Entries) -> Matrix:
         return scaled(
             1.0 * self.donor[rows], Matrix(self.borrowed(gradient)[self.cells.code[rows]])
         )
 
-    def exposure(self, gradient: Matrix) -> Exposure:
+    def exposure(self, gradient: Entries) -> Exposure:
         lends_to = np.where(self.donor, self.cells.code, -1)
-        return Exposure(Matrix(-gradient), self.borrowed(gradient), lends_to)
+        return Exposure.of(-gradient, self.borrowed(gradient), lends_to)
 
     def finite_population_variance(
         self, exposure: Exposure, finite_population_share: Floats
     ) -> Floats:
-        errors, spread, rho = self._errors, self._spread, self._correlation
+        errors, spread, rho, at = self._errors, self._spread, self._correlation, exposure.rows
         share, borrowed = finite_population_share * self.weight**2, exposure.borrowed
         borrowed = Matrix(borrowed[: self.cells.count])
         apart = self._donor_sums(share * errors**2) @ borrowed.power(2)
-        apart += (share * spread**2) @ exposure.of_rows.power(2)
+        apart += (share[at] * spread[at] ** 2) @ exposure.squares
         if not rho:
             return apart
         # What a unit's donors lend and what its imputed rows borrow cancel, if errors are shared.
         size, units = np.sqrt(finite_population_share) * self.weight * spread, self.unit.max() + 1
         lent = spread_by_group(self.cells.code, size * self.donor, self.cells.count)
         gather = spread_by_group(self.unit, np.ones(size.size), units).T
-        net = Matrix((gather @ lent) @ borrowed + gather @ scaled(size, exposure.of_rows))
+        own = spread_by_group(self.unit[at], size[at], units).T @ exposure.own
+        net = Matrix((gather @ lent) @ borrowed + own)
         return (1 - rho) * apart + rho * net.power(2).sum(axis=0)
 
     def redone(
@@ -95,10 +103,6 @@ class RatioImputation(Imputation):
         error = self._random_errors(finite_population_share, rng)
         again = replace(self, y=self.y + error, weight=weight)
         return (again._fitted - error)[self.imputed]
-
-    @cached_property
-    def _reading(self) -> Matrix:
-        return Matrix(self.reader.T)
 
     @property
     def _fit_weight(self) -> Floats:

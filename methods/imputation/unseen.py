@@ -6,12 +6,12 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix, spread_by_group
+from ..arrays import Entries, Floats, Ints, is_rising, spread_by_group
 from .exposure import Errors, Exposure, Pairs
 from .filling import Filling
 
 # Each imputation, with each domain's derivative by the weighted values of its own rows.
-Filled = list[tuple[Filling, Matrix]]
+Filled = list[tuple[Filling, Entries]]
 Source = tuple[Filling, Errors, Exposure]
 
 
@@ -51,7 +51,7 @@ def _covariance(first: Source, second: Source, pairs: Pairs, share: Floats) -> F
 def _pairs_of_rows(a: Filling, b: Filling, row: Ints) -> Iterator[Pairs]:
     """The kinds of pair whose errors may be correlated: in one record, and in one sampled row."""
     alike = a.elements is b.elements or np.array_equal(a.elements, b.elements)
-    if alike and (np.diff(row[a.elements]) > 0).all():
+    if alike and is_rising(row[a.elements]):
         yield Pairs()
         return
     size = int(row.max()) + 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Ints, Mask, sum_by_group
+from ..arrays import Ints, Mask, is_rising, sum_by_group
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def wholly(missing: Mask, answered: Mask, unit: Ints) -> Mask:
 
 def one_per_unit(rows: Mask, unit: Ints, code: Ints) -> Mask:
     """Of these rows, one for each unit in each cell, so that a sum counts units."""
-    if (np.diff(unit) > 0).all():
+    if is_rising(unit):
         return rows
     at, marks = np.flatnonzero(rows), np.zeros(rows.size, dtype=bool)
     marks[at[np.unique(unit[at] * (code.max(initial=0) + 1) + code[at], return_index=True)[1]]] = (

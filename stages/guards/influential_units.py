@@ -116,5 +116,5 @@ def effects(item: Item, at: Ints, departure: Floats, weight: Floats, domains: Do
     inside = domains.matrix(np.ones(domains.record.size), weight.size)
     reach = Matrix(inside[at])
     for own, rows in item.own_fillings:
-        reach = Matrix(reach + own.imputation.passed_on(rows[at], Matrix(own.carried_back(inside))))
+        reach = Matrix(reach + own.imputation.passed_on(rows[at], own.carried_back(inside)))
     return scaled(weight[at] * departure, reach)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...formats.arrow import pc
 from ...methods.arrays import Ints, Mask
+from ...methods.imputation.cell_regression import MatchingFields
 from ...methods.imputation.donor_search import Pool, nearest_donors, random_donors
 from ...methods.imputation.donors import HotDeck, NearestNeighbour
 from ...schemas.formulas.formula import parsed
@@ -72,7 +73,7 @@ class Donation:
         x = np.where(donor | (source >= 0), 1.0, np.nan)
         arguments = gaps.y, x, gaps.weight, self._cells, gaps.unit, source
         if gaps.rule.method == "nearest":
-            imputation = NearestNeighbour(*arguments, self._fields)
+            imputation = NearestNeighbour(*arguments, self._matching)
         else:
             imputation = HotDeck(*arguments)
         donors = source[imputation.imputed]
@@ -80,6 +81,10 @@ class Donation:
         names = pc.replace_substring(keys, "\x1f", ", ")
         reasons = pc.utf8_replace_slice(names, 0, 0, "from the donor ")
         return gaps.filled(imputation, gaps.start.text.take(donors), reasons)
+
+    @cached_property
+    def _matching(self) -> MatchingFields:
+        return MatchingFields(self._fields, self._cells, self._source)
 
     @cached_property
     def _source(self) -> Ints:

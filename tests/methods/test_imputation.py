@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from samplewright.methods.arrays import Matrix
+from samplewright.methods.arrays import Entries
 from samplewright.methods.imputation.ratio import RatioImputation
 from samplewright.methods.weighting.collapsing import Cells
 
@@ -16,7 +16,7 @@ def in_one_cell(y, x):
 
 
 def variance_in_a_census(imputation):
-    exposure = imputation.exposure(Matrix(1.0 * imputation.imputed[:, None]))
+    exposure = imputation.exposure(Entries(1.0 * imputation.imputed[:, None]))
     return imputation.finite_population_variance(exposure, np.ones(imputation.x.size))[0]
 
 
