@@ -167,6 +167,8 @@ class _Pair:
             version = version.with_values_of(new, self._cause == cause)
             if cause == OUTLIERS:
                 version = replace(version, cuts=new.cuts)
+            if cause == SETTINGS:
+                version = replace(version, domains=new.domains)
             if cause >= last:
                 weight = middle
             else:

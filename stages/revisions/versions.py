@@ -20,7 +20,7 @@ class Version:
     Attributes:
         values: The variable and the denominator, side by side, before outliers were treated.
         cuts: What that treatment took off them.
-        domains: A row with each record's domains, the whole first, filled up with -1.
+        domains: A row with each record's domains, from the whole to the finest, filled up with -1.
         weight: Each record's weight.
     """
 
@@ -50,8 +50,10 @@ class Version:
         return found
 
     def with_values_of(self, other: "Version", rows: Mask) -> "Version":
+        """A record whose own codes stay keeps the levels above them, which are a setting."""
         values = np.where(rows[:, None], other.values, self.values)
-        domains = np.where(rows[:, None], other.domains, self.domains)
+        recoded = rows & (self._finest != other._finest)
+        domains = np.where(recoded[:, None], other.domains, self.domains)
         return replace(self, values=values, domains=domains)
 
     def is_same(self, other: "Version") -> bool:
@@ -76,6 +78,10 @@ class Version:
             return y / (spec.domain_size or 1)
         top, bottom = (base.weight * base._counts) @ np.nan_to_num(base.values - base.cuts)
         return quotient(y - x * top / (bottom or 1), np.full(y.size, bottom), 0.0)
+
+    @property
+    def _finest(self) -> Ints:
+        return self.domains[np.arange(self.weight.size), (self.domains >= 0).sum(axis=1) - 1]
 
     @property
     def _counts(self) -> Mask:
