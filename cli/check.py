@@ -29,6 +29,7 @@ def check(
     from ..stages.estimation.code_check import code_warnings
     from ..stages.estimation.estimator_choice import variance_method
     from ..stages.frame.stored_frame import StoredFrame
+    from ..stages.labels.glossary import Glossary
     from ..stages.selection.stored_sample import awaits_listing
     from ..stages.selection.supplied_sample import given_sample
     from ..tasks.allocation import allocate
@@ -79,6 +80,9 @@ def check(
             text for stage in [*matched.inputs_of("batch"), matched] for text in stage.warnings
         ]
     warnings += code_warnings(run, listed, matched)
+    glossary = Glossary(run, [listed], settings.variables)
+    if not (settings.expects_files or settings.second_stage):
+        glossary.check()
 
     warn(warnings)
     if json:

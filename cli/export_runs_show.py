@@ -54,11 +54,14 @@ def export(
     json: Json = False,
 ) -> None:
     """Write a table at full precision: CSV on standard output, or to a file."""
-    from ..formats.writing import write_csv, write_json, write_table
+    from ..formats.writing import LABELLED, write_csv, write_json, write_table
+    from ..stages.core.run import Run
     from ..stages.pipeline import EXPORTS, REPLICATED
+    from ..tasks.exported_labels import exported_labels
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table, levels_of
     from ..warehouse.releases import run_of_revision
+    from ..warehouse.stage_store import WarehouseStore
 
     file = opened(survey)
     if run is not None and (round is not None or revision is not None):
@@ -76,7 +79,12 @@ def export(
         found, warnings = export_table(*stored, table, label, run, replicates, name)
         warn(warnings)
         if path is not None:
-            warn(write_table(found, file.unless_own(path)))
+            words = {}
+            if path.suffix.lower() in LABELLED:
+                store = WarehouseStore(*stored)
+                reading = Run(file, label, store, store)
+                words = exported_labels(reading, table, found.column_names, run, name)
+            warn(write_table(found, file.unless_own(path), words))
             print(f"Wrote {found.num_rows:,} rows to {path}", file=sys.stderr)
         else:
             (write_json if json else write_csv)(found, sys.stdout)

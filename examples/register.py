@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-_FRAME = ["size_class", "staff", "taxed"]
+_FRAME = ["size_class", "staff", "taxed", "industry"]
+_INDUSTRIES = ["11", "12", "21", "221", "222", "23"]
 _ITEMS = ["sales", "in_store", "online"]
 
 
@@ -21,6 +22,7 @@ def registers(rounds: int, shops: int = 3000) -> Iterator[pd.DataFrame]:
     staff, per_head = rng.lognormal(2, 0.7, ever), rng.lognormal(3.5, 0.4, ever)
     taxed = np.ceil(np.ceil(staff) * per_head * other.lognormal(0, 0.2, ever))
     online = other.beta(1, 6, ever)
+    industry = other.choice(_INDUSTRIES, ever, p=[0.3, 0.12, 0.22, 0.1, 0.12, 0.14])
     for now in range(rounds):
         staff *= rng.lognormal(0, 0.05, ever)
         per_head *= rng.lognormal(0.02, 0.08, ever)
@@ -37,6 +39,7 @@ def registers(rounds: int, shops: int = 3000) -> Iterator[pd.DataFrame]:
         )
         table["in_store"] = table["sales"] - table["online"]
         table["size_class"] = np.array(["small", "medium", "large"])[np.digitize(heads, [7, 15])]
+        table["industry"] = industry
         yield table.loc[(opens <= now) & (now < closes)]
 
 

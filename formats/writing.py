@@ -4,9 +4,7 @@ import csv
 import io
 import json
 import os
-import re
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import partial
@@ -16,15 +14,15 @@ from typing import IO
 import pyarrow as pa
 
 from ..errors import InputError
+from ..schemas.wording import Words
 from .arrow import Column, pc, texts
 from .permissions import give_rights, make_folder
+from .statistical_writing import write_statistical
 
 _SHEET_ROWS = 1_048_575
 # After a sign, only what can call a function or a program. So -5 and +47 22 33 stay as they are.
 _FORMULA = r"(?s)^\s*(=|[-+@].*\pL.*[(|!]).*"
-_RESERVED = (
-    "all and by byte double eq float ge gt if in int le long lt ne not or strl to using with"
-)
+LABELLED = (".dta", ".sav")
 
 
 def write_csv(table: pa.Table, stream: IO[str], delimiter: str = ",") -> None:
@@ -45,12 +43,18 @@ def write_json(table: pa.Table, stream: IO[str]) -> None:
     stream.write("\n")
 
 
-def write_table(table: pa.Table, path: Path) -> list[str]:
-    """Write in the format of the extension, and give what the user should be warned of."""
-    if (write := _WRITERS.get(path.suffix.lower())) is None:
+def write_table(table: pa.Table, path: Path, words: Mapping[str, Words] | None = None) -> list[str]:
+    """Write in the format of the extension, and give what the user should be warned of.
+
+    The formats that are ``LABELLED`` get the columns' ``words``.
+    """
+    writers = _WRITERS | {
+        own: partial(write_statistical, own[1:], words=words or {}) for own in LABELLED
+    }
+    if (write := writers.get(path.suffix.lower())) is None:
         raise InputError(
             f"{path.name} does not end in a format that can be written.",
-            hint=f"Use one of {', '.join(_WRITERS)}.",
+            hint=f"Use one of {', '.join(writers)}.",
         )
     table, marked = (
         _without_formulas(table) if path.suffix.lower() in (".csv", ".tsv") else (table, 0)
@@ -156,50 +160,10 @@ def _write_xlsx(table: pa.Table, stream: IO[bytes]) -> None:
                     sheet.write_string(row, column, str(value))
 
 
-def _write_statistical(kind: str, table: pa.Table, stream: IO[bytes]) -> None:
-    """A name that Stata or SPSS would refuse is changed, and kept as the column's label."""
-    import pyreadstat
-
-    taken: set[str] = set()
-    names = [_variable_name(label, taken) for label in table.column_names]
-    # Stata counts a label's characters, but the writer its bytes.
-    limit = 80 if kind == "dta" else 255
-    labels = [
-        label.replace("\0", " ").encode()[:limit].decode(errors="ignore")
-        for label in table.column_names
-    ]
-    write = pyreadstat.write_dta if kind == "dta" else pyreadstat.write_sav
-    with tempfile.TemporaryDirectory() as folder:
-        frame = table.rename_columns(names).to_pandas()
-        try:
-            write(frame, path := Path(folder, f"table.{kind}"), column_labels=labels)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-            raise InputError(
-                f"The table cannot be written as .{kind}.",
-                details=f"  {error}",
-                hint="Use .parquet.",
-            ) from None
-        stream.write(path.read_bytes())
-
-
-def _variable_name(label: str, taken: set[str]) -> str:
-    """A name that both programs take, and that is not among the ``taken`` ones."""
-    name = re.sub(r"\W", "_", label, flags=re.ASCII)[:28].rstrip("_")
-    reserved = name.lower() in _RESERVED.split() or re.match(r"str\d", name)
-    name = stem = name if name[:1].isalpha() and not reserved else f"v{name}"
-    number = len(taken)
-    while name.lower() in taken:
-        name, number = f"{stem[: 31 - len(str(number))]}_{number}", number + 1
-    taken.add(name.lower())
-    return name
-
-
 _WRITERS: dict[str, Callable[[pa.Table, IO[bytes]], None]] = {
     ".csv": _as_text(write_csv),
     ".tsv": _as_text(lambda table, stream: write_csv(table, stream, "\t")),
     ".parquet": _write_parquet,
     ".json": _as_text(write_json),
     ".xlsx": _write_xlsx,
-    ".dta": partial(_write_statistical, "dta"),
-    ".sav": partial(_write_statistical, "sav"),
 }

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Self
 
 from ..schemas.classification import Classification
+from ..schemas.survey.estimation import Estimate
 from ..schemas.wording import Wording, Words
 from ..stages.core.groups import MISSING, in_order
 from ..stages.core.stage import Stage
@@ -18,6 +19,12 @@ def codes_of(columns: Sequence[str], domain: str) -> list[str]:
     found = re.fullmatch(", ".join(f"{re.escape(name)}=(.*?)" for name in columns), domain, re.S)
     assert found is not None
     return list(found.groups())
+
+
+def codes_in(spec: Estimate, domain: str, category: str | None) -> list[tuple[str, str]]:
+    """Each variable that names a row of an estimate, with its code."""
+    found = [] if domain == "all" else [*zip(spec.by, codes_of(spec.by, domain), strict=True)]
+    return found if category is None else [*found, (spec.variable or "", category)]
 
 
 class Codes:

@@ -19,7 +19,7 @@ from ..stages.estimation.estimation_context import Key
 from ..warehouse.releases import numbered, releases_of
 from ..warehouse.run_records import find_run
 from ..warehouse.stage_store import WarehouseStore
-from .domains import Domains, codes_of
+from .domains import Domains, codes_in
 from .figures import Figure, figures_of
 from .number_marks import NumberMarks
 from .phrases import Phrases
@@ -200,9 +200,7 @@ class Edition:
         rows = self.estimates.table("estimates").select(["name", "domain", "category"])
         labels = self.withheld.labels
         for row, unlisted in zip(rows.to_pylist(), labels, strict=True) if labels.any() else ():
-            spec = self.specs[row["name"]]
-            codes = [] if row["domain"] == "all" else codes_of(spec.by, row["domain"])
-            pairs = [*zip(spec.by, codes, strict=False), (spec.variable or "", row["category"])]
+            pairs = codes_in(self.specs[row["name"]], row["domain"], row["category"])
             found[unlisted] |= {(name_key(qualified(n, [FRAME, RETURNS])[1]), c) for n, c in pairs}
         return found[True] - found[False]
 

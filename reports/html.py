@@ -13,7 +13,7 @@ from .phrases import capitalised
 # A longer table is folded away, and left to the workbook in print.
 MOST_ROWS = 70
 # A table with more letters in a row than a phone shows has its cells under each other there.
-_MOST_LETTERS = 52
+_MOST_LETTERS = 45
 
 
 def write_html(document: Document, stream: IO[bytes]) -> None:

@@ -35,13 +35,13 @@ def export_table(
 ) -> tuple[pa.Table, list[str]]:
     """A round's current table, or the one that a run used, with what its user must know."""
     if name not in REPLICATED:
-        stages = _stages_with(path, survey, name, round_label, run_id)
+        stages = stages_with(path, survey, name, round_label, run_id)
         if level:
             raise InputError(f"--level goes with {' and '.join(REPLICATED)}.")
         if (table := exported(name, stages)) is None:
             raise InputError(f"Round {stages[0].round!r} of {survey!r} has no {name}.")
         return table, []
-    (estimates,) = _stages_with(path, survey, "estimates", round_label, run_id)
+    (estimates,) = stages_with(path, survey, "estimates", round_label, run_id)
     table, warnings = REPLICATED[name](estimates, replicates, level or UNITS), []
     if (
         name == "microdata"
@@ -59,13 +59,14 @@ def export_table(
 
 def levels_of(path: Path, survey: str, round_label: str, run_id: int | None) -> list[str]:
     """The levels below the units that a round's estimates have."""
-    (estimates,) = _stages_with(path, survey, "estimates", round_label, run_id)
+    (estimates,) = stages_with(path, survey, "estimates", round_label, run_id)
     return list(estimates.upstream("responses").settings.levels)
 
 
-def _stages_with(
+def stages_with(
     path: Path, survey: str, name: str, round_label: str, run_id: int | None
 ) -> list[Stage]:
+    """The stages that store a table: the round's current ones, or those that a run used."""
     if name not in EXPORTS:
         raise InputError(
             f"There is no table {name!r}.{did_you_mean(name, EXPORTS)}",

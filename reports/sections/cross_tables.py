@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...schemas.survey.estimation import Estimate
 from ..document import Cell, Table
-from ..domains import codes_of
+from ..domains import codes_in
 from ..edition import Edition
 
 _MOST_COLUMNS = 8
@@ -38,14 +38,13 @@ def _cells(edition: Edition, spec: Estimate, names: list[str]) -> dict[tuple[str
     """With the margins that other estimates give, and no others: only those were protected."""
     same = spec.model_dump(exclude={"name", "by"})
     alike = {
-        name: other.by
+        name: other
         for name, other in edition.specs.items()
         if set(other.by) <= set(spec.by) and other.model_dump(exclude={"name", "by"}) == same
     }
     cells: dict[tuple[str, str], Cell] = {}
     for figure in edition.figures.values():
-        if (by := alike.get(figure.name)) is not None:
-            found = [] if figure.domain == "all" else codes_of(by, figure.domain)
-            own = dict(zip(by, found, strict=False))
+        if other := alike.get(figure.name):
+            own = dict(codes_in(other, figure.domain, None))
             cells.setdefault((own.get(names[0], ""), own.get(names[1], "")), figure.flagged)
     return cells

@@ -179,7 +179,17 @@ def weights(edition: Edition) -> Section:
     ]
     table = Table(
         "Weights",
-        ["Step", "Least", "25%", "Median", "75%", "Greatest", "Kish", "Units", "Sum"],
+        [
+            "Step",
+            "Least",
+            "Lower quartile",
+            "Median",
+            "Upper quartile",
+            "Greatest",
+            "Kish",
+            "Units",
+            "Sum",
+        ],
         rows,
         [
             "Each step covers the units that still have a weight after it. Kish is 1 "

@@ -1,10 +1,14 @@
 """The section with the quality indicators."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from ...errors import first_few
+from ...stages.core.groups import MISSING, NOT_ASKED
 from ..document import Cell, Part, Section, Table, number, share
+from ..domains import codes_in
 from ..edition import Edition
 from .results import by_estimate
 from .revisions import revisions
@@ -26,9 +30,21 @@ def quality(edition: Edition) -> Section:
         revisions(edition),
     ]
     warnings = list(dict.fromkeys(text for stage in edition.own_stages for text in stage.warnings))
-    if warnings and not edition.public:
+    if not edition.public and (warnings := [*warnings, *_unlabelled(edition)]):
         parts.append(Part("Warnings", points=warnings))
     return Section("Quality", [part for part in parts if part.tables or part.text or part.points])
+
+
+def _unlabelled(edition: Edition) -> Iterator[str]:
+    """The codes in the tables that their variable's list lacks, such as 1 where it has 01."""
+    found = defaultdict[str, dict[str, None]](dict)
+    for figure in edition.figures.values() if edition.wording.variables else ():
+        for name, code in codes_in(edition.specs[figure.name], figure.domain, figure.category):
+            listed = edition.wording.of(name).shown
+            if listed and code not in listed and code not in (MISSING, NOT_ASKED):
+                found[name][repr(code)] = None
+    for name, codes in found.items():
+        yield f"{name!r} has no label for {first_few([*codes])}, so the tables show the code."
 
 
 def _precision(edition: Edition) -> Table:

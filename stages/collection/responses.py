@@ -136,7 +136,7 @@ def _match(job: Job[ResponsesSettings, ResponsesDetails]) -> Result:
     responded = sum(rates[outcome][0].as_py() for outcome in RESPONDED)
     all_tables = [table for _, own in [*parts.values()][1:] for table in own]
     warnings = [
-        *row_warnings(result),
+        *row_warnings(result, [own for own, _ in parts.values()]),
         *warnings,
         *guesses(screen.variables.within(RETURNS).declared, screen.section, sample, tables),
         *idle_declarations(job.settings, sample, [rows.all.table, *all_tables]),

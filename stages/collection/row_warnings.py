@@ -2,11 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pyarrow as pa
 
 from ...errors import first_few
+from ...schemas.survey.responses import RESPONDED
 from ..core.stage import Json
+from .combined_batches import Stacked
 
 # What to add to a warning, by a part of the rejected rows' reason.
 _REMEDIES = {
@@ -16,10 +20,13 @@ _REMEDIES = {
 }
 
 
-def row_warnings(tables: dict[str, pa.Table]) -> list[str]:
+def row_warnings(tables: dict[str, pa.Table], screened: Iterable[Stacked]) -> list[str]:
+    """A rejected row that has been corrected stays in ``rejects``, but needs no more attention."""
+    corrected = {place for rows in screened for place in _corrected(rows)}
     by_kind: dict[str, list[Json]] = {}
     for row in tables["rejects"].to_pylist():
-        by_kind.setdefault(row["kind"], []).append(row)
+        if (row["file"], row["row"], row["id"], row["reason"]) not in corrected:
+            by_kind.setdefault(row["kind"], []).append(row)
     warnings = []
     for kind, cases in by_kind.items():
         first = cases[0]
@@ -39,6 +46,23 @@ def row_warnings(tables: dict[str, pa.Table]) -> list[str]:
         fate = "were blanked" if action == "blank" else "are kept"
         warnings.append(f"{count:,} value(s) of {name!r} break an edit rule and {fate}.")
     return warnings
+
+
+def _corrected(rows: Stacked) -> Iterator[tuple[str, int, str, str]]:
+    """The file, row, id and reason of each rejected row that a later file has given anew."""
+    found = rows.all
+    lost = np.flatnonzero((found.kind != "") & (found.kind != "duplicate") & (found.unit >= 0))
+    # Valid answers that gave way to others are still told of, since the id may be a slip.
+    rejected = [at for at in lost if not found.kind[at].startswith("superseded")]
+    accepted = np.flatnonzero((found.kind == "") & np.isin(found.unit, found.unit[rejected]))
+    standing = {(found.unit[at], found.member[at], rows.module[at]): at for at in accepted}
+    for at in rejected:
+        own = standing.get((found.unit[at], found.member[at], rows.module[at]))
+        if own is None or rows.batch[own] <= rows.batch[at]:
+            continue
+        # A later refusal or noncontact does not make up for answers that were lost.
+        if found.outcome[own] in RESPONDED or found.outcome[at] not in RESPONDED:
+            yield rows.file[at], int(found.table.rows[at]), found.id[at], found.reason[at]
 
 
 def _is_short(reason: str) -> bool:

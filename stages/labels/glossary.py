@@ -1,6 +1,6 @@
 """The words for any name of a survey: the survey file's, else those of the data's files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from ...errors import InputError, did_you_mean
@@ -20,16 +20,17 @@ _NONE = Words()
 
 
 class Glossary:
-    """That of some ``stages`` of a round, and of the files that they rest on."""
+    """That of some declared ``variables``, and of the files that some ``stages`` rest on."""
 
-    def __init__(self, run: Run, stages: Iterable[Stage]) -> None:
-        self._run, self._survey = run, run.survey
+    def __init__(
+        self, run: Run, stages: Iterable[Stage], variables: Mapping[str, Variable]
+    ) -> None:
+        self._run, self._variables = run, variables
         last = run.store.all(run.round, "publication")[-1:]
         self._stored: Wording = last[0].settings.wording if last else Wording()
         own = [stage for stage in ancestry(stages) if stage.round == run.round]
         self._sources = file_labels(run, own, self._stored)
-        variables = run.survey.variables
-        self._derived = {name_key(name) for name, v in variables.items() if v.is_derived}
+        self._derived = {name_key(n) for n, own in run.survey.variables.items() if own.is_derived}
         self._declared = {name_key(name): self._said(name, v) for name, v in variables.items()}
 
     def of(self, name: str) -> Words:
@@ -64,7 +65,7 @@ class Glossary:
     def check(self) -> None:
         """Refuse words for a variable that does not exist."""
         known = [column for own in self._sources.values() for column in own]
-        for name in self._survey.variables:
+        for name in self._variables:
             if self._declared[name_key(name)].chosen() and not self._exists(name):
                 near = did_you_mean(name.rpartition(".")[2], [*known, *self._derived])
                 raise InputError(
@@ -126,7 +127,7 @@ class Glossary:
 
 def wording_of(run: Run, estimates: Stage) -> Wording:
     """The words for the variables that a report may name."""
-    glossary = Glossary(run, [estimates])
+    glossary = Glossary(run, [estimates], run.survey.variables)
     glossary.check()
     return glossary.wording(_reported_names(run.survey))
 

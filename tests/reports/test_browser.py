@@ -66,31 +66,42 @@ def value(text):
 def test_the_figures_on_the_page_are_those_of_the_warehouse(browser, schools, version):
     page, _ = opened(browser, pages.path(schools, f"report-{version}.html"))
     stored = schools.sql(
-        "SELECT domain, estimate, se, lower, upper, reason FROM estimates e "
+        "SELECT domain, estimate / 1000, se / 1000, lower / 1000, upper / 1000, error_reason, "
+        "reason FROM estimates e "
         "JOIN suppression USING (name, domain) WHERE name = 'enrolment'"
     )
     shown = {row["county"]: row for row in table(page, "enrolment")}
     assert len(shown) == len(stored) == 58 and any(row[-1] for row in stored)
-    for domain, figure, se, lower, upper, reason in stored:
+    heading = "Estimate (thousand students)"
+    for domain, figure, se, lower, upper, error_reason, reason in stored:
         row = shown[domain.removeprefix("county=").replace("all", "All", domain == "all")]
-        if figure is None or (reason and version == "public"):
-            assert (row["Estimate"], row["SE"]) == ("withheld" if reason else "n/a", "")
+        shown_as = "withheld" if reason and version == "public" else "n/a"
+        if figure is None or shown_as == "withheld":
+            assert (row[heading], row["SE"]) == (shown_as, "")
+            continue
+        if error_reason and version == "public":
+            assert value(row[heading]) == pytest.approx(figure, rel=0.005) and row["SE"] == ""
             continue
         # Two digits of the standard error leave at most a twentieth of it.
         near = dict(abs=se / 20, rel=0)
-        assert [value(row["Estimate"]), value(row["SE"])] == pytest.approx([figure, se], **near)
+        assert [value(row[heading]), value(row["SE"])] == pytest.approx([figure, se], **near)
         if lower is not None:
             assert [*map(value, row["95% interval"].split(" to "))] == pytest.approx(
                 [lower, upper], **near
             )
-    overall = schools.sql("SELECT estimate, se FROM estimates WHERE domain = 'all'")
+    overall = schools.sql(
+        "SELECT estimate / k, se / k FROM (SELECT *, if(name = 'enrolment', 1000, 1) AS k "
+        "FROM estimates) WHERE domain = 'all'"
+    )
     cards = [value(text) for text in page.locator(".card .value").all_inner_texts()]
     assert len(cards) == 7 and all(
         any(abs(card - e) <= se / 20 for card in cards) for e, se in overall
     )
-    allocation = {row["Stratum"]: int(row["Sample"]) for row in table(page, "Allocation")}
-    assert allocation == dict(schools.sql("SELECT stratum, n FROM allocation"), All=400)
-    rates = [value(row["Rate"]) for row in table(page, "Response")]
+    allocation = {row["Type of school"][0]: int(row["Sample"]) for row in table(page, "Allocation")}
+    assert allocation == dict(schools.sql("SELECT stratum, n FROM allocation"), A=400)
+    # The table has the codes in their natural order: E, H and M.
+    response = sorted(table(page, "Response"), key=lambda row: row["Type of school"])
+    rates = [value(row["Rate"]) for row in response]
     assert rates == pytest.approx(schools.table("response_rates")["rr2"].tolist(), abs=0.0005)
 
 
@@ -99,6 +110,8 @@ def test_a_report_asks_for_nothing_and_fits_a_phone_and_a_sheet_of_paper(browser
     page, seen = opened(browser, path := pages.path(schools, name), width=360)
     assert [address for address in seen if not address.startswith("data:")] == [path.as_uri()]
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    too_wide = "tables => tables.filter(t => t.scrollWidth > t.clientWidth).map(t => t.ariaLabel)"
+    assert page.locator(".scroll").evaluate_all(too_wide) == []
     widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
     assert len(widths) >= 4 and min(widths) > 0
     page.set_viewport_size({"width": 673, "height": 800})  # A4 less its margins

@@ -289,3 +289,17 @@ def test_take_all_units_are_listed_when_silent_and_can_be_kept_apart(project):
     assert "take_all_apart" not in project.do("run").err
     assert project.table("weights")["weight"].tolist() == pytest.approx([1.5, 1.5, 20, 20])
     project.do("verify")
+
+
+@pytest.mark.slow
+def test_a_rejected_row_is_warned_of_until_a_later_file_corrects_it(project):
+    returns = '[responses]\nfiles = "r*.csv"\noutcome = "result"\n[variables.y]\nmin = 0'
+    given.sample(project, {"w": [2] * 4}, 'weight = "w"', returns, estimate("y"))
+    project.write("r1.csv", "id,result,y\nu00,complete,1\nu01,complete,-2\nu02,complete,-3\n")
+    assert "2 row(s) rejected" in project.do("run").err
+    project.write("r2.csv", "id,result,y\nu01,complete,2\nu02,refusal,\n")
+    assert "1 row(s) rejected" in project.do("run").err
+    project.write("r3.csv", "id,result,y\nu02,complete,3\n")
+    for told in (project.do("run").err, pages.page(project)):
+        assert told.count("row(s) rejected") == told.count("rejected as superseded") == 1
+    assert project.table("rejects")["id"].tolist() == ["u01", "u02", "u02"]
