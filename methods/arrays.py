@@ -16,6 +16,7 @@ Matrix = sparse.csr_array
 # For a matrix with few entries in many rows, on which work then does not grow with the rows.
 Entries = sparse.coo_array
 Columns = TypeVar("Columns", Matrix, Floats)
+Cell = TypeVar("Cell", bound=np.generic)
 
 
 def alike(given: Columns, result: Any) -> Columns:
@@ -39,6 +40,16 @@ def scaled(factor: Floats, matrix: Columns) -> Columns:
 
 def columns_of(matrix: Any) -> int:
     return matrix.shape[1]
+
+
+def rows_at(table: NDArray[Cell], at: Ints) -> NDArray[Cell]:
+    """``table[at]``, several times faster for short rows."""
+    return table.take(at, axis=0)
+
+
+def any_in_row(table: Mask) -> Mask:
+    """``table.any(axis=1)``, several times faster for short rows."""
+    return np.logical_or.reduce(np.ascontiguousarray(table.T), axis=0)
 
 
 def is_rising(values: Ints) -> bool:

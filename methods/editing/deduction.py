@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, quotient
+from ..arrays import Floats, Ints, Mask, any_in_row, quotient, rows_at
 from .linear_rules import DUST, Block, LinearRules, combined
 
 _DIGITS = 15
@@ -18,33 +18,39 @@ def deduce(rules: LinearRules, values: Floats) -> Floats:
     result = values.astype(np.float64)
     for block in rules.blocks():
         x = result.take(block.items, axis=1)
-        sound = ~block.contradictory & ~block.outside(x).any(axis=1)
-        record = np.flatnonzero(sound & np.isnan(x).any(axis=1))
-        passes, tight = _tight_rules(block, record, x)
-        record, tight, gaps = record[passes], tight[passes], np.isnan(x)
-        x[record] = _at_limits(block, record, x[record], tight)
-        case, item = np.nonzero(_candidates(block, x[record], tight | block.rules.equal))
-        x[record[case], item] = _only_values(block, record[case], item, x)
-        record = np.flatnonzero((gaps & ~np.isnan(x)).any(axis=1))
-        # What is rounding in a large sum can be an error in a smaller one.
-        passes = _tight_rules(block, record, x)[0] & ~block.outside(x)[record].any(axis=1)
-        result[np.ix_(record[passes], block.items)] = x[record[passes]]
+        at = np.flatnonzero(any_in_row(np.isnan(x)))
+        record, filled = _deduced(block.among(at), rows_at(x, at))
+        result[np.ix_(at[record], block.items)] = filled
     return result
+
+
+def _deduced(block: Block, x: Floats) -> tuple[Ints, Floats]:
+    """The records in which something can be filled in, and their values then."""
+    record = np.flatnonzero(~block.contradictory & ~any_in_row(block.outside(x)))
+    passes, tight = _tight_rules(block, record, x)
+    record, tight, gaps = record[passes], tight[passes], np.isnan(x)
+    x[record] = limited = _at_limits(block, record, rows_at(x, record), tight)
+    case, item = np.nonzero(_candidates(block, limited, tight | block.rules.equal))
+    x[record[case], item] = _only_values(block, record[case], item, x)
+    record = np.flatnonzero(any_in_row(gaps & ~np.isnan(x)))
+    # What is rounding in a large sum can be an error in a smaller one.
+    passes = _tight_rules(block, record, x)[0] & ~any_in_row(block.outside(x))[record]
+    return record[passes], rows_at(x, record[passes])
 
 
 def _tight_rules(block: Block, record: Ints, values: Floats) -> tuple[Mask, Mask]:
     """Whether each record can pass, and the rules that have no slack in any of its solutions."""
     passes = np.zeros(record.size, dtype=bool)
     tight = np.zeros((record.size, block.rules.equal.size), dtype=bool)
-    for implied in block.implied(record, values, np.isnan(values)[record]):
-        passes[implied.cases] = ~implied.broken.any(axis=1)
+    for implied in block.implied(record, values, np.isnan(rows_at(values, record))):
+        passes[implied.cases] = ~any_in_row(implied.broken)
         tight[implied.cases] = (implied.slack <= DUST * implied.size) @ implied.multipliers > 0
     return passes, tight
 
 
 def _at_limits(block: Block, record: Ints, x: Floats, tight: Mask) -> Floats:
     """Fill in the items that a tight rule holds at a limit, or whose limits coincide."""
-    high, minus_low = np.hsplit(block.limits[record], 2)
+    high, minus_low = np.hsplit(rows_at(block.limits, record), 2)
     at_high, at_low = np.hsplit(tight @ block.reach.T > 0, 2)
     x = np.where(np.isnan(x) & at_low, 0.0 - minus_low, x)
     return np.where(np.isnan(x) & (at_high | (high <= -minus_low)), high + 0.0, x)
@@ -60,7 +66,11 @@ def _candidates(block: Block, x: Floats, exact: Mask) -> Mask:
 
 def _only_values(block: Block, record: Ints, item: Ints, x: Floats) -> Floats:
     """For each record and item, its least value if that is also its greatest, and else NaN."""
-    a, found, free = block.rules.coefficients, np.full(item.size, np.nan), np.isnan(x)[record]
+    a, found, free = (
+        block.rules.coefficients,
+        np.full(item.size, np.nan),
+        np.isnan(rows_at(x, record)),
+    )
     # With the item fixed at 0, an implied rule reads slope * item <= slack.
     free[np.arange(item.size), item] = False
     for implied in block.implied(record, np.nan_to_num(x), free):

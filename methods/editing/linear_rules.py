@@ -1,13 +1,13 @@
 """Linear edit rules, and the rules that they imply when some items are free."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, any_in_row, rows_at
 
 ROUNDING = 1e-9
 # What counts as 0 in a result: far less, so that a small remainder of a large total is not lost.
@@ -86,6 +86,12 @@ class Block:
     limits: Floats
     excluded: Mask
 
+    def among(self, record: Ints) -> "Block":
+        """The same for only some of the records."""
+        rules = replace(self.rules, bounds=rows_at(self.rules.bounds, record))
+        limits, excluded = rows_at(self.limits, record), rows_at(self.excluded, record)
+        return Block(self.items, self.shared, rules, limits, excluded)
+
     @cached_property
     def reach(self) -> Floats:
         """Limits by rules: the multiple of a free item's limit that eliminates it from a rule."""
@@ -95,9 +101,10 @@ class Block:
     def outside(self, values: Floats) -> Mask:
         """The values that are beyond their own limits."""
         signed = np.hstack([values, -values])
-        near = np.nonzero(signed >= self.limits - 3 * ROUNDING * np.abs(signed))
-        x, limit, beyond = signed[near], self.limits[near], np.zeros(signed.shape, dtype=bool)
-        beyond[near] = _broken(limit - x, np.abs(limit) + np.abs(x), self.excluded[near])
+        near = np.flatnonzero(signed >= self.limits - 3 * ROUNDING * np.abs(signed))
+        x, limit, excluded = signed.take(near), self.limits.take(near), self.excluded.take(near)
+        beyond = np.zeros(signed.shape, dtype=bool)
+        beyond.put(near, _broken(limit - x, np.abs(limit) + np.abs(x), excluded))
         return np.logical_or(*np.hsplit(beyond, 2))
 
     @cached_property
@@ -106,7 +113,7 @@ class Block:
         high, minus_low = np.hsplit(self.limits, 2)
         width, strict = high + minus_low, np.logical_or(*np.hsplit(self.excluded, 2))
         size = np.where(np.isinf(width), 0, np.abs(high) + np.abs(minus_low))
-        return np.asarray(_broken(width, size, strict).any(axis=1))
+        return any_in_row(_broken(width, size, strict))
 
     def implied(self, record: Ints, values: Floats, free: Mask) -> Iterator[Implied]:
         """What the fixed items must meet in each case: a ``record`` with a row of ``free``.
@@ -119,35 +126,30 @@ class Block:
         order = np.argsort(pattern, kind="stable")
         for start in range(0, record.size, step):
             chunk = order[start : start + step]
-            own, loose = record[chunk], free[chunk]
-            slack, size, strict, idle = self._slack(own, values[own], loose)
+            own, loose = record[chunk], rows_at(free, chunk)
+            parts = self.among(own)._slack(rows_at(values, own), loose)
             for cases in np.split(np.arange(own.size), np.flatnonzero(np.diff(pattern[chunk])) + 1):
                 columns = self.rules.coefficients[:, self.shared & loose[cases[0]]]
                 if (weights := _eliminate(columns.tobytes(), columns.shape)) is None:
                     continue
                 for at in np.array_split(cases, 1 + cases.size * len(weights) // _CELLS_AT_ONCE):
-                    left = np.where(idle[at] @ weights.T > 0, np.inf, slack[at] @ weights.T)
-                    yield Implied(
-                        chunk[at], weights, left, size[at] @ weights.T, strict[at] @ weights.T > 0
-                    )
+                    slack, size, strict, idle = (rows_at(part, at) @ weights.T for part in parts)
+                    left = np.where(idle > 0, np.inf, slack)
+                    yield Implied(chunk[at], weights, left, size, strict > 0)
 
-    def _slack(self, record: Ints, values: Floats, free: Mask) -> tuple[Floats, Floats, Mask, Mask]:
+    def _slack(self, values: Floats, free: Mask) -> tuple[Floats, Floats, Mask, Mask]:
         """Each rule's slack and size, whether it is strict, and whether it binds nothing.
 
         Free shared items count as 0, and other free items as the limit that suits the rule.
         """
-        a, bounds, limits = (
-            self.rules.coefficients.T,
-            self.rules.bounds[record],
-            self.limits[record],
-        )
+        a, bounds, limits = self.rules.coefficients.T, self.rules.bounds, self.limits
         loose, endless, absent = np.hstack([free, free]), np.isinf(limits), np.isnan(bounds)
         x, ends = np.where(free, 0, values), np.where(loose & ~endless, limits, 0)
         bounds = np.where(absent, 0, bounds)
         return (
             bounds - x @ a + ends @ self.reach,
             np.abs(bounds) + np.abs(x) @ np.abs(a) + np.abs(ends) @ self.reach,
-            self.rules.strict | ((loose & self.excluded[record]) @ self.reach > 0),
+            self.rules.strict | ((loose & self.excluded) @ self.reach > 0),
             absent | ((loose & endless) @ self.reach > 0),
         )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, any_in_row, rows_at
 from .linear_rules import Block, LinearRules, combined
 
 MOST_SETS = 100_000
@@ -33,13 +33,14 @@ def localise(rules: LinearRules, values: Floats, changeable: Mask, ties: Floats)
     for block in rules.blocks():
         x, may = values.take(block.items, axis=1), changeable.take(block.items, axis=1)
         missing, outside = np.isnan(x), block.outside(x)
-        record = np.flatnonzero(~block.contradictory & ~(outside & ~may).any(axis=1))
-        free = (missing | outside)[record]
-        start = _Sets(record, free, may[record] & ~free)
+        record = np.flatnonzero(~block.contradictory & ~any_in_row(outside & ~may))
+        free = rows_at(missing | outside, record)
+        start = _Sets(record, free, rows_at(may, record) & ~free)
         found = _search(block, x, ties.take(block.items, axis=1), start)
         solved = np.zeros(len(values), dtype=bool)
         for sets in found:
-            blank[np.ix_(sets.record, block.items)] = sets.free & ~missing[sets.record]
+            case, item = np.nonzero(sets.free & ~rows_at(missing, sets.record))
+            blank[sets.record[case], block.items[item]] = True
             solved[sets.record] = True
         unsolved |= ~solved
     return Localised(blank, unsolved)
@@ -92,7 +93,7 @@ def _judge(block: Block, values: Floats, sets: _Sets) -> tuple[Mask, Mask, Mask]
     branches, a = np.zeros(sets.free.shape, dtype=bool), block.rules.coefficients
     for implied in block.implied(sets.record, values, sets.free):
         broken = implied.broken
-        fails = broken.any(axis=1)
+        fails = any_in_row(broken)
         judged[implied.cases], passes[implied.cases] = True, ~fails
         if fails.any():
             involved = combined(implied.multipliers, a) != 0
