@@ -200,13 +200,16 @@ class Estimator:
         if parts := [in_rows(own, elements, count) for own, elements in moved if own is not None]:
             z = Matrix(z + Matrix(added(parts)))
         for own, g in filled:
-            left, right = own.imputation.residuals, own.imputation.borrowed(g)
+            if not (right := own.imputation.borrowed(g)).nnz:
+                continue
+            left = own.imputation.residuals
             # Where cells lie within domains, what is lent is as sparse as the values themselves.
             if np.diff(right.indptr)[left.indices].sum() > _FEW_DOMAINS * left.nnz:
                 shifts.append((self._gathered(own.elements, left), right))
-            elif left.nnz and right.nnz:
+            elif left.nnz:
                 z = Matrix(z + self._gathered(own.elements, Matrix(left @ right)))
-        return self._rows.variance.form, z, shifts
+        # A sum has room for the entries of both its terms, and z may be kept for a change.
+        return self._rows.variance.form, z.copy(), shifts
 
     def _gathered(self, elements: Ints, values: Matrix) -> Matrix:
         """Some rows' values, added up for their elements."""

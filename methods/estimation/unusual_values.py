@@ -97,8 +97,11 @@ def _fitted(level: Floats, size: Floats, group: Ints) -> Floats:
         low, high = (
             known[side * size[known] >= np.quantile(side * size[known], 2 / 3)] for side in (-1, 1)
         )
-        if (run := np.median(size[high]) - np.median(size[low])) > 1e-6:
-            slope = np.clip((np.median(level[high]) - np.median(level[low])) / run, 0, 1.5)
+        run, rise = (
+            _middle(np.sort(own[high])) - _middle(np.sort(own[low])) for own in (size, level)
+        )
+        if run > 1e-6:
+            slope = np.clip(rise / run, 0, 1.5)
     trend = slope * np.nan_to_num(size)
     rest, code = level - trend, 2 * group + sized
     own = _medians(rest, code)[code]
@@ -111,9 +114,14 @@ def _limit(departures: Floats) -> float:
 
 
 def _median(values: Floats) -> float:
-    if (known := values[~np.isnan(values)]).size < _FEWEST:
-        return np.nan
-    return float(np.median(known))
+    """Of those that are known, if there are enough."""
+    count = np.count_nonzero(~np.isnan(values))
+    return _middle(np.sort(values)[:count]) if count >= _FEWEST else np.nan
+
+
+def _middle(ordered: Floats) -> float:
+    """The median of sorted values. NumPy sorts faster than it finds a median."""
+    return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
 
 
 def _medians(values: Floats, code: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, quotient, sum_by_group
+from ..arrays import Floats, Ints, Mask, quotient, rows_at, sum_by_group
 from ..weighting.collapsing import Cells
 
 # A cell's regression needs this many donors for each of its terms.
@@ -19,17 +19,17 @@ class CellRegression:
         x = np.nan_to_num(fields) * enough[cells.code, None]
         x -= np.column_stack([self._means(own) for own in x.T])
         size = np.sqrt(np.column_stack([self._sums(own**2) for own in x.T]))
-        self._x = x = quotient(x, size[cells.code], 0.0)
+        self._x = x = quotient(x, rows_at(size, cells.code), 0.0)
         gram = np.array([[self._sums(a * b) for a in x.T] for b in x.T]).transpose(2, 0, 1)
         inverse = np.linalg.pinv(gram, 1e-9, hermitian=True)
-        self._solved = np.einsum("ijk,ik->ij", inverse[cells.code], x)
+        self._solved = np.einsum("ijk,ik->ij", rows_at(inverse, cells.code), x)
         self.leverage: Floats = (self._solved * x).sum(axis=1)
 
     def fitted(self, y: Floats) -> Floats:
         """Each row's value by the regression of the donors' y."""
         mean = self._means(y)
         products = np.column_stack([self._sums(own * (y - mean)) for own in self._x.T])
-        return mean + (self._solved * products.take(self._cells.code, axis=0)).sum(axis=1)
+        return mean + (self._solved * rows_at(products, self._cells.code)).sum(axis=1)
 
     def _sums(self, values: Floats | Mask) -> Floats:
         return sum_by_group(self._cells.code, np.where(self._donor, values, 0), self._cells.count)

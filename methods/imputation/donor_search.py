@@ -1,13 +1,13 @@
 """The choice of a donor for each recipient: its nearest neighbour, or a random draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Floats, Ints, Mask, order_by_group, quotient
+from ..arrays import Floats, Ints, Mask, order_by_group, quotient, rows_at
 
 CANDIDATES = 50
 """How many donors a recipient tries against the edit rules. Stored rounds replay only with 50."""
@@ -77,13 +77,21 @@ def random_donors(pool: Pool, weight: Floats) -> Ints:
 def _nearer_side(pool: Pool, field: Floats, rank: Floats, recipients: Ints) -> Floats:
     """1 if the next donor above is nearer in value than the next below, -1 if not, or else 0."""
     place = pool.cell * (rank.size + 1.0) + rank
-    donors = np.flatnonzero(pool.donor)
-    donors = np.concatenate([[-1], donors[np.argsort(place[donors], kind="stable")], [-1]])
+    donors = _in_order(np.flatnonzero(pool.donor), [pool.cell, rank])
+    donors = np.concatenate([[-1], donors, [-1]])
     after = 1 + np.searchsorted(place[donors[1:-1]], place[recipients])
     above, below = (np.abs(field[donors[at]] - field[recipients]) for at in (after, after - 1))
     sides = donors[[after, after - 1]]
     between = ((sides >= 0) & (pool.cell[sides] == pool.cell[recipients])).all(axis=0)
     return np.where(between & (above > 0), np.sign(below - above), 0)
+
+
+def _in_order(donors: Ints, ranks: Iterable[Floats | Ints]) -> Ints:
+    """Sorted by some columns of whole and half numbers, by the first one first."""
+    for column in reversed(list(ranks)):
+        doubled = (2 * column[donors]).astype(np.intp)
+        donors = donors[order_by_group(doubled, doubled.max(initial=0) + 1)]
+    return donors
 
 
 def _choose(pool: Pool, recipients: Ints, search: _Search) -> Ints:
@@ -216,10 +224,11 @@ class _Points:
 
     def __init__(self, position: Floats, divisor: Floats, donors: Ints) -> None:
         self.position, self.divisor = position, divisor
-        self.donors = donors[np.lexsort(position[donors].T[::-1])]
-        self.first, self.count = _runs(position[self.donors])
+        self.donors = _in_order(donors, position.T)
+        self.first, self.count = _runs(rows_at(position, self.donors))
         self.rows = self.donors[self.first]
-        self.tree = KDTree(position[self.rows] / divisor[self.rows], balanced_tree=False)
+        scaled = rows_at(position, self.rows) / rows_at(divisor, self.rows)
+        self.tree = KDTree(scaled, leafsize=32, compact_nodes=False, balanced_tree=False)
 
     def nearest(
         self, recipients: Ints, uniform: Floats, k: int, width: int

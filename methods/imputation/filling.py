@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Filling:
         imputed = imputation.imputed
         at, size = np.flatnonzero(imputed), imputed.size
         slopes = Entries((np.ones(at.size), (at, at)), shape=(size, size))
-        return cls(imputation, elements, slopes, imputed, np.arange(size))
+        return cls(imputation, elements, slopes, imputed, _every_row(size))
 
     @property
     def is_donated(self) -> bool:
@@ -79,6 +80,14 @@ class Filling:
             copied=None,
             curved=self.curved or curved,
         )
+
+
+@lru_cache(maxsize=4)
+def _every_row(size: int) -> Ints:
+    """One array for all the imputations of a level."""
+    rows = np.arange(size)
+    rows.flags.writeable = False
+    return rows
 
 
 def merged(fillings: Iterable[Filling]) -> tuple[Filling, ...]:

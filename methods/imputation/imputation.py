@@ -170,24 +170,26 @@ class Imputation(ABC):
 
     def _bands_by(self, x: Floats) -> Cells:
         """The cells, cut by x into bands of about equally many donors. Each band has donors."""
-        code = self.cells.code
+        code, cells = self.cells.code, self.cells.count
         order = np.argsort(x)
-        order = order[order_by_group(code[order], self.cells.count)]
-        smaller, before = (
-            np.empty(x.size, dtype=np.intp),
-            np.cumsum(self.donor[order]) - self.donor[order],
-        )
-        new_cell = np.append(True, np.diff(code[order]) != 0)
-        new_value = new_cell | np.append(True, x[order][1:] != x[order][:-1])
-        at_value, at_cell = (np.maximum.accumulate(before * own) for own in (new_value, new_cell))
-        smaller[order] = at_value - at_cell
-        most = np.zeros(self.cells.count, dtype=int)
-        np.maximum.at(most, code[self.donor], smaller[self.donor])
-        count = np.maximum(np.bincount(code[self.donor], minlength=self.cells.count), 1)[code]
-        bands = np.clip(count // _DONORS_IN_A_BAND, 1, _MOST_BANDS)
-        band = np.minimum(smaller, most[code]) * bands // count
-        kept, new = compact(code * _MOST_BANDS + band, self.cells.count * _MOST_BANDS)
-        return Cells(new, [self.cells.joined[own // _MOST_BANDS] for own in kept])
+        order = order[order_by_group(code[order], cells)]
+        band = np.empty(x.size, dtype=np.intp)
+        band[order] = _bands_of_sorted(code[order], x[order], self.donor[order], cells)
+        kept, new = compact(code * _MOST_BANDS + band, cells * _MOST_BANDS)
+        return Cells(new, [self.cells.joined[own] for own in (kept // _MOST_BANDS).tolist()])
 
     def _donor_sums(self, values: Floats | Mask) -> Floats:
         return sum_by_group(self.cells.code, np.where(self.donor, values, 0), self.cells.count)
+
+
+def _bands_of_sorted(cell: Ints, x: Floats, donor: Mask, cells: int) -> Ints:
+    """Each row's band within its cell, for rows in the order of their cells and then of x."""
+    of_donors = cell[donor]
+    donors = np.bincount(of_donors, minlength=cells)
+    new_value = np.append(True, (cell[1:] != cell[:-1]) | (x[1:] != x[:-1]))
+    before = np.maximum.accumulate((np.cumsum(donor) - donor) * new_value)
+    smaller = before - (np.cumsum(donors) - donors)[cell]
+    most = np.zeros(cells, dtype=np.intp)
+    np.maximum.at(most, of_donors, smaller[donor])
+    bands = np.clip(donors // _DONORS_IN_A_BAND, 1, _MOST_BANDS)
+    return np.minimum(smaller, most[cell]) * bands[cell] // np.maximum(donors, 1)[cell]

@@ -68,8 +68,14 @@ class Gaps:
     @cached_property
     def y(self) -> Floats:
         """The values that were given. A code counts as 0, until a category is asked for."""
-        amounts = self.start.variable.holds_numbers
-        return np.where(self.given, self.start.numbers if amounts else 0, np.nan)
+        if not self.start.variable.holds_numbers:
+            return np.where(self.given, 0, np.nan)
+        numbers = self.start.numbers
+        return (
+            numbers
+            if np.isnan(numbers[~self.given]).all()
+            else np.where(self.given, numbers, np.nan)
+        )
 
     @property
     def weight(self) -> Floats:

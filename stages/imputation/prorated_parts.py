@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...methods.arrays import Floats, Mask, quotient
+from ...methods.arrays import Floats, Mask, any_in_row, quotient, rows_at
 from ...methods.editing.prorating import Prorated, prorate
 from ...methods.imputation.filling import Filling, merged
 from ..dataset.level import Columns, Level
@@ -32,7 +32,9 @@ def prorated_parts(own: Sum, final: Columns, parts: Sequence[TypedColumn]) -> li
     """
     total = Level(final, parts[0].level)[own.total]
     values, imputed, found = _prorate(total, parts)
-    factor, together = found.factor, np.nansum(values * imputed, axis=1)
+    factor, together = found.factor, np.zeros(len(values))
+    scaled = np.flatnonzero(factor != 1)
+    together[scaled] = np.nansum(values[scaled] * imputed[scaled], axis=1)
     result = []
     for at, part in enumerate(parts):
         if not (rows := imputed[:, at] & (factor != 1)).any():
@@ -58,8 +60,9 @@ def _resting_on(column: TypedColumn, fillings: Sequence[Filling]) -> TypedColumn
 def _prorate(total: TypedColumn, parts: Sequence[TypedColumn]) -> tuple[Floats, Mask, Prorated]:
     values = np.column_stack([part.numbers for part in parts])
     imputed = np.column_stack([part.has_status(Status.IMPUTED) for part in parts])
-    at = np.flatnonzero(imputed.any(axis=1) | total.has_status(Status.IMPUTED))
-    own = prorate(values[at], total.among_asked.values[at], imputed[at], (0, np.inf), False)
+    at = np.flatnonzero(any_in_row(imputed) | total.has_status(Status.IMPUTED))
+    totals = total.among_asked.values[at]
+    own = prorate(rows_at(values, at), totals, rows_at(imputed, at), (0, np.inf), False)
     found = Prorated(values.copy(), np.ones(len(values)), np.zeros(len(values), dtype=bool))
     found.values[at], found.factor[at], found.refused[at] = own.values, own.factor, own.refused
     return values, imputed, found
