@@ -11,15 +11,14 @@ import numpy as np
 from ...errors import InputError, first_few
 from ...formats.arrow import pc
 from ...formats.numbers import read_numbers
-from ...formats.reading import InputFile, read_table
-from ...formats.request import Request
+from ...formats.reading import InputFile
 from ...formats.table import TextTable
 from ...methods.arrays import Floats, Ints, positions_by_group
 from ...schemas.survey.design import GivenSample
 from ...schemas.survey.fields import Section
-from ...schemas.survey.reading import Reading
 from ..core.groups import group, places
 from ..core.hashing import hash_of
+from .side_tables import read_side_table
 
 MOST_PAIRS = 2_500_000
 _PAIR = np.dtype([("i", "<i4"), ("j", "<i4"), ("p", "<f8")])
@@ -61,15 +60,7 @@ class Joint(Section):
 
 def read_joint(section: GivenSample, warn: Callable[[str], None], file: InputFile) -> Joint:
     name = section.psu or section.id or ""
-    reading = Reading(encoding=section.encoding, decimal=section.decimal, rename=section.rename)
-    try:
-        table = read_table(file, Request(reading, [name]))
-    except InputError as error:
-        raise InputError(str(error), details=error.details, hint=_HINT) from None
-    if table.broken:
-        raise InputError(f"{file.name}: row {table.broken[0].row} {table.broken[0].reason}.")
-    for warning in table.warnings:
-        warn(warning)
+    table = read_side_table(section, warn, file, [name], _HINT)
     if of_sas := bool(table.find("JtProb_1") or table.find("JtSelectionProb")):
         table.require([name, *section.strata])
         # With clusters, each of their rows repeats the figures.

@@ -7,14 +7,13 @@ import numpy as np
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import texts
 from ...formats.numbers import open_cases, read_numbers
-from ...formats.reading import InputFile, read_table
-from ...formats.request import Request
+from ...formats.reading import InputFile
 from ...formats.spellings import spelling_key
 from ...formats.table import TextTable
 from ...schemas.survey.design import GivenSample
 from ...schemas.survey.fields import name_key
-from ...schemas.survey.reading import Reading
 from ..core.groups import group
+from .side_tables import read_side_table
 
 _HINT = "The file of stratum_sizes holds one table, with a row for each stratum and no other."
 
@@ -24,11 +23,7 @@ def read_stratum_sizes(
 ) -> list[list[str]]:
     """A row for each stratum: its codes, then its size."""
     names = [*section.strata, str(section.population_size[0])]
-    reading = Reading(encoding=section.encoding, decimal=section.decimal, rename=section.rename)
-    try:
-        table = read_table(file, Request(reading, names))
-    except InputError as error:
-        raise InputError(str(error), details=error.details, hint=_HINT) from None
+    table = read_side_table(section, warn, file, names, _HINT)
     table.require(names)
     written = table.column(names[-1]).to_pylist()
     if not section.decimal and (doubtful := open_cases(written)):
@@ -38,15 +33,9 @@ def read_stratum_sizes(
             hint='Set sample.decimal = "." or ",".',
         )
     sizes = read_numbers(table, names[-1])
-    bad = [
-        *table.rows[~np.isfinite(sizes) | (sizes != np.round(sizes))],
-        *(b.row for b in table.broken),
-    ]
-    if bad:
+    if (bad := table.rows[~np.isfinite(sizes) | (sizes != np.round(sizes))]).size:
         rows = first_few([*map(str, bad)])
         raise InputError(f"{file.name} has no whole number in row {rows}.", hint=_HINT)
-    for warning in table.warnings:
-        warn(warning)
     columns = [table.column(name).to_pylist() for name in section.strata]
     return sorted(map(list, zip(*columns, (f"{size:.0f}" for size in sizes), strict=True)))
 

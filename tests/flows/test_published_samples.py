@@ -44,6 +44,12 @@ def test_stratum_sizes_may_come_in_a_file(project):
         project.do("verify")
 
 
+def test_a_broken_row_of_the_stratum_sizes_is_refused(project):
+    project.write("strata.csv", lines("h,N", "a,40", "b,10,5", "c,7"))
+    keys = 'strata = "h"\npopulation_size = "N"\nstratum_sizes = "strata.csv"'
+    assert "strata.csv: row 3" in given.sample(project, COLUMNS, keys).refused("draw")
+
+
 CROSSED = ["h,name,sex,total", "a,North,f,10", "a,North,m,20", "b,South,f,30", "b,South,m,60"]
 
 
