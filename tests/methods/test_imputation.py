@@ -1,9 +1,10 @@
-"""The variance of ratio imputation for skewed variables, by simulation."""
+"""The models behind imputation, and the variance of ratio imputation for skewed variables."""
 
 import numpy as np
 import pytest
 
 from samplewright.methods.arrays import Entries
+from samplewright.methods.imputation.cell_regression import MatchingFields
 from samplewright.methods.imputation.ratio import RatioImputation
 from samplewright.methods.weighting.collapsing import Cells
 
@@ -42,3 +43,14 @@ def test_a_donor_lends_the_residual_that_it_would_have_if_left_out():
     left_out = y[:4] - x[:4] * (y[:4].sum() - y[:4]) / (x[:4].sum() - x[:4])
     np.testing.assert_allclose(lent / left_out, lent[0] / left_out[0])
     assert 0.75 < lent[0] / left_out[0] < 1
+
+
+def test_linked_items_are_each_regressed_on_their_own_donors():
+    rng, rows = np.random.default_rng(0), np.arange(60)
+    fields, y, cells = rng.random((60, 2)), rng.random(60), Cells(rows % 2, [[0], [1]])
+    matching, terms = MatchingFields(fields, cells, 0 * rows), np.c_[np.ones(60), fields]
+    for donor in (rows < 40, rows > 10):
+        fitted = matching.regression(donor).fitted(np.where(donor, y, np.nan))
+        for cell in (cells.code == 0, cells.code == 1):
+            slopes = np.linalg.lstsq(terms[donor & cell], y[donor & cell])[0]
+            np.testing.assert_allclose(fitted[cell], terms[cell] @ slopes)

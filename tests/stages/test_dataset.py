@@ -2,12 +2,14 @@
 
 import given
 import numpy as np
+import pyarrow as pa
 import pytest
 from project import estimate
 
 from samplewright.flows import steps
 from samplewright.schemas.survey.file import SurveyFile
 from samplewright.stages.core.run import Run
+from samplewright.stages.dataset.patched_text import PatchedText
 from samplewright.stages.dataset.typed_column import Status
 from samplewright.stages.estimation.microdata import microdata
 from samplewright.stages.imputation.imputation import impute
@@ -79,3 +81,11 @@ def test_microdata_imputes_a_column_that_the_survey_file_spells_otherwise(projec
     table = microdata(run.current("estimates"), 0)
     assert table["pay"].to_pylist() == pytest.approx([9, 10, 13, 20])
     assert table["pay_imputed"].to_pylist() == [0, 0, 1, 0]
+
+
+def test_the_last_patch_of_a_row_counts():
+    text = PatchedText(pa.chunked_array([["a", "b"], ["c", "d"]]))
+    text = text.patched(np.array([2, 0, 2]), pa.array(["x", "y", "z"]))
+    later = text.patched(np.array([0]), pa.array([""]))
+    assert text.whole().to_pylist() == ["y", "b", "z", "d"]
+    assert later.take(np.array([3, 0, 2])).to_pylist() == ["d", "", "z"]
