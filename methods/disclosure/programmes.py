@@ -1,112 +1,101 @@
-"""The linear programmes of cell suppression, solved by HiGHS.
-
-Both look for a deviation: a change to the atoms that leaves none below 0 and moves no published
-cell. An outsider cannot tell the true table from the one that deviates, so a deviation that moves
-a cell far enough proves that cell safe (Cox 1995; Fischetti and Salazar 2000).
-"""
-
-from dataclasses import dataclass
+"""The linear programmes that look for deviations, solved by HiGHS."""
 
 import numpy as np
 from scipy import optimize, sparse
 
 from ...errors import InputError
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, sum_by_group
+from .deviations import SPAN, Demands, Deviation, Limits
 from .tables import unknown_atoms
 
-# HiGHS works to 1e-7 of a programme's unit, so demands in one programme differ by at most this
-# factor, and nothing falls by more than this many units.
-_SPAN = 100.0
-_TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class Demands:
-    """Sums of atoms that must be able to move by ``shift``, upwards or downwards."""
-
-    sums: Matrix
-    shift: Floats
+# What it costs to move an atom, so that a deviation moves no more of them than it must.
+_SLIGHT = 1e-3
 
 
 class Programmes:
-    """``cells`` has a row of atoms for each cell. Atoms and cells can fall by their ``room``."""
+    """It counts its ``audits`` and the ``audited_atoms``, as a measure of its work."""
 
-    def __init__(self, cells: Matrix, atom_room: Floats, cell_room: Floats) -> None:
-        self._cells, self._atom_room, self._cell_room = cells, atom_room, cell_room
-        self.audits = 0
-        self._limited = cell_room < (cells @ atom_room) * (1 - 1e-12)
+    def __init__(self, limits: Limits) -> None:
+        self._limits, self.audits, self.audited_atoms = limits, 0, 0
+        # Their sums tell sets of atoms apart.
+        self._marks = np.random.default_rng(0).random(limits.atom_room.size)
 
-    def cheapest(self, demands: Demands, k: int, hidden: Mask, cost: Floats) -> Mask:
-        """The cells that move in the cheapest deviation that meets demand k.
-
-        A cell that can take only part of the shift costs as much as if it took all of it.
-        """
-        unit = abs(demands.shift[k])
-        count, atoms = hidden.size, self._atom_room.size
-        room = np.minimum(self._cell_room / unit, _SPAN)
-        price = np.where(hidden, 1e-3, cost)
-        falling = np.where(hidden, price, price / np.clip(room, 1e-3, 1))
-        identity = sparse.eye_array(count)
-        target = demands.sums[[k]] * np.sign(demands.shift[k])
-        matrix = sparse.block_array([[self._cells, -identity, identity], [target, None, None]])
-        wanted = np.append(np.zeros(count), 1.0)
+    def cheapest(self, demands: Demands, k: int, atoms: Ints, price: Floats) -> Deviation:
+        """The deviation among some atoms that meets demand k at the least price of moved cells."""
+        unit, count = abs(demands.shift[k]), atoms.size
+        rows, prices, reach = self._priced_rows(atoms, self._limits.for_rows(price, 0), unit)
+        target = np.isin(atoms, demands.atoms(k)) * np.sign(demands.shift[k])
+        moves, size = sparse.vstack([rows, Matrix(target[np.newaxis])]), prices.size // 2
+        identity = sparse.eye_array(size + 1, size, format="csr")
+        wanted = np.append(np.zeros(size), 1.0)
         x = _solve(
-            np.concatenate([np.zeros(atoms), price, falling]),
-            optimize.LinearConstraint(matrix, wanted, wanted),  # type: ignore[arg-type]
-            np.append(-np.minimum(self._atom_room / unit, _SPAN), np.zeros(2 * count)),
-            np.append(np.full(atoms + count, np.inf), room),
+            np.append(np.full(2 * count, _SLIGHT), prices),
+            (sparse.hstack([moves, -moves, -identity, identity]), wanted, wanted),
+            (0, np.concatenate([np.full(count, np.inf), self._room(atoms, unit), reach])),
+            presolve=False,
         )
-        return np.abs(self._cells @ x[:atoms]) > _TOLERANCE / 100
+        return self._limits.deviation(atoms, x[:count] - x[count : 2 * count], unit)
 
-    def audit(self, demands: Demands, which: Ints, hidden: Mask) -> dict[int, Mask]:
-        """For each of these demands that is proved to be met, the cells that move in its proof.
+    def audit(self, demands: Demands, which: Ints, hidden: Mask) -> dict[int, Deviation]:
+        """A proof for each of these demands that is found to be met.
 
         One programme tries many demands at once, so some may be left that are met. Of a single
         demand the answer is final.
         """
-        proofs, free = {}, np.flatnonzero(unknown_atoms(self._cells, hidden))
+        proofs, free = {}, np.flatnonzero(unknown_atoms(self._limits.cells, hidden))
         shift = demands.shift[which]
-        kind = 2 * np.floor(np.log(np.abs(shift)) / np.log(_SPAN)) + (shift > 0)
+        kind = 2 * np.floor(np.log(np.abs(shift)) / np.log(SPAN)) + (shift > 0)
         for group in np.unique(kind) if free.size else ():
             left = which[kind == group]
             while left.size:
-                met, moved = self._deviate(demands, left, hidden, free)
-                proofs |= dict.fromkeys(left[met].tolist(), moved)
+                found = self._furthest(demands, left, free, hidden)
+                met = found.meets(demands)[left] & hidden[found.moved].all()
+                proofs |= dict.fromkeys(left[met].tolist(), found)
                 left = left[~met] if met.any() else left[:0]
         return proofs
 
-    def _deviate(
-        self, demands: Demands, which: Ints, hidden: Mask, free: Ints
-    ) -> tuple[Mask, Mask]:
-        """The deviation that goes furthest towards all of the demands, and those that it meets."""
-        self.audits += 1
-        unit = np.abs(demands.shift[which]).max()
-        cells = Matrix(self._cells[:, free])
-        bound = np.flatnonzero((np.diff(cells.indptr) > 0) & (~hidden | self._limited))
-        low = np.where(hidden, -self._cell_room / unit, 0)[bound]
-        high = np.where(hidden, np.inf, 0)[bound]
-        progress = Matrix(
-            sparse.diags_array(unit / demands.shift[which]) @ demands.sums[which][:, free]
-        )
-        matrix = sparse.block_array(
-            [[cells[bound], None], [progress, -sparse.eye_array(which.size)]]
-        )
+    def _priced_rows(
+        self, atoms: Ints, price: Floats, unit: float
+    ) -> tuple[Matrix, Floats, Floats]:
+        """The rows that bear on some atoms, with the price and reach of their rises and falls.
+
+        Rows that are the same among these atoms become one. A cell that can take only part of
+        the shift costs as much as if it took all of it.
+        """
+        limits, part = self._limits, Matrix(self._limits.of_atoms[atoms].T)
+        rows = np.flatnonzero((np.diff(part.indptr) > 0) & ((price > 0) | limits.binding))
+        _, first, same = np.unique((part @ self._marks[atoms])[rows], True, True)
+        fall = np.minimum(-limits.low[rows] / unit, SPAN)
+        side, reach = np.append(same, first.size + same), np.full(2 * first.size, np.inf)
+        np.minimum.at(reach, side, np.append(limits.high[rows] / unit, fall))
+        prices = np.append(price[rows], price[rows] / np.clip(fall, 1e-3, 1))
+        return Matrix(part[rows[first]]), sum_by_group(side, prices, reach.size), reach
+
+    def _furthest(self, demands: Demands, which: Ints, atoms: Ints, hidden: Mask) -> Deviation:
+        """The deviation that goes furthest towards all of some demands."""
+        self.audits, self.audited_atoms = self.audits + 1, self.audited_atoms + atoms.size
+        limits, unit = self._limits, np.abs(demands.shift[which]).max()
+        part, free = Matrix(limits.of_atoms[atoms].T), limits.for_rows(hidden, True)
+        rows = np.flatnonzero((np.diff(part.indptr) > 0) & (~free | limits.binding))
+        low, high = (np.where(free, own / unit, 0)[rows] for own in (limits.low, limits.high))
+        progress = sparse.diags_array(unit / demands.shift[which]) @ demands.sums[which][:, atoms]
+        matrix = sparse.block_array([[part[rows], None], [progress, -sparse.eye_array(which.size)]])
         some, many = np.ones(which.size), np.full(which.size, np.inf)
         x = _solve(
-            np.append(np.zeros(free.size), -some),
-            optimize.LinearConstraint(matrix, np.append(low, 0 * some), np.append(high, many)),  # type: ignore[arg-type]
-            np.append(-np.minimum(self._atom_room[free] / unit, _SPAN), -many),
-            np.append(np.full(free.size, np.inf), some),
-        )[: free.size]
-        moved = np.abs(cells @ x) > _TOLERANCE / 100
-        return (progress @ x >= 1 - 10 * _TOLERANCE) & ~(moved & ~hidden).any(), moved
+            np.append(np.zeros(atoms.size), -some),
+            (matrix, np.append(low, 0 * some), np.append(high, many)),
+            (np.append(-self._room(atoms, unit), -many), np.append(atoms + np.inf, some)),
+        )
+        return limits.deviation(atoms, x[: atoms.size], unit)
+
+    def _room(self, atoms: Ints, unit: float) -> Floats:
+        return np.minimum(self._limits.atom_room[atoms] / unit, SPAN)
 
 
-def _solve(
-    cost: Floats, constraint: optimize.LinearConstraint, low: Floats, high: Floats
-) -> Floats:
+def _solve(cost: Floats, constraint: tuple, bounds: tuple, *, presolve: bool = True) -> Floats:
     """The optimal solution. Anything less proves no cell safe, so it is refused."""
-    result = optimize.milp(cost, constraints=constraint, bounds=optimize.Bounds(low, high))  # type: ignore[arg-type]
+    options = {"presolve": presolve}
+    result = optimize.milp(cost, constraints=constraint, bounds=bounds, options=options)
     if result.status != 0:
         raise InputError(
             "The figures to withhold could not be chosen, so there is no public version. "
@@ -114,4 +103,4 @@ def _solve(
             details=f"  A linear programme of cell suppression failed: {result.message}",
             hint="Publish fewer or coarser domains, and run `samplewright estimate SURVEY` again.",
         )
-    return result.x
+    return np.clip(result.x, *bounds)

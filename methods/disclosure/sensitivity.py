@@ -10,11 +10,26 @@ from ..arrays import Floats, Ints, Mask, Matrix, quotient, sum_by_group
 
 @dataclass(frozen=True)
 class Rules:
-    """``p`` and ``margin`` are shares: of the largest contribution, and of a cell's value."""
+    """``p`` and ``margin`` are shares: of the largest contribution, and of a cell's value.
+
+    ``dominance`` has the (n, k) rules, in which k is a share too.
+    """
 
     min_contributors: int
     p: float
     margin: float
+    dominance: Sequence[tuple[int, float]] = ()
+
+    @property
+    def fewest(self) -> int:
+        """Fewer contributors than this cannot pass all the rules."""
+        return max(self.min_contributors, 3 * (self.p > 0), *(n + 1 for n, _ in self.dominance))
+
+    def for_squares(self) -> "Rules":
+        """The rules under which a sum of squares tells no more than these let a sum tell."""
+        dominance = [(n, k**2) for n, k in self.dominance]
+        p, margin = ((1 + share) ** 2 - 1 for share in (self.p, self.margin))
+        return Rules(self.min_contributors, p, margin, dominance)
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,17 @@ class Records:
     reported: Mask
     harmless: Mask
     are_counted: bool = False
+
+    @staticmethod
+    def joined(parts: Sequence["Records"]) -> "Records":
+        columns = zip(*(own._columns() for own in parts), strict=True)
+        return Records(*map(np.concatenate, columns), are_counted=parts[0].are_counted)
+
+    def take(self, at: Mask) -> "Records":
+        return Records(*(own[at] for own in self._columns()), are_counted=self.are_counted)
+
+    def _columns(self) -> tuple[np.ndarray, ...]:
+        return self.amount, self.contributor, self.reported, self.harmless
 
 
 @dataclass(frozen=True)
@@ -76,8 +102,8 @@ class Contributions:
         self._typical = float(np.median(amount[amount > 0])) if amount.any() else 1.0
 
     def assess(self, cells: Matrix) -> Assessment:
-        """The threshold rule and the p% rule (Hundepool et al. 2012, section 4.2)."""
-        least, p, margin = self._rules.min_contributors, self._rules.p, self._rules.margin
+        """The threshold, p% and (n, k) rules (Hundepool et al. 2012, section 4.2)."""
+        least, margin = self._rules.min_contributors, self._rules.margin
         value, records = cells @ self.value, cells @ self._records
         amounts = [Matrix(cells @ own) for own in self._amounts]
         nonzero = np.diff(amounts[-1].indptr)
@@ -87,8 +113,8 @@ class Contributions:
         contributors = np.where(nonzero > 0, nonzero, reporting)
         few = (records > 0) & (contributors < least) & (least > 1)
 
-        shortfall = value * np.max([_lacking(own, p) for own in amounts], axis=0)
-        dominated = (shortfall > 1e-12 * value) & self._can_dominate & (p > 0)
+        shortfall = value * np.max([_lacking(own, self._rules) for own in amounts], axis=0)
+        dominated = (shortfall > 1e-12 * value) & self._can_dominate
         need = np.maximum(margin * np.where(value > 0, value, self._typical), shortfall * dominated)
         room, above, below = value, need, np.minimum(need, 0.99 * value)
         if self._counted:
@@ -101,20 +127,26 @@ class Contributions:
         return Assessment(value, room, contributors, few, dominated, above, below)
 
 
-def _lacking(amounts: Matrix, p: float) -> Floats:
-    """By what share of each cell the contributions beyond the two largest fall short."""
-    total, (largest, second) = amounts.sum(axis=1), _two_largest(amounts)
-    return quotient(p * largest - (total - largest - second), total, 0.0)
+def _lacking(amounts: Matrix, rules: Rules) -> Floats:
+    """By what share each cell would have to grow to pass the p% rule and the (n, k) rules."""
+    total = amounts.sum(axis=1)
+    top = _sums_of_largest(amounts, {1, 2, *(n for n, _ in rules.dominance)})
+    needed = [top[2] + rules.p * top[1], *(top[n] / k for n, k in rules.dominance)]
+    return quotient(np.max(needed, axis=0) - total, total, 0.0)
 
 
-def _two_largest(amounts: Matrix) -> tuple[Floats, Floats]:
-    rows = amounts.indptr.size - 1
-    row = np.repeat(np.arange(rows), np.diff(amounts.indptr))
-    largest, second = np.zeros((2, rows))
-    np.maximum.at(largest, row, amounts.data)
-    top = amounts.data == largest[row]
-    np.maximum.at(second, row[~top], amounts.data[~top])
-    return largest, np.where(sum_by_group(row, top, rows) > 1, largest, second)
+def _sums_of_largest(amounts: Matrix, counts: set[int]) -> dict[int, Floats]:
+    """For each count n, the sum of each row's n largest entries."""
+    sizes, left = np.diff(amounts.indptr), amounts.data.copy()
+    filled = np.flatnonzero(sizes)
+    starts, row = amounts.indptr[filled], np.repeat(np.arange(filled.size), sizes[filled])
+    sums = [np.zeros(sizes.size)]
+    for _ in range(min(max(counts), sizes.max(initial=0))):
+        largest = np.maximum.reduceat(left, starts)
+        at = np.flatnonzero(left == largest[row])
+        left[at[np.searchsorted(at, starts)]] = 0
+        sums.append(sums[-1] + np.bincount(filled, largest, sizes.size))
+    return {n: sums[min(n, len(sums) - 1)] for n in counts}
 
 
 def too_small(respondents: Sequence[int], least: int) -> Mask:

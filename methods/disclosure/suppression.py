@@ -1,168 +1,183 @@
 """Secondary suppression: further cells withheld, until no sensitive sum is closely bounded."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix, diagonal
-from .sensitivity import Contributions, Records, Rules
-from .tables import Linked
+from ..arrays import Floats, Mask, Matrix
+from .deviations import Demands, Deviation, Limits
+from .neighbourhood import neighbourhood
+from .sensitive_sums import SensitiveSums
+from .sensitivity import Contributions, Rules
+from .variables import Variables
 
 if TYPE_CHECKING:
-    from .programmes import Demands, Programmes
+    from .programmes import Programmes
 
 # The overall figure is the last to be given up.
 _OVERALL = 1000.0
 _KNOWN = 1e8
-# The search for needless cells stops after this many programmes. Stopping costs no safety.
-_MOST_AUDITS = 400
+# The search for needless cells stops after so many programmes, or so many atoms in them.
+# Stopping costs no safety.
+_MOST_AUDITS, _MOST_ATOMS = 400, 250_000
+
+Proofs = dict[int, Deviation]
 
 
 class Suppression:
-    """The linked tables of one variable. ``cells`` says which of their cells are sensitive."""
+    """The linked tables of some variables. ``cells`` says which of their cells are sensitive."""
 
-    def __init__(self, tables: Linked, records: Records, rules: Rules) -> None:
-        self._tables = tables
-        self._contributions = Contributions(records, tables.atom, tables.atoms, rules)
-        self.cells = self._contributions.assess(tables.cells)
-        self._sums: dict[bytes, tuple[Ints, float, float]] = {}
-        self._chosen_for: dict[int, int] = {}
-        self._known = np.zeros(self.cells.value.size, dtype=bool)
+    def __init__(self, variables: Variables, rules: Rules) -> None:
+        self._variables = variables
+        self._contributions = Contributions(
+            variables.records, variables.atom, variables.atoms, rules
+        )
+        self.cells = self._contributions.assess(variables.cells)
+        self.was_cut_short = False
 
-    def choose(self, kept_back: Mask, known: Mask) -> Mask:
+    def choose(self, kept_back: Mask, known: Mask, is_late: Callable[[], bool]) -> Mask:
         """The cells to withhold, among them the sensitive ones and those already ``kept_back``.
 
         Withholding a cell that is already ``known`` protects nothing, so it is the last resort.
+        Once it ``is_late``, whole tables are withheld in place of single cells.
         """
-        fixed, self._known = self.cells.sensitive | kept_back, known
-        hidden, proofs = fixed.copy(), {}
-        self._start()
-        self._protect(hidden, proofs)
-        self._release(hidden, proofs, fixed)
-        self._protect(hidden, proofs)
-        return hidden
+        fixed = self.cells.sensitive | kept_back
+        search = _Search(self, fixed.copy(), self._cost + _KNOWN * known, is_late)
+        if search.protect():
+            search.release(fixed)
+            return search.hidden
+        self.was_cut_short = True
+        return self._with_whole_tables(search.hidden, known)
 
     def exposed(self, hidden: Mask) -> int:
         """The audit: in how many ways a sensitive sum can be bounded more closely than it may."""
-        self._start()
-        self._add_remainders(hidden)
-        if not self._sums:
-            return 0
-        demands = self._demands()
-        which = np.arange(demands.shift.size)
-        proofs = self._programmes.audit(demands, which, hidden)
+        sums = self.sensitive_sums()
+        sums.add_remainders(hidden)
+        demands, which = sums.demands, np.arange(sums.demands.shift.size)
+        proofs = self.programmes.audit(demands, which, hidden) if which.size else {}
         left = [which[k : k + 1] for k in which if k not in proofs]
-        return sum(not self._programmes.audit(demands, one, hidden) for one in left)
+        return sum(not self.programmes.audit(demands, one, hidden) for one in left)
 
-    def _protect(self, hidden: Mask, proofs: dict[int, Mask]) -> None:
-        """Meet the demands, largest first. What that withholds may leave a sensitive remainder."""
-        if not self._sums:
-            self._add_remainders(hidden)
-        while self._sums:
-            demands = self._demands()
-            left = [
-                k
-                for k in np.argsort(-np.abs(demands.shift), kind="stable").tolist()
-                if k not in proofs
-            ]
-            while left:
-                proofs |= self._programmes.audit(demands, np.array(left), hidden)
-                left = [k for k in left if k not in proofs]
-                for k in left[: max(len(left) // 4, 4)]:
-                    proofs[k] = self._programmes.cheapest(demands, k, hidden, self._cost)
-                    for cell in np.flatnonzero(proofs[k] & ~hidden):
-                        self._chosen_for[int(cell)] = k
-                    hidden |= proofs[k]
-                left = [k for k in left if k not in proofs]
-            if not self._add_remainders(hidden):
-                return
+    def sensitive_sums(self) -> SensitiveSums:
+        return SensitiveSums(self._variables, self._contributions, self.cells.sensitive)
 
-    def _release(self, hidden: Mask, proofs: dict[int, Mask], fixed: Mask) -> None:
-        """Publish again each cell that later choices have made needless, the dearest first."""
-        chosen = np.flatnonzero(hidden & ~fixed)
-        if chosen.size == 0:
-            return
-        demands, limit = self._demands(), self._programmes.audits + _MOST_AUDITS
-        for cell in chosen[np.argsort(-self._cost[chosen], kind="stable")].tolist():
-            users = [k for k, moved in proofs.items() if moved[cell]]
-            if users and self._programmes.audits > limit:
-                continue
-            hidden[cell] = False
-            others = self._proved(demands, self._chosen_for[cell], users, hidden) if users else {}
-            hidden[cell] = others is None
-            proofs |= others or {}
-
-    def _proved(
-        self, demands: "Demands", first: int, which: list[int], hidden: Mask
-    ) -> dict[int, Mask] | None:
-        """New proofs for all of these demands, or None. The ``first`` is the likeliest to fail."""
-        if not self._programmes.audit(demands, np.array([first]), hidden):
-            return None
-        proofs = self._programmes.audit(demands, np.array(which), hidden)
-        for k in which:
-            if k not in proofs:
-                proofs |= self._programmes.audit(demands, np.array([k]), hidden)
-                if k not in proofs:
-                    return None
-        return proofs
-
-    def _start(self) -> None:
-        self._sums = {}
-        self._add(Matrix(self._tables.cells[np.flatnonzero(self.cells.sensitive)]))
-
-    def _add_remainders(self, hidden: Mask) -> bool:
-        before = len(self._sums)
-        # With no sensitive atom there is no sensitive sum, since both rules are subadditive.
-        for sums in self._tables.remainders(hidden) if self._has_sensitive_atom else ():
-            self._add(Matrix(sums[np.flatnonzero(sums @ self._contributions.telling)]))
-        return len(self._sums) > before
-
-    def _add(self, sums: Matrix) -> None:
-        if sums.nnz == 0:
-            return
-        found = self._contributions.assess(sums)
-        sums.sort_indices()
-        for k in np.flatnonzero(found.sensitive):
-            atoms: Ints = sums.indices[sums.indptr[k] : sums.indptr[k + 1]].astype(np.intp)
-            self._sums.setdefault(atoms.tobytes(), (atoms, found.above[k], found.below[k]))
-
-    def _demands(self) -> "Demands":
-        """Their order never changes, since sums are only added."""
-        from .programmes import Demands
-
-        wanted = [
-            (atoms, shift)
-            for atoms, up, down in self._sums.values()
-            for shift in (up, -down)
-            if shift
-        ]
-        columns = np.concatenate([atoms for atoms, _ in wanted])
-        starts = np.cumsum([0, *(atoms.size for atoms, _ in wanted)])
-        sums = sparse.csr_array(
-            (np.ones(columns.size), columns, starts), shape=(len(wanted), self._tables.atoms)
+    def cheapest(self, demands: Demands, k: int, price: Floats) -> Deviation:
+        """The cheapest deviation near demand k that meets it."""
+        count, atoms = self._variables.count, self._variables.tables.atoms
+        own, room = demands.atoms(k), self._contributions.value
+        own = own[np.argsort(-room[own], kind="stable")]
+        enough = np.searchsorted(np.cumsum(room[own]), abs(demands.shift[k])) + 1
+        near = neighbourhood(
+            self._cells_of_atoms, own[:enough] % atoms, price.reshape(count, -1).sum(axis=0)
         )
-        return Demands(sums, np.array([shift for _, shift in wanted]))
+        near = (atoms * np.arange(count)[:, np.newaxis] + near).ravel()
+        return self.programmes.cheapest(demands, k, near, price)
+
+    def _with_whole_tables(self, hidden: Mask, known: Mask) -> Mask:
+        """The finer half of the tables goes, and so on, until the audit proves all sums safe."""
+        sizes = self._variables.sizes
+        steps, size_of_table = np.unique(np.append(sizes, 0)), np.repeat(sizes, sizes)
+        while steps.size > 1:
+            steps = steps[: (steps.size + 1) // 2]
+            hidden = hidden | (size_of_table > steps[-1]) & ~known
+            (sums := self.sensitive_sums()).add_remainders(hidden)
+            which = np.arange(sums.demands.shift.size)
+            if len(self.programmes.audit(sums.demands, which, hidden)) == which.size:
+                return hidden
+        return np.ones_like(hidden)
 
     @cached_property
-    def _has_sensitive_atom(self) -> bool:
-        return bool(
-            self._contributions.assess(diagonal(np.ones(self._tables.atoms))).sensitive.any()
-        )
-
-    @cached_property
-    def _programmes(self) -> "Programmes":
+    def programmes(self) -> "Programmes":
         # scipy.optimize is slow to import, and most tables have nothing to withhold.
         from .programmes import Programmes
 
-        return Programmes(self._tables.cells, self._contributions.value, self.cells.room)
+        return Programmes(Limits(self._variables, self._contributions.value, self.cells.room))
+
+    @cached_property
+    def _cells_of_atoms(self) -> Matrix:
+        return Matrix(self._variables.tables.cells.T)
 
     @cached_property
     def _cost(self) -> Floats:
         """Small cells of fine tables are the least missed."""
-        sizes, value = self._tables.sizes, self.cells.value
+        sizes, value = self._variables.sizes, self.cells.value
         coarseness = np.where(sizes > 1, np.sqrt(sizes.max() / np.maximum(sizes, 1)), _OVERALL)
         typical = np.median(value[value > 0]) if value.any() else 1.0
-        cost = np.repeat(coarseness, sizes) * (1 + np.log1p(value / typical))
-        return cost + _KNOWN * self._known
+        return np.repeat(coarseness, sizes) * (1 + np.log1p(value / typical))
+
+
+class _Search:
+    """A choice under way: the ``hidden`` cells, and a proof for each demand that they meet."""
+
+    def __init__(
+        self, suppression: Suppression, hidden: Mask, cost: Floats, is_late: Callable[[], bool]
+    ) -> None:
+        self._of, self.hidden, self._cost, self._is_late = suppression, hidden, cost, is_late
+        self._sums = suppression.sensitive_sums()
+        self._proofs: Proofs = {}
+        self._chosen_for: dict[int, int] = {}
+
+    def protect(self) -> bool:
+        """Meet all demands, if there is time. What that withholds may leave a new remainder."""
+        if not self._sums.demands.shift.size:
+            self._sums.add_remainders(self.hidden)
+        while len(self._proofs) < self._sums.demands.shift.size:
+            if not self._meet(self._sums.demands):
+                return False
+            self._sums.add_remainders(self.hidden)
+        return True
+
+    def release(self, fixed: Mask) -> None:
+        """Publish again each cell that later choices have made needless, the dearest first."""
+        chosen, safe = np.flatnonzero(self.hidden & ~fixed), self.hidden.copy()
+        if chosen.size == 0:
+            return
+        programmes = self._of.programmes
+        audits, atoms = programmes.audits + _MOST_AUDITS, programmes.audited_atoms + _MOST_ATOMS
+        for cell in chosen[np.argsort(-self._cost[chosen], kind="stable")].tolist():
+            spent = programmes.audits > audits or programmes.audited_atoms > atoms
+            users = self._users(cell)
+            if users and (spent or self._is_late()):
+                continue
+            self.hidden[cell] = False
+            others = self._proved(self._chosen_for[cell], users) if users else {}
+            self.hidden[cell] = others is None
+            self._proofs |= others or {}
+        self._sums.add_remainders(self.hidden)
+        if not self.protect():
+            self.hidden = safe
+
+    def _meet(self, demands: Demands) -> bool:
+        """The largest first, since their cells will cover many small ones."""
+        order = np.argsort(-np.abs(demands.shift), kind="stable").tolist()
+        left = np.array([k for k in order if k not in self._proofs])
+        self._proofs |= self._of.programmes.audit(demands, left, self.hidden)
+        for k in (k for k in left.tolist() if k not in self._proofs):
+            if self._is_late():
+                return False
+            found = self._of.cheapest(demands, k, np.where(self.hidden, 0, self._cost))
+            self._chosen_for |= dict.fromkeys(found.moved[~self.hidden[found.moved]].tolist(), k)
+            self.hidden[found.moved] = True
+            for met in (k, *np.flatnonzero(found.meets(demands)).tolist()):
+                self._proofs.setdefault(met, found)
+        return True
+
+    def _users(self, cell: int) -> list[int]:
+        return [k for k, proof in self._proofs.items() if cell in proof.cells]
+
+    def _proved(self, first: int, which: list[int]) -> Proofs | None:
+        """New proofs for all of these demands, or None. The ``first`` is the likeliest to fail."""
+        if not self._audit([first]):
+            return None
+        proofs = self._audit(which)
+        for k in which:
+            if k not in proofs:
+                proofs |= self._audit([k])
+                if k not in proofs:
+                    return None
+        return proofs
+
+    def _audit(self, which: list[int]) -> Proofs:
+        return self._of.programmes.audit(self._sums.demands, np.array(which), self.hidden)

@@ -70,6 +70,11 @@ class Estimator:
         """Each record's final weight."""
         return self.weights.of_elements[self.element_of_record]
 
+    @property
+    def chance(self) -> Floats:
+        """The share of each record's square in a variance: 1 - 1 / w, or 1 with replacement."""
+        return np.maximum(1 - self._in_records.finite_population_share, 0)
+
     @cached_property
     def row_of_record(self) -> Ints:
         return self.weights.nesting.row[self.element_of_record]
@@ -265,7 +270,7 @@ class Estimator:
 
     def _random(self, imputed: Mask) -> Mask:
         """The units that are subject to chance, as all are in a stratum with imputed values."""
-        chance = self._in_records.finite_population_share < 1
+        chance = self.chance > 0
         if imputed.any():
             stratum = self._strata[self.unit_of_record]
             chance |= np.bincount(stratum, imputed)[stratum] > 0

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pyarrow as pa
-from scipy import sparse
 
 from ...formats.arrow import pc, to_numpy
-from ...methods.arrays import Floats, Ints, Mask, Matrix
-from ...methods.disclosure.sensitivity import Contributions, Records, Rules
+from ...methods.arrays import Floats, Ints, Mask, diagonal
+from ...methods.disclosure.sensitivity import Assessment, Contributions, Records, Rules
 from ...methods.estimation.distribution import distributions
 from ...methods.estimation.domains import Domains
+from ..estimation.breakdown import domains_of
 from ..estimation.estimation_context import EstimationContext
 from .table_layout import Layout, observed, threshold_of, weight_of
 
@@ -18,8 +18,7 @@ def assess(
 ) -> tuple[Ints, Mask]:
     """For each of an estimate's figures, its contributors and whether one of them dominates it."""
     spec, y = layout.spec, observed(context, layout.spec)
-    code = layout.domain if layout.domains else None
-    domains = Domains.of(layout.inside & ~np.isnan(y), code, layout.domains)
+    domains = domains_of(layout.inside & ~np.isnan(y), layout.groups)
     dominated = np.zeros(domains.count, dtype=bool)
     match spec.kind.protected_as:
         case "quantile":
@@ -35,10 +34,12 @@ def assess(
             # The top fifth begins above its quantile, unless that is the greatest value.
             high = np.minimum(np.nextafter(high, np.inf), _quantiles(y, weight, domains, 1))
             top = y[domains.record] >= high[domains.domain]
-            dominated = _dominated(weight * y, who, domains, top, rules)
+            dominated = assess_entries(
+                (weight * y)[domains.record] * top, who, domains, rules
+            ).dominated
     values = y[domains.record]
     beyond = values <= low[domains.domain], values >= high[domains.domain]
-    return np.minimum(*(_contributors(who, domains, part) for part in beyond)), dominated
+    return np.minimum(*(count_contributors(who, domains, part) for part in beyond)), dominated
 
 
 def _quantiles(y: Floats, weight: Floats, domains: Domains, q: float) -> Floats:
@@ -46,16 +47,17 @@ def _quantiles(y: Floats, weight: Floats, domains: Domains, q: float) -> Floats:
     return np.array([own.quantile(q) if own.y.size else np.nan for own in found])
 
 
-def _contributors(who: Ints, domains: Domains, entries: Mask) -> Ints:
+def count_contributors(who: Ints, domains: Domains, entries: Mask) -> Ints:
+    """How many each domain has among some of its entries."""
     width = int(who.max(initial=0)) + 1
     pairs = np.unique((domains.domain * width + who[domains.record])[entries])
     return np.bincount(pairs // width, minlength=domains.count)
 
 
-def _dominated(amount: Floats, who: Ints, domains: Domains, entries: Mask, rules: Rules) -> Mask:
-    """The p% rule, for each domain's total over some of its entries."""
-    at = domains.record[entries]
+def assess_entries(amount: Floats, who: Ints, domains: Domains, rules: Rules) -> Assessment:
+    """The rules for each domain's total of an ``amount`` for each entry. Zeros are left out."""
+    at = np.flatnonzero(amount)
     reported = np.ones(at.size, dtype=bool)
-    records = Records(amount[at], who[at], reported, ~reported)
-    contributions = Contributions(records, domains.domain[entries], domains.count, rules)
-    return contributions.assess(Matrix(sparse.eye_array(domains.count))).dominated
+    records = Records(amount[at], who[domains.record[at]], reported, ~reported)
+    contributions = Contributions(records, domains.domain[at], domains.count, rules)
+    return contributions.assess(diagonal(np.ones(domains.count)))

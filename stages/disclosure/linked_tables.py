@@ -7,7 +7,7 @@ tied to a cell of each variable that it helps to work out, and is withheld if an
 import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -48,17 +48,25 @@ class Measure:
     tables: list[Table] = field(default_factory=list)
     ties: list[Tie] = field(default_factory=list)
 
+    @staticmethod
+    def of(column: TypedColumn) -> "Measure":
+        harmless = np.zeros(column.numbers.size, dtype=bool)
+        return Measure(column.name, column.numbers, _reported(column), harmless)
+
     def add(self, code: Ints, size: int, answered: Mask) -> int:
         """The number of a table, which is added unless it is there already."""
-        kept = ~np.isnan(self.values)
-        table = Table(np.where(answered, code, -1)[kept], size)
         if self.name is None:
             self.harmless |= ~answered
-        for number, known in enumerate(self.tables):
-            if known.same_as(table):
-                return number
-        self.tables.append(table)
-        return len(self.tables) - 1
+        return place_among(self.tables, Table(np.where(answered, code, -1), size))
+
+
+def place_among(tables: list[Table], table: Table) -> int:
+    """The number of a table in a list, to which it is added unless it is there already."""
+    for number, known in enumerate(tables):
+        if known.same_as(table):
+            return number
+    tables.append(table)
+    return len(tables) - 1
 
 
 def measures(found: Sequence[Layout]) -> list[Measure]:
@@ -78,9 +86,7 @@ def measures(found: Sequence[Layout]) -> list[Measure]:
     def measure(column: TypedColumn | None) -> Measure:
         if (key := column and identity(column)) not in by_key:
             by_key[key] = (
-                Measure(column.name, column.numbers, _reported(column), ~everyone)
-                if column
-                else Measure(None, 1.0 * everyone, everyone, ~everyone)
+                Measure.of(column) if column else Measure(None, 1.0 * everyone, everyone, ~everyone)
             )
         return by_key[key]
 
@@ -89,7 +95,7 @@ def measures(found: Sequence[Layout]) -> list[Measure]:
         answered = everyone if layout.category is None else layout.category >= 0
         base = layout.spec.kind.form == "sum" and layout.category is not None
         _tie(measure(None), layout, answered, base)
-        for part in layout.partitions() if layout.category is not None else ():
+        for part in layout.by_option() if layout.category is not None else ():
             _tie_categories(measure(None), part)
     summed = {
         identity(column)
@@ -122,49 +128,44 @@ def _reported(column: TypedColumn) -> Mask:
 
 def _tie(measure: Measure, layout: Layout, answered: Mask, base: bool = False) -> None:
     """Tie the overall rows and the domains' rows to the cells of their domains."""
-    overall = measure.add(np.where(layout.inside, 0, -1), 1, answered)
-    measure.ties.append(Tie(layout.rows[0], overall, np.zeros(layout.categories, np.intp), base))
-    if layout.domains:
-        table = measure.add(np.where(layout.inside, layout.domain, -1), layout.domains, answered)
-        cells = np.repeat(np.arange(layout.domains), layout.categories)
-        measure.ties.append(Tie(layout.rows[1:].ravel(), table, cells, base))
-        _add_margins(measure, _dimensions(layout), layout.inside, answered)
+    for code, rows in layout.tables():
+        cells = np.repeat(np.arange(len(rows)), layout.categories)
+        measure.ties.append(Tie(rows.ravel(), measure.add(code, len(rows), answered), cells, base))
+    _add_margins(measure, _dimensions(layout), layout.inside, answered)
 
 
 def _tie_categories(measure: Measure, layout: Layout) -> None:
     assert layout.category is not None
-    answered, width = layout.category >= 0, layout.categories
-    overall = measure.add(np.where(layout.inside, layout.category, -1), width, answered)
-    measure.ties.append(Tie(layout.rows[0], overall, np.arange(width)))
-    if size := layout.domains * width:
-        code = np.where(layout.inside, layout.domain * width + layout.category, -1)
-        measure.ties.append(
-            Tie(layout.rows[1:].ravel(), measure.add(code, size, answered), np.arange(size))
-        )
-        if len(layout.spec.by) > 1:
-            _add_margins(
-                measure,
-                [*_dimensions(layout), np.maximum(layout.category, 0)],
-                layout.inside,
-                answered,
-            )
+    answered = layout.category >= 0
+    for code, rows in layout.tables():
+        crossed = np.where(code < 0, -1, code * layout.categories + layout.category)
+        table = measure.add(crossed, rows.size, answered)
+        measure.ties.append(Tie(rows.ravel(), table, np.arange(rows.size)))
+    if dimensions := _dimensions(layout):
+        categories = [np.maximum(layout.category, 0)]
+        _add_margins(measure, [*dimensions, categories], layout.inside, answered)
 
 
-def _dimensions(layout: Layout) -> list[Ints]:
-    names = layout.spec.by if layout.spec.by[1:] else []
-    return [layout.context.records.groups([name]).code for name in names]
+def _dimensions(layout: Layout) -> list[list[Ints]]:
+    """For each column of a crossed table, the records' codes at each of its levels."""
+    names = layout.spec.by if layout.spec.by[1:] and layout.domains else []
+    found = (layout.context.groups(layout.spec.model_copy(update={"by": [n]})) for n in names)
+    return [groups.partitions for groups in found if groups]
 
 
 def _add_margins(
-    measure: Measure, dimensions: Sequence[Ints], inside: Mask, answered: Mask
+    measure: Measure, dimensions: Sequence[list[Ints]], inside: Mask, answered: Mask
 ) -> None:
     """The margins of a crossed table are taken as known, whether or not they are asked for."""
     count = len(dimensions)
     for kept in range(1, count) if count <= _ALL_MARGINS else (1, count - 1):
-        for chosen in combinations(dimensions, kept):
-            code, size = np.zeros(inside.size, dtype=np.intp), 1
-            for own in chosen:
+        for levels in (own for some in combinations(dimensions, kept) for own in product(*some)):
+            placed = np.min(levels, axis=0) >= 0
+            code, size = np.zeros(np.count_nonzero(placed), dtype=np.intp), 1
+            for own in levels:
                 width = int(own.max(initial=0)) + 1
-                used, code = compact(code * width + own, size * width)
+                used, code = compact(code * width + own[placed], size * width)
                 size = used.size
-            measure.add(np.where(inside, code, -1), size, answered)
+            everyone = np.full(placed.size, -1)
+            everyone[placed] = code
+            measure.add(np.where(inside, everyone, -1), size, answered)

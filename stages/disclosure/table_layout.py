@@ -1,16 +1,18 @@
 """Where each record stands in an estimate's table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
-from ...methods.arrays import Floats, Ints, Mask
+from ...methods.arrays import Floats, Ints, Mask, compact
 from ...methods.estimation.distribution import by_donors
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.inequality import Threshold
 from ...methods.estimation.statistics import USUAL_LINE
 from ...schemas.survey.estimation import Estimate
+from ..estimation.breakdown import Breakdown
 from ..estimation.estimation_context import EstimationContext, Key
 
 
@@ -27,7 +29,7 @@ class Layout:
     keys: list[Key]
     rows: Ints
     inside: Mask
-    domain: Ints
+    groups: Breakdown | None
     category: Ints | None
     options: list[Mask] | None = None
 
@@ -43,7 +45,17 @@ class Layout:
     def categories(self) -> int:
         return self.rows[0].size
 
-    def partitions(self) -> list["Layout"]:
+    def tables(self) -> Iterator[tuple[Ints, Ints]]:
+        """Each record's cell or -1, and the cells' ``rows``: for the whole, then for each level."""
+        yield np.where(self.inside, 0, -1), self.rows[:1]
+        for code in self.groups.partitions if self.groups and self.domains else ():
+            if self.groups and self.groups.is_classified:
+                used, code = compact(np.append(code, -1) + 1, self.domains + 1)
+                yield np.where(self.inside, code[:-1] - 1, -1), self.rows[used[1:]]
+            else:
+                yield np.where(self.inside, code, -1), self.rows[1:]
+
+    def by_option(self) -> list["Layout"]:
         """Tables in which a record has one category. An option's figure tells both no and yes."""
         if self.options is None or self.category is None:
             return [self]
@@ -80,8 +92,7 @@ def layout_of(context: EstimationContext, spec: Estimate, start: int) -> Layout:
     labels = ["all", *(groups.labels if groups else [])]
     keys: list[Key] = list(product([spec.name], labels, names or [None]))
     rows = start + np.arange(len(keys)).reshape(len(labels), -1)
-    domain = groups.code if groups else np.zeros(inside.size, np.intp)
-    return Layout(spec, context, keys, rows, inside, domain, category, options)
+    return Layout(spec, context, keys, rows, inside, groups, category, options)
 
 
 def observed(context: EstimationContext, spec: Estimate) -> Floats:

@@ -1,149 +1,157 @@
-"""Which figures the public does not get."""
+"""Which figures, errors and rows the public does not get."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError
 from ...formats.arrow import pc, texts, to_numpy
-from ...methods.arrays import Floats, Ints, Mask
-from ...methods.disclosure.sensitivity import Records, Rules
-from ...methods.disclosure.suppression import Suppression
-from ...methods.disclosure.tables import Linked
+from ...methods.arrays import Ints, Mask
+from ...methods.disclosure.sensitivity import Assessment, Rules
 from ...methods.estimation.statistics import STATISTICS
 from ..core.groups import encode
 from ..core.job import Job
-from ..core.stage import Result, Stage
-from ..estimation.estimation_context import EstimationContext, Key, figure_keys
+from ..core.stage import Result
+from ..estimation.estimation_context import EstimationContext
 from .across_levels import at_other_levels
+from .choice import Choice
 from .distribution_rules import assess
+from .earlier_releases import fates, layouts_so_far
+from .family import Family
 from .function_rules import assess_function
-from .linked_tables import Measure, measures
-from .table_layout import Layout, layout_of
-from .withheld import REASONS, Withheld
+from .label_rules import unlisted
+from .linked_tables import measures
+from .sums import check_sums, related
+from .variances import squares
+from .withheld import Withheld
+
+_CUT_SHORT = (
+    "The search for the figures to withhold reached confidentiality.time_limit, so whole tables "
+    "are withheld. That is safe, but a higher limit will publish more."
+)
 
 
 def withhold(job: Job) -> Result:
     """What a released publication of the round withheld stays withheld.
 
     Another version of HiGHS may choose other cells as good as these. So a replay audits the
-    stored choice, and does not make it again.
+    stored choice, and does not make it again. The first algorithm protects each variable by
+    itself, and neither errors nor labels.
     """
-    estimates, released = job.input("estimates"), job.optional_input("publication")
-    section, stored_choice = (
-        job.settings.confidentiality,
-        job.stored and Withheld.by(job.stored).figures,
-    )
-    rules = Rules(section.min_contributors, section.p_percent / 100, section.margin)
-    context, table = estimates.cached(EstimationContext.of), estimates.table("estimates")
-    found, count = _layouts(context, estimates, released), table.num_rows
-    shown_before, hidden_before = _fates(found, count)
-    layouts = [layout for layout, _ in found]
-    layouts += list(at_other_levels(layouts))
-    levels = {layout.level: context.at_level(layout.level) for layout in layouts}
-    who = {name: _contributors(own, section.contributor) for name, own in levels.items()}
-    few, dominated, earlier, secondary = np.zeros((4, shown_before.size), dtype=bool)
-    contributors = np.full(shown_before.size, max(map(len, who.values())))
+    deadline = time.monotonic() + job.settings.confidentiality.time_limit
+    tables, stored = _Tables(job), job.stored and Withheld.by(job.stored)
+    table, figures, unlisted = tables.table, tables.figures(), tables.unlisted()
+    left_out = unlisted | tables.like_withheld(figures)
 
-    for layout, release in found:
-        if layout.spec.kind.protected_as not in ("total", "poor") and release is None:
-            rows = layout.rows.ravel()
-            contributors[rows], dominated[rows] = assess(
-                levels[layout.level], layout, table.take(rows), who[layout.level], rules
-            )
-            few[rows] = (contributors[rows] < rules.min_contributors) & (rules.min_contributors > 1)
-    for spec in (own for own in estimates.settings.estimates if own.formula):
-        own, rows = context.at(spec), to_numpy(pc.equal(table["name"], spec.name)).nonzero()
-        few[rows], dominated[rows] = assess_function(own, spec, who[own.dataset.level], rules)
-    families = [
-        _Family(measure, own.dataset.record_weight, who[name], rules)
-        for name, own in levels.items()
-        for measure in measures([layout for layout in layouts if layout.level == name])
-    ]
-    for family in families:
-        cells, rows, at = family.suppression.cells, family.rows, family.cells
-        few[rows[cells.few[at]]] = dominated[rows[cells.dominated[at]]] = True
-        np.minimum.at(contributors, rows, cells.contributors[at])
-        earlier[family.rows_of(family.revealed(hidden_before) & ~family.revealed(shown_before))] = (
-            True
-        )
-    for family in families if stored_choice is None else ():
-        secondary[family.to_withhold(few | dominated | earlier | secondary, shown_before)] = True
+    def is_late() -> bool:
+        return time.monotonic() >= deadline
 
-    reasons = [
-        marks[:count]
-        for marks in (
-            few,
-            dominated,
-            earlier,
-            secondary if stored_choice is None else stored_choice,
-        )
-    ]
-    if len(reasons[-1]) < count:
-        raise InputError("The stored choice does not cover every figure.")
-    withheld, given = np.any(reasons, axis=0), to_numpy(table["estimate"].is_valid())
-    published = np.append(given & ~withheld, np.zeros(shown_before.size - count, dtype=bool))
-    if exposed := sum(family.exposed(published) for family in families):
-        raise InputError(
-            f"The audit of the withheld figures failed for {exposed:,} bound(s), so there is no "
-            "public version. The estimates are stored.",
-            hint="Ask for coarser domains, or fewer tables of the same variable.",
-        )
-    # A figure that has no estimate hides nothing.
-    reason = np.select([given & marks for marks in reasons], REASONS[:4], "")
+    figures.settle(left_out, stored and stored.figures, is_late)
+    errors = tables.errors(figures.published)
+    errors.settle(~errors.given, stored and stored.errors, is_late)
     columns = {
-        "contributors": pa.array(contributors[:count], pa.int64()),
-        "reason": texts([text or None for text in reason.tolist()]),
-        "error_reason": texts([None] * count),
-        "listed": pa.array(np.ones(count, dtype=np.int64)),
+        "contributors": pa.array(figures.contributors[: table.num_rows], pa.int64()),
+        "reason": figures.reasons(left_out),
+        "error_reason": errors.reasons(np.zeros_like(left_out)),
+        "listed": pa.array(1 - unlisted.astype(np.int64)),
     }
     keys = {name: table[name] for name in ("name", "domain", "category")}
-    sensitive, hidden = (
-        int((given & (few | dominated)[:count]).sum()),
-        int((given & withheld).sum()),
-    )
-    summary = f"{hidden:,} of {table.num_rows:,} figures are withheld from the public"
-    summary += f", {sensitive:,} of them as sensitive; the audit passed" if hidden else ""
-    return Result(
-        summary,
-        {"suppression": pa.table(keys | columns)},
-        warnings=_unanimous(table.filter(published[:count])),
-    )
+    warnings = _unanimous(table.filter(figures.published))
+    warnings += [_CUT_SHORT] * (figures.was_cut_short or errors.was_cut_short)
+    summary = _summary(figures, errors)
+    return Result(summary, {"suppression": pa.table(keys | columns)}, warnings=warnings)
 
 
-class _Family:
-    """A measure's cells, with the rows of the estimates that reveal each."""
+class _Tables:
+    """The estimates as tables of the records, with those of the round's earlier releases."""
 
-    def __init__(self, measure: Measure, weight: Floats, who: Ints, rules: Rules) -> None:
-        kept, linked = ~np.isnan(measure.values), Linked(measure.tables)
-        records = Records(
-            (weight * measure.values)[kept],
-            who[kept],
-            measure.reported[kept],
-            measure.harmless[kept],
-            measure.name is None,
-        )
-        self.suppression = Suppression(linked, records, rules)
-        self.rows = np.concatenate([tie.rows for tie in measure.ties])
-        self.cells = np.concatenate([linked.first[tie.table] + tie.cells for tie in measure.ties])
-        self._reveals = np.concatenate([np.full(t.rows.size, not t.base) for t in measure.ties])
+    def __init__(self, job: Job) -> None:
+        self._estimates, section = job.input("estimates"), job.settings.confidentiality
+        self.table, self._is_first = self._estimates.table("estimates"), job.algorithm == 1
+        dominance = [(int(n), k / 100) for n, k in section.dominance]
+        p, self._sums = section.p_percent / 100, section.sums
+        self._rules = Rules(section.min_contributors, p, section.margin, dominance)
+        context = self._context = self._estimates.cached(EstimationContext.of)
+        check_sums(context, section.sums)
+        self._found = layouts_so_far(context, self._estimates, job.optional_input("publication"))
+        self._own = [layout for layout, release in self._found if release is None]
+        self._layouts = [layout for layout, _ in self._found]
+        self._layouts += list(at_other_levels(self._layouts))
+        self._levels = {own.level: context.at_level(own.level) for own in self._layouts}
+        self._who = {n: _contributors(own, section.contributor) for n, own in self._levels.items()}
+        self._measures = {
+            name: measures([own for own in self._layouts if own.level == name])
+            for name in self._levels
+        }
 
-    def to_withhold(self, withheld: Mask, shown_before: Mask) -> Ints:
-        """The rows that reveal a cell which is to be hidden, given those that are ``withheld``."""
-        known = self.revealed(shown_before)
-        kept_back = self.revealed(withheld) & ~self.revealed(~withheld) & ~known
-        return self.rows_of(self.suppression.choose(kept_back, known))
+    def figures(self) -> Choice:
+        """The figures, with the sensitive ones marked."""
+        given = to_numpy(self.table["estimate"].is_valid())
+        found = self._choice(given, list(self._families()), errors=False)
+        for layout in self._own:
+            if layout.spec.kind.protected_as not in ("total", "poor"):
+                rows, least = layout.rows.ravel(), self._rules.min_contributors
+                context, who = self._levels[layout.level], self._who[layout.level]
+                count, dominated = assess(context, layout, self.table.take(rows), who, self._rules)
+                found.mark(rows, (count < least) & (least > 1), dominated, count)
+        return found
 
-    def rows_of(self, cells: Mask) -> Ints:
-        return self.rows[self._reveals & cells[self.cells]]
+    def errors(self, published: Mask) -> Choice:
+        """The same for the errors of the ``published`` figures."""
+        given = published & (to_numpy(self.table["se"]) > 0) & (not self._is_first)
+        return self._choice(given, list(self._squares()) if given.any() else [], errors=True)
 
-    def exposed(self, published: Mask) -> int:
-        return self.suppression.exposed(~self.revealed(published))
+    def unlisted(self) -> Mask:
+        found = np.zeros(self.table.num_rows, dtype=bool)
+        for layout in self._own if self._rules.fewest > 1 and not self._is_first else ():
+            found[unlisted(layout, self._who[layout.level], self._rules.fewest)] = True
+        return found
 
-    def revealed(self, published: Mask) -> Mask:
-        cells = self.cells[self._reveals & published[self.rows]]
-        return np.bincount(cells, minlength=self.suppression.cells.value.size) > 0
+    def like_withheld(self, figures: Choice) -> Mask:
+        """The empty domains of each table with a tiny one, which must not stand out as sampled."""
+        count, (names, table) = self.table.num_rows, encode(self.table["name"])
+        tiny = figures.sensitive & (figures.contributors[:count] < self._rules.fewest)
+        has_tiny = np.bincount(table[tiny], minlength=len(names)) > 0
+        return has_tiny[table] & (to_numpy(self.table["n"]) == 0) & (not self._is_first)
+
+    def _choice(self, given: Mask, families: list[Family], *, errors: bool) -> Choice:
+        before = fates(self._found, given.size, errors=errors)
+        found = Choice(given, families, *before, max(map(len, self._who.values())))
+        for rows, assessed in self._functions:
+            found.mark(rows, assessed[errors].few, assessed[errors].dominated)
+        return found
+
+    @cached_property
+    def _functions(self) -> list[tuple[Ints, tuple[Assessment, Assessment]]]:
+        found = []
+        for spec in (own for own in self._estimates.settings.estimates if own.formula):
+            own, rows = self._context.at(spec), to_numpy(pc.equal(self.table["name"], spec.name))
+            assessed = assess_function(own, spec, self._who[own.dataset.level], self._rules)
+            found.append((np.flatnonzero(rows), assessed))
+        return found
+
+    def _families(self) -> Iterator[Family]:
+        rules = self._estimates.upstream("responses").settings.rules
+        for name, context in self._levels.items():
+            alone = (([own], None) for own in self._measures[name])
+            sets = related(context, self._measures[name], rules, self._sums)
+            for own, sums in alone if self._is_first else sets:
+                yield Family(own, context.dataset.record_weight, self._who[name], self._rules, sums)
+
+    def _squares(self) -> Iterator[Family]:
+        """A mean's error tells nothing of the count's, nor a quantile's of the total's."""
+        counts, amounts = np.zeros((2, 1 + max(own.rows.max() for own in self._layouts)), bool)
+        for layout in (own for own in self._layouts if own.spec.kind.protected_as != "quantile"):
+            (counts if layout.spec.kind.counts_records else amounts)[layout.rows] = True
+        for name, context in self._levels.items():
+            spec = next(own.spec for own in self._layouts if own.level == name)
+            for measure in self._measures[name]:
+                for own in squares(
+                    measure, context.estimator(spec), amounts if measure.name else counts
+                ):
+                    yield Family([own], 1.0, self._who[name], self._rules.for_squares())
 
 
 def _contributors(context: EstimationContext, column: str | None) -> Ints:
@@ -155,55 +163,12 @@ def _contributors(context: EstimationContext, column: str | None) -> Ints:
     return np.where(to_numpy(pc.equal(values, "")), len(names) + row, code)
 
 
-def _layouts(
-    context: EstimationContext, estimates: Stage, released: Stage | None
-) -> list[tuple[Layout, Stage | None]]:
-    """The estimates' tables, then those of each earlier release as today's records fill them.
-
-    Whoever has both can set them side by side, however the estimates were renamed or regrouped.
-    So each keeps the derived variables that it had.
-    """
-    releases: list[Stage | None] = [None]
-    while released:
-        releases.append(released)
-        released = released.optional_input("publication")
-    found, start = [], 0
-    for release in releases:
-        then = release.input("estimates") if release else estimates
-        defined = context.with_formulas_of(then.upstream("responses"))
-        for spec in then.settings.estimates:
-            try:
-                # A function is taken to reveal each of its terms.
-                parts = [layout_of(defined, part, start) for part in defined.parts(spec)]
-            except InputError:
-                if release is None:
-                    raise
-                # An earlier table whose columns are gone has nothing to be set beside.
-                continue
-            found += [(layout, release) for layout in parts]
-            start += parts[0].rows.size
-    return found
-
-
-def _fates(found: Sequence[tuple[Layout, Stage | None]], count: int) -> tuple[Mask, Mask]:
-    """Which rows of the layouts an earlier release showed, and which it withheld."""
-    fates: list[bool | None] = [None] * count
-    for layout, release in found:
-        if release and layout.rows[0, 0] == len(fates):
-            fates += map(release.cached(_withheld_by_key).get, layout.keys)
-    shown, hidden = (np.array([fate is wanted for fate in fates]) for wanted in (False, True))
-    return shown, hidden
-
-
-def _withheld_by_key(publication: Stage) -> dict[Key, bool]:
-    table = publication.input("estimates").table("estimates")
-    rows = zip(
-        figure_keys(table),
-        Withheld.by(publication).figures.tolist(),
-        table["estimate"].is_valid().to_pylist(),
-        strict=True,
-    )
-    return {key: withheld for key, withheld, given in rows if given}
+def _summary(figures: Choice, errors: Choice) -> str:
+    hidden, without = (np.count_nonzero(own.given & ~own.published) for own in (figures, errors))
+    text = f"{hidden:,} of {figures.given.size:,} figures are withheld from the public"
+    text += f", {np.count_nonzero(figures.sensitive):,} of them as sensitive" if hidden else ""
+    text += f", and the errors of {without:,} more" if without else ""
+    return text + ("; the audit passed" if hidden or without else "")
 
 
 def _unanimous(published: pa.Table) -> list[str]:

@@ -89,13 +89,6 @@ class Breakdown:
                 found[levels][at] = self._places[own]
         return [found[levels][self.as_coded.code] for levels in sorted(found)]
 
-    @property
-    def code(self) -> Ints:
-        """Each record's only group. Groups that may nest have none."""
-        if self.is_classified:
-            raise TypeError("A record is in several groups of a classification: use partitions.")
-        return self.as_coded.code
-
     def holding(self, key: Codes, columns: Sequence[int] | None = None) -> Iterator[Codes]:
         """The keys that a record with these codes counts in. They may be of some columns only."""
         return product(*self._paths(key, columns))

@@ -218,8 +218,9 @@ def test_nothing_of_a_withheld_cell_or_of_a_unit_is_in_the_public_files(project)
         assert text in internal and text not in public
     hashes = [sha256 for (sha256,) in project.sql("SELECT sha256 FROM store.contents")]
     assert not any(sha256 in public for sha256 in hashes)
-    (row,) = (r for r in pages.records(pages.book(project, "--public")["y"]) if r["g"] == "secret")
-    assert {value for value in row.values() if value} == {"secret", "withheld"}
+    assert "secret" not in public
+    (row,) = (r for r in pages.records(pages.book(project, "--public")["y"]) if r["g"] == "b")
+    assert {value for value in row.values() if value} == {"b", "withheld"}
 
 
 def rounds(project, *groups):
