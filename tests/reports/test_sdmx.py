@@ -1,5 +1,6 @@
 """The public figures as SDMX, read back by pysdmx and checked against the SDMX schemas."""
 
+import csv
 import re
 import subprocess
 import sys
@@ -122,6 +123,37 @@ def test_values_have_the_scale_that_their_unit_and_multiplier_state(project):
         [4, "NUMBER", "0", "A"],
     ]
     assert "datastructure,NO1:TEST(1.0),R," in (project.folder / "out.sdmx.csv").read_text()
+
+
+@pytest.mark.slow
+def test_withheld_figures_are_all_alike_and_codes_have_their_labels_and_parents(project):
+    project.write(
+        "list.csv", "code,parent,label\n47,,Retail\n47.2,47,Food\n47.1,47,Stores\n9,,Rest"
+    )
+    columns = {"k": ["47.1"] + ["47.2"] * 4 + ["9"] * 4, "y": [7771, *[1111] * 4, *[5000] * 4]}
+    census(project, columns, '[variables.k]\nhierarchy = "list.csv"', estimate("y", by=["k"]))
+    rows, lists = written(project)
+    assert list(lists["K"].items()) == [
+        ("_T", ("All", None)),
+        ("47", ("Retail", None)),
+        ("47$2E2", ("Food", "47")),
+        ("47$2E1", ("Stores", "47")),
+        ("9", ("Rest", None)),
+    ]
+    with (project.folder / "out.sdmx.csv").open() as file:
+        by_code = {row.pop("K"): row for row in csv.DictReader(file)}
+    assert by_code["47$2E1"] == by_code["47$2E2"]
+    wanted = {"OBS_VALUE": "NaN", "STD_ERROR": "NaN", "OBS_STATUS": "Q", "CONF_STATUS": "C"}
+    assert by_code["47$2E1"].items() >= (wanted | {"COMMENT_OBS": "", "DECIMALS": ""}).items()
+    assert rows["CONF_STATUS"].tolist()[0] == "F"
+
+
+@pytest.mark.slow
+def test_a_code_that_only_a_withheld_respondent_has_is_in_neither_file(project):
+    project.write("s.csv", {"k": [*"aaaabbbbcccc", "secret"], "y": 5, "w": 10})
+    project.survey('[sample]\nfile = "s.csv"\nweight = "w"', estimate("y", by=["k"])).do("run")
+    written(project)
+    assert not any("secret" in path.read_text() for path in project.folder.glob("out.sdmx.*"))
 
 
 @pytest.mark.slow
