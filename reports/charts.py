@@ -172,7 +172,7 @@ def _chart(
     names = [_lines(name, _LONGEST) for name in rows] if isinstance(rows, list) else []
     up = _lines(rows if isinstance(rows, str) else y_title, _LONGEST)
     widest = max((len(line) for name in names for line in name), default=0 if rows else 6)
-    left = 0.2 + _LETTER * widest + _LINE * len(up)
+    left = 0.3 + _LETTER * widest + _LINE * len(up)
     across = _lines(x_title, int((_WIDTH - left + 0.3) / _LETTER))
     bottom, row = 0.35 + _LINE * len(across), row + _LINE * any(name[1:] for name in names)
     height = bottom + 0.1 + (row * max(len(names), 2) + 0.1 if names else 2.0)

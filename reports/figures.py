@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..formats.rounding import supported_decimals
-from ..methods.estimation.statistics import STATISTICS
+from ..schemas.survey.definitions import Definitions
+from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
 from ..schemas.wording import Scale, Wording, Words
 from ..stages.core.stage import Json, Stage
@@ -34,6 +35,7 @@ class Figure:
     category: str | None
     category_label: str | None
     scale: Scale
+    shown_as: str
     marks: Sequence[str] = ()
     exact: float | None = None
     estimate: Number | None = None
@@ -96,11 +98,14 @@ def figures_of(
     """In the order of the estimates, and within each in that of the code lists."""
     specs = {spec.name: spec for spec in estimates.settings.estimates}
     scales = {name: wording.scale(spec) for name, spec in specs.items()}
+    declared = estimates.upstream("responses").settings
+    definitions = Definitions(declared.variables, declared.levels)
+    kinds = {name: _shown_as(spec, definitions, scales[name]) for name, spec in specs.items()}
     rows, found = estimates.table("estimates").to_pylist(), defaultdict[str, list[Figure]](list)
     for row, fate in zip(rows, _fates(publication, len(rows)), strict=True):
         name, category = row["name"], row["category"]
         label = category and wording.code(specs[name].variable or "", category)
-        empty = Figure(name, row["domain"], category, label, scales[name])
+        empty = Figure(name, row["domain"], category, label, scales[name], kinds[name])
         if not public:
             found[name].append(_internal(empty, row, fate, settings))
         elif fate.listed:
@@ -114,6 +119,12 @@ def figures_of(
             wording.of(specs[name].variable or ""),
         )
     }
+
+
+def _shown_as(spec: Estimate, definitions: Definitions, scale: Scale) -> str:
+    """A mean or a ratio of conditions, such as the unemployment rate, is a share too."""
+    is_rate = spec.kind.form == "ratio" and all(map(definitions.is_condition, spec.variables))
+    return "share" if is_rate and not str(scale) else spec.kind.shown_as
 
 
 class _Fate(NamedTuple):
@@ -144,14 +155,14 @@ def _public(empty: Figure, row: Json, fate: _Fate, settings: Report) -> Figure:
     if fate.reason:
         return replace(empty, reason=WITHHELD)
     if fate.error_reason and row["estimate"] is not None:
-        return _without_errors(empty, row["estimate"], STATISTICS[row["statistic"]].shown_as)
+        return _without_errors(empty, row["estimate"])
     return _filled(empty, row, settings)
 
 
-def _without_errors(empty: Figure, value: float, shown_as: str) -> Figure:
+def _without_errors(empty: Figure, value: float) -> Figure:
     """It is made from the estimate alone, so that its digits and marks tell nothing of the SE."""
-    percent, decimals = shown_as == "share", supported_decimals(value, None)
-    if shown_as == "count":
+    percent, decimals = empty.shown_as == "share", supported_decimals(value, None)
+    if empty.shown_as == "count":
         decimals = min(decimals, 0)
     elif percent and round(value, decimals) == 1:
         decimals = _decimals_of_share(value)
@@ -177,7 +188,7 @@ def _filled(figure: Figure, row: Json, settings: Report) -> Figure:
     value, se = row["estimate"], row["se"]
     if value is None:
         return replace(figure, marks=["no respondents" if row["n"] == 0 else "not computed"])
-    shown_as, power = STATISTICS[row["statistic"]].shown_as, figure.scale.power
+    shown_as, power = figure.shown_as, figure.scale.power
     percent, decimals = shown_as == "share", supported_decimals(value, se)
     error = number(se, decimals, points=percent, power=power)
     if shown_as == "count":

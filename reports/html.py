@@ -71,8 +71,10 @@ def _too_wide(table: Table) -> bool:
         words = [text] if isinstance(cell, Number) else [*text.split(), text[: len(text) // 3]]
         return max(map(len, words))
 
-    columns = zip(table.columns, *table.rows, strict=True)
-    return sum(2 + max(map(letters, set(cells))) for cells in columns) > _MOST_LETTERS
+    columns = zip(table.columns, *table.rows[:MOST_ROWS], strict=True)
+    # Headings are bold.
+    widths = (max(1.15 * letters(heading), *map(letters, cells), 0) for heading, *cells in columns)
+    return sum(2 + width for width in widths) > _MOST_LETTERS
 
 
 def _classes(table: Table) -> list[str]:

@@ -54,18 +54,20 @@ class Phrases:
         """A variable at the head of a column or a row."""
         return capitalised(label) if (label := self.wording.of(name).label) else name
 
-    def estimate(self, spec: Estimate) -> str:
+    def estimate(self, spec: Estimate, shown_as: str = "") -> str:
         """What it is of, whatever its domains."""
         # The title's own numbers get their marks before any label is put in.
         blank = spec.model_copy(update={"variable": spec.variable and "{0}", "denominator": "{1}"})
         if spec.formula:
             title = capitalised(self._function(spec.formula))
+        elif shown_as == "share" and spec.statistic == "mean":
+            title = f"Share with {self.wording.label(spec.variables[0])}"
         else:
             title = re.sub(r"\d\.\d", lambda n: self.marks.put_in(n[0]), spec.kind.title(blank))
             title = title.format(*map(self.wording.label, spec.variables))
         if spec.level:
             counts = not (spec.variable or spec.formula)
-            title = f"Number of {spec.level}" if counts else f"{title}, over {spec.level}"
+            title = f"Number of {spec.level}" if counts else f"{title}, among {spec.level}"
         return title + (f", where {self.formula(spec.where)}" if spec.where else "")
 
     def formula(self, text: str) -> str:

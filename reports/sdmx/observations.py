@@ -71,4 +71,4 @@ def _status(figure: Figure) -> str:
 def _unit(edition: Edition, figure: Figure) -> Code:
     if unit := figure.scale.unit:
         return Code(code_id(unit, [own.id for own in _UNITS.values()]), unit)
-    return _UNITS.get(edition.specs[figure.name].kind.shown_as, Code(UNKNOWN, "Not stated"))
+    return _UNITS.get(figure.shown_as, Code(UNKNOWN, "Not stated"))

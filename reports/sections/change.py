@@ -72,7 +72,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         if WITHHELD in (now.reason, then.reason):
             moved = [WITHHELD, *[None] * 4]
         else:
-            moved = _moved(row, spec.kind.shown_as == "share", now.scale.power)
+            moved = _moved(row, now.shown_as == "share", now.scale.power)
         shown += [now, then]
         rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
     columns = [
@@ -88,7 +88,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     ]
     revision = f"revision {base.release['revision']}" if base.release else "not released"
     notes = ["Within noise: the interval includes 0."]
-    if any(spec.kind.shown_as == "share" for spec in edition.specs.values()):
+    if any(figure.shown_as == "share" for figure in shown):
         notes.append("Shares change by percentage points (pp).")
     notes += legend(
         [replace(f, se=None) for f in shown if f.signs and (f.interval or f.error_reason)],

@@ -48,7 +48,7 @@ def leading(edition: Edition) -> list[Figure]:
 
 
 def axis_of(edition: Edition, figure: Figure) -> charts.Axis:
-    percent = edition.specs[figure.name].kind.shown_as == "share"
+    percent = figure.shown_as == "share"
     title = f"{figure.title} (per cent)" if percent else figure.title_and_unit
     return charts.Axis(capitalised(title), edition.marks, percent)
 
@@ -88,7 +88,7 @@ def _card(edition: Edition, figure: Figure) -> Headline:
     details = [f"{name} {write(value)}" for name, value in facts.items() if value]
     return Headline(
         figure.title,
-        edition.phrases.estimate(edition.specs[figure.name]),
+        edition.phrases.estimate(edition.specs[figure.name], figure.shown_as),
         figure.value,
         f"{edition.interval_name}: {write(figure.interval)}" if figure.interval else "",
         ", ".join(figure.marks),
@@ -104,16 +104,16 @@ def domains(edition: Edition) -> Section:
         if not spec.by and len(figures) <= _MOST_CATEGORIES:
             continue
         drawn = list(_charts(edition, spec, figures)) if len(parts) < _MOST_CHARTED else []
-        subject = _subject(edition, spec)
+        subject = _subject(edition, spec, figures[0])
         tables = [*cross_table(edition, spec), _domain_table(edition, spec, figures)]
         parts.append(Part(name, [subject], drawn, [replace(t, subject=subject) for t in tables]))
     return Section("Domains", parts)
 
 
-def _subject(edition: Edition, spec: Estimate) -> str:
+def _subject(edition: Edition, spec: Estimate, figure: Figure) -> str:
     by = f", by {listed(map(edition.wording.label, spec.by))}" if spec.by else ""
-    unit = f", in {scale}" if (scale := str(edition.wording.scale(spec))) else ""
-    return f"{edition.phrases.estimate(spec)}{by}{unit}."
+    unit = f", in {figure.scale}" if str(figure.scale) else ""
+    return f"{edition.phrases.estimate(spec, figure.shown_as)}{by}{unit}."
 
 
 def _domain_table(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Table:
@@ -136,7 +136,7 @@ def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iter
         yield from _chart(edition, named, figures, [f.category_label or "" for f in figures])
         return
     wholes = [figure for figure in figures if figure.domain == "all"]
-    if spec.kind.shown_as == "share" and len(wholes) == 2:
+    if figures[0].shown_as == "share" and len(wholes) == 2:
         # The other share is the rest.
         wholes = wholes[:1] if str(wholes[1].category_label).lower() == "no" else wholes[1:]
     named = edition.domains[spec.name]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from ..formulas.formula import Formula
+from ..formulas.formula import Formula, parsed
 from ..formulas.kinds import Kind
 from ..formulas.syntax import FormulaError
 from .fields import name_key
@@ -36,6 +36,11 @@ class Definitions:
 
     def is_derived(self, name: str) -> bool:
         return (own := self.find(name)) is not None and self._variables[own].is_derived
+
+    def is_condition(self, name: str) -> bool:
+        """Whether a variable is derived by one, and so is 1 or 0."""
+        formula = (own := self.find(name)) and self._variables[own].formula
+        return bool(formula) and parsed(formula).kind() == "condition"
 
     def behind(self, names: Iterable[str]) -> dict[str, Variable]:
         """The declarations of these names, and of all that they rest on."""

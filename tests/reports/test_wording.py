@@ -201,6 +201,13 @@ def test_a_share_and_its_error_are_both_fractions_in_the_workbook(project):
 
 
 @pytest.mark.slow
+def test_the_mean_of_a_condition_is_shown_as_a_share(project):
+    high = '[variables.high]\nformula = "y > 5000"\nlabel = "high spending"'
+    schools(project, high, estimate("high", statistic="mean")).do("run")
+    assert re.search(r"(?s)>25%<.*SE 25 pp.*Share with high spending", pages.page(project))
+
+
+@pytest.mark.slow
 def test_the_page_has_a_table_only_of_the_overall_figures_without_a_card(project):
     names = [estimate(f"e{k}", variable="y", where=f"y > {k}") for k in range(13)]
     given.sample(project, SCHOOLS, 'weight = "w"', *names).do("run")
