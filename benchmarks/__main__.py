@@ -13,7 +13,7 @@ import textwrap
 from importlib import metadata
 from pathlib import Path
 
-from . import business, households, mathematics, pipeline
+from . import business, households, mathematics, pipeline, suppression
 from .comparison import HEADER
 from .timing import process
 
@@ -27,6 +27,7 @@ GROUPS = {
         pipeline.whole_round,
         households.households,
         business.business,
+        suppression.suppression,
         pipeline.prefect,
         pipeline.commands,
         pipeline.limits,

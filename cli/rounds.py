@@ -1,6 +1,7 @@
 """The commands that run a flow."""
 
 import logging
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,7 @@ from .options import NoPrefect, Redraw, Round, Survey
 from .terminal import progress, say, warn
 
 if TYPE_CHECKING:
+    from ..stages.core.run import Run
     from ..stages.core.stage import Stage
 
 Files = Annotated[
@@ -48,25 +50,42 @@ def run(
     _perform_and_print("run", survey, no_prefect, round=round, redraw=redraw)
 
 
-def perform(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> tuple[int, ...]:
-    """Run a flow with its progress shown, and give the id of its run for each round."""
+def perform(
+    flow: str,
+    survey: Path,
+    no_prefect: bool,
+    show: Callable[["Run"], None] | None = None,
+    **arguments: Any,
+) -> tuple[int, ...]:
+    """Run a flow with its progress shown, and give the id of its run for each round.
+
+    ``show`` gets each run as soon as its figures are stored.
+    """
     from ..schemas.survey.file import SurveyFile
 
     # A mistake in the survey file should not wait for a server to start.
     path = SurveyFile.load(survey).path
-    with progress():
+    with progress() as spinner:
         from .. import flows
         from ..flows import plain_flows
+        from ..tasks.watching import watching
+
+        def without_spinner(run: "Run") -> None:
+            if show:
+                spinner.stop()
+                show(run)
+                spinner.start()
 
         function = getattr(plain_flows if no_prefect else flows, flow)
         if not no_prefect:
             _silence_prefect()
-        finished = function(path, **arguments)
+        with watching(without_spinner):
+            finished = function(path, **arguments)
         return (*finished.earlier_run_ids, finished.run_id) if finished else ()
 
 
-def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
-    """The last stage of each kind that a run went through. Their warnings are printed."""
+def stages_used(survey: Path, run_id: int, told: Collection[str] = ()) -> dict[str, "Stage"]:
+    """The last stage of each kind that a run went through. It prints warnings not ``told``."""
     from ..warehouse.run_records import find_run
     from ..warehouse.stage_store import WarehouseStore
     from .options import opened
@@ -75,25 +94,39 @@ def stages_used(survey: Path, run_id: int) -> dict[str, "Stage"]:
     stages = WarehouseStore(file.warehouse, file.survey.name)
     steps = find_run(file.warehouse, file.survey.name, run_id)["steps"]
     used = [stages.get(step["stage_id"]) for step in steps]
-    warn(dict.fromkeys(warning for stage in used for warning in stage.warnings))
+    warn(warning for warning in _warnings(used) if warning not in told)
     return {stage.kind: stage for stage in used}
 
 
+def _warnings(stages: Iterable["Stage"]) -> list[str]:
+    return list(dict.fromkeys(warning for stage in stages for warning in stage.warnings))
+
+
 def _perform_and_print(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> None:
+    told: dict[int, list[str]] = {}
+
+    def show(run: "Run") -> None:
+        warn(told.setdefault(run.id, _warnings(run.used)))
+        _print_stages(flow, {stage.kind: stage for stage in run.used})
+
+    def finish(run_id: int) -> None:
+        used = stages_used(survey, run_id, told.get(run_id, ()))
+        if run_id not in told:
+            _print_stages(flow, used)
+
     try:
-        run_ids = perform(flow, survey, no_prefect, **arguments)
+        run_ids = perform(flow, survey, no_prefect, show, **arguments)
     except UncollectedError as error:
-        _print_run(flow, survey, error.run_id)
+        finish(error.run_id)
         raise
     for run_id in run_ids:
-        _print_run(flow, survey, run_id)
+        finish(run_id)
         say(f"\nRun {run_id} is complete.")
 
 
-def _print_run(flow: str, survey: Path, run_id: int) -> None:
+def _print_stages(flow: str, used: dict[str, "Stage"]) -> None:
     from . import results
 
-    used = stages_used(survey, run_id)
     if "sample" in used:
         results.print_allocation(used["sample"].input("allocation"))
     if "responses" in used and flow != "estimate" and used["responses"].inputs_of("batch"):

@@ -10,6 +10,7 @@ from datetime import datetime
 
 from rich import box
 from rich.console import Console
+from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
@@ -70,7 +71,7 @@ def _cell(value: object) -> str:
 
 
 @contextmanager
-def progress() -> Iterator[None]:
+def progress() -> Iterator[Status]:
     """Show what the flows report. On a terminal, a spinner shows the work in hand."""
     console = Console(stderr=True, highlight=False, soft_wrap=True)
     spinner = console.status("")
@@ -92,7 +93,7 @@ def progress() -> Iterator[None]:
     logger.addHandler(handler)
     try:
         with spinner:
-            yield
+            yield spinner
     finally:
         logger.removeHandler(handler)
         logger.setLevel(before[0])

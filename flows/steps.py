@@ -28,6 +28,7 @@ from ..tasks.outputs import write_field_list, write_report
 from ..tasks.second_stage import select_within
 from ..tasks.selection import select
 from ..tasks.upgrade import decide_on_upgrade
+from ..tasks.watching import show_figures
 
 
 def draw(run: Run) -> Stage:
@@ -70,6 +71,8 @@ def estimate(run: Run, until: str | None = None) -> None:
     for warning in uncollected_warnings(run):
         run.note(warning)
     for kind in PIPELINE:
+        if kind.name == "publication":
+            show_figures(run)
         if kind.command == "estimate":
             run_stage(run, kind)
         if kind.name == until:

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Matrix
 
 # A programme on this many atoms takes about a hundredth of a second.
-_ATOMS = 800
+_ATOMS = 500
 
 
 def neighbourhood(cells_of_atoms: Matrix, seed: Ints, price: Floats) -> Ints:

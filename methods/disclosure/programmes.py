@@ -10,13 +10,14 @@ from .tables import unknown_atoms
 
 # What it costs to move an atom, so that a deviation moves no more of them than it must.
 _SLIGHT = 1e-3
+_FEW_ATOMS = 400
 
 
 class Programmes:
-    """It counts its ``audits`` and the ``audited_atoms``, as a measure of its work."""
+    """``work`` counts the audits, each by the square of its atoms, as its time grows."""
 
     def __init__(self, limits: Limits) -> None:
-        self._limits, self.audits, self.audited_atoms = limits, 0, 0
+        self._limits, self.work = limits, 0
         # Their sums tell sets of atoms apart.
         self._marks = np.random.default_rng(0).random(limits.atom_room.size)
 
@@ -25,16 +26,13 @@ class Programmes:
         unit, count = abs(demands.shift[k]), atoms.size
         rows, prices, reach = self._priced_rows(atoms, self._limits.for_rows(price, 0), unit)
         target = np.isin(atoms, demands.atoms(k)) * np.sign(demands.shift[k])
-        moves, size = sparse.vstack([rows, Matrix(target[np.newaxis])]), prices.size // 2
-        identity = sparse.eye_array(size + 1, size, format="csr")
+        moves, size = sparse.vstack([rows, Matrix(target[np.newaxis])]), rows.indptr.size - 1
+        both = sparse.hstack([moves, -sparse.eye_array(size + 1, size, format="csr")])
         wanted = np.append(np.zeros(size), 1.0)
-        x = _solve(
-            np.append(np.full(2 * count, _SLIGHT), prices),
-            (sparse.hstack([moves, -moves, -identity, identity]), wanted, wanted),
-            (0, np.concatenate([np.full(count, np.inf), self._room(atoms, unit), reach])),
-            presolve=False,
-        )
-        return self._limits.deviation(atoms, x[:count] - x[count : 2 * count], unit)
+        constraint = sparse.hstack([both, -both]), wanted, wanted
+        x = _solve(prices.ravel(), constraint, (0, reach.ravel()), presolve=False)
+        rise, fall = x.reshape(2, -1)[:, :count]
+        return self._limits.deviation(atoms, rise - fall, unit)
 
     def audit(self, demands: Demands, which: Ints, hidden: Mask) -> dict[int, Deviation]:
         """A proof for each of these demands that is found to be met.
@@ -57,23 +55,30 @@ class Programmes:
     def _priced_rows(
         self, atoms: Ints, price: Floats, unit: float
     ) -> tuple[Matrix, Floats, Floats]:
-        """The rows that bear on some atoms, with the price and reach of their rises and falls.
+        """The rows that bear on some atoms, and the price and reach of each one's rise and fall.
 
-        Rows that are the same among these atoms become one. A cell that can take only part of
-        the shift costs as much as if it took all of it.
+        Those two have the atoms first. Rows that are the same among these atoms become one, and
+        that of a single atom is the atom's. A cell that can take only part of the shift costs as
+        much as if it took all of it.
         """
         limits, part = self._limits, Matrix(self._limits.of_atoms[atoms].T)
         rows = np.flatnonzero((np.diff(part.indptr) > 0) & ((price > 0) | limits.binding))
-        _, first, same = np.unique((part @ self._marks[atoms])[rows], True, True)
-        fall = np.minimum(-limits.low[rows] / unit, SPAN)
-        side, reach = np.append(same, first.size + same), np.full(2 * first.size, np.inf)
-        np.minimum.at(reach, side, np.append(limits.high[rows] / unit, fall))
-        prices = np.append(price[rows], price[rows] / np.clip(fall, 1e-3, 1))
-        return Matrix(part[rows[first]]), sum_by_group(side, prices, reach.size), reach
+        single = np.diff(part.indptr)[rows] == 1
+        _, first, same = np.unique((part @ self._marks[atoms])[rows[~single]], True, True)
+        place = part.indices[part.indptr[rows]].astype(np.intp)
+        place[~single] = atoms.size + same
+        fall, count = np.minimum(-limits.low[rows] / unit, SPAN), atoms.size + first.size
+        reach = np.full((2, count), np.inf)
+        reach[1, : atoms.size] = self._room(atoms, unit)
+        np.minimum.at(reach[0], place, limits.high[rows] / unit)
+        np.minimum.at(reach[1], place, fall)
+        both = price[rows], price[rows] / np.clip(fall, 1e-3, 1)
+        prices = np.array([_SLIGHT + sum_by_group(place, own, count) for own in both])
+        return Matrix(part[rows[~single][first]]), prices, reach
 
     def _furthest(self, demands: Demands, which: Ints, atoms: Ints, hidden: Mask) -> Deviation:
         """The deviation that goes furthest towards all of some demands."""
-        self.audits, self.audited_atoms = self.audits + 1, self.audited_atoms + atoms.size
+        self.work += max(atoms.size, _FEW_ATOMS) ** 2
         limits, unit = self._limits, np.abs(demands.shift[which]).max()
         part, free = Matrix(limits.of_atoms[atoms].T), limits.for_rows(hidden, True)
         rows = np.flatnonzero((np.diff(part.indptr) > 0) & (~free | limits.binding))

@@ -19,9 +19,8 @@ if TYPE_CHECKING:
 # The overall figure is the last to be given up.
 _OVERALL = 1000.0
 _KNOWN = 1e8
-# The search for needless cells stops after so many programmes, or so many atoms in them.
-# Stopping costs no safety.
-_MOST_AUDITS, _MOST_ATOMS = 400, 250_000
+# The search for needless cells stops after the work of 400 small audits. That costs no safety.
+_MOST_WORK = 400 * 400**2
 
 Proofs = dict[int, Deviation]
 
@@ -64,7 +63,7 @@ class Suppression:
         return SensitiveSums(self._variables, self._contributions, self.cells.sensitive)
 
     def cheapest(self, demands: Demands, k: int, price: Floats) -> Deviation:
-        """The cheapest deviation near demand k that meets it."""
+        """The cheapest deviation near demand k that meets it, or anywhere if that one is dear."""
         count, atoms = self._variables.count, self._variables.tables.atoms
         own, room = demands.atoms(k), self._contributions.value
         own = own[np.argsort(-room[own], kind="stable")]
@@ -73,7 +72,10 @@ class Suppression:
             self._cells_of_atoms, own[:enough] % atoms, price.reshape(count, -1).sum(axis=0)
         )
         near = (atoms * np.arange(count)[:, np.newaxis] + near).ravel()
-        return self.programmes.cheapest(demands, k, near, price)
+        found = self.programmes.cheapest(demands, k, near, price)
+        if near.size < room.size and price[found.moved].max(initial=0) >= _OVERALL:
+            return self.programmes.cheapest(demands, k, np.arange(room.size), price)
+        return found
 
     def _with_whole_tables(self, hidden: Mask, known: Mask) -> Mask:
         """The finer half of the tables goes, and so on, until the audit proves all sums safe."""
@@ -134,13 +136,11 @@ class _Search:
         chosen, safe = np.flatnonzero(self.hidden & ~fixed), self.hidden.copy()
         if chosen.size == 0:
             return
-        programmes = self._of.programmes
-        audits, atoms = programmes.audits + _MOST_AUDITS, programmes.audited_atoms + _MOST_ATOMS
+        limit = self._of.programmes.work + _MOST_WORK
         for cell in chosen[np.argsort(-self._cost[chosen], kind="stable")].tolist():
-            spent = programmes.audits > audits or programmes.audited_atoms > atoms
-            users = self._users(cell)
-            if users and (spent or self._is_late()):
-                continue
+            if self._of.programmes.work > limit or self._is_late():
+                break
+            users = [k for k, proof in self._proofs.items() if cell in proof.cells]
             self.hidden[cell] = False
             others = self._proved(self._chosen_for[cell], users) if users else {}
             self.hidden[cell] = others is None
@@ -163,9 +163,6 @@ class _Search:
             for met in (k, *np.flatnonzero(found.meets(demands)).tolist()):
                 self._proofs.setdefault(met, found)
         return True
-
-    def _users(self, cell: int) -> list[int]:
-        return [k for k, proof in self._proofs.items() if cell in proof.cells]
 
     def _proved(self, first: int, which: list[int]) -> Proofs | None:
         """New proofs for all of these demands, or None. The ``first`` is the likeliest to fail."""
