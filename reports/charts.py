@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..schemas.survey.variables import MULTIPLIERS
 from .number_marks import NumberMarks
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ EXTREMES = 12
 
 _INK, _ACCENT, _PALE, _GRID, _WARM = "#1f2933", "#15608f", "#9db7c9", "#e1e6ea", "#b4530a"
 _WIDTH, _ROW, _LINE, _LETTER, _LONGEST = 4.6, 0.24, 0.17, 0.078, 26
+_DIGIT, _RIGHT = 0.085, 0.45
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "samplewright",
@@ -171,7 +173,7 @@ def _chart(
 
     names = [_lines(name, _LONGEST) for name in rows] if isinstance(rows, list) else []
     up = _lines(rows if isinstance(rows, str) else y_title, _LONGEST)
-    widest = max((len(line) for name in names for line in name), default=0 if rows else 6)
+    widest = max((len(line) for name in names for line in name), default=0)
     left = 0.3 + _LETTER * widest + _LINE * len(up)
     across = _lines(x_title, int((_WIDTH - left + 0.3) / _LETTER))
     bottom, row = 0.35 + _LINE * len(across), row + _LINE * any(name[1:] for name in names)
@@ -181,7 +183,12 @@ def _chart(
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure, svg = Figure((_WIDTH, height)), io.StringIO()
         axes = figure.add_axes(
-            (left / _WIDTH, bottom / height, 1 - (left + 0.3) / _WIDTH, 1 - (bottom + 0.1) / height)
+            (
+                left / _WIDTH,
+                bottom / height,
+                1 - (left + _RIGHT) / _WIDTH,
+                1 - (bottom + 0.1) / height,
+            )
         )
         axes.grid(axis="x" if rows else "y")
         axes.set_xlabel("\n".join(across))
@@ -242,11 +249,20 @@ def _dots(axes: "Axes", points: Sequence[Point], *, across: bool, small: bool) -
 
 
 def _scale(line: Any, axis: Axis) -> None:
+    """As many ticks as there is room for. An upright scale takes the room that its numbers need."""
     from matplotlib.ticker import MaxNLocator
 
-    # Matplotlib's own count would not allow for the room that the rows' names take.
-    room = line.axes.get_position().width if line.axis_name == "x" else 1
-    line.set_major_locator(MaxNLocator(5 if room > 0.6 else 4, steps=[1, 2, 5, 10], min_n_ticks=3))
+    place, ends = line.axes.get_position(), sorted(line.get_view_interval())
+    needed = 0.0
+    for bins in range(5, 1, -1):
+        line.set_major_locator(locator := MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=2))
+        ticks = locator.tick_values(*ends)
+        needed = _DIGIT * max(len(_tick(value, axis)) for value in ticks) / _WIDTH
+        apart = place.width * (ticks[1] - ticks[0]) / (ends[1] - ends[0])
+        if line.axis_name == "y" or apart > needed + 0.02:
+            break
+    if line.axis_name == "y":
+        line.axes.set_position((place.x0 + needed, place.y0, place.width - needed, place.height))
     line.set_major_formatter(lambda value, _: _tick(value, axis))
 
 
@@ -261,20 +277,13 @@ def _log_scale(line: Any, axis: Axis) -> None:
 
 
 def _tick(value: float, axis: Axis) -> str:
-    text = f"{100 * value:.6g}%" if axis.percent else _brief(value)
+    """Ten million and more are shortened by a word."""
+    size = max((own for own in MULTIPLIERS if abs(value) >= max(own, 1e7)), default=1)
+    if axis.percent:
+        text = f"{100 * value + 0.0:.6g}%"
+    else:
+        text = f"{value / size + 0.0:,.7g} {MULTIPLIERS.get(size, '')}".rstrip()
     return axis.marks.put_in(text).replace("-", "\u2212")
-
-
-def _brief(value: float) -> str:
-    size, suffix = next(
-        (
-            (s, x)
-            for s, x in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
-            if abs(value) >= max(s, 1e4)
-        ),
-        (1, ""),
-    )
-    return f"{value / size + 0.0:,.7g}{suffix}"
 
 
 def _lines(text: str, most: int) -> list[str]:

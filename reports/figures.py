@@ -239,8 +239,8 @@ def legend(figures: Sequence[Figure], settings: Report, *, public: bool) -> list
         "the weights casts doubt on the figure",
         "unreliable": f"the CV is above {unreliable}%",
         "few units": f"it rests on fewer than {write(settings.few_units)} records",
-        NO_ERRORS: "its standard error and interval could give away a respondent's answer, and "
-        "it is rounded to three digits",
+        NO_ERRORS: "its standard error and interval could give away a respondent's answer. It "
+        "is rounded to three digits, and may be much less precise than that",
         "no interval": "the sample cannot show its precision, or calibration fixes it",
         "no respondents": "the sample has none in this domain",
         "not computed": "a value that it needs is missing, or its denominator is 0",

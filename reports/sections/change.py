@@ -6,7 +6,7 @@ from functools import partial
 from ...formats.rounding import supported_decimals
 from ...stages.core.stage import Json
 from .. import charts
-from ..document import Cell, Chart, Interval, Number, Part, Section, Table, number
+from ..document import Cell, Chart, Interval, Number, Part, Section, Table, number, share
 from ..edition import Edition
 from ..figures import NO_ERRORS, WITHHELD, Figure, legend
 from ..phrases import capitalised
@@ -14,7 +14,6 @@ from .results import axis_of, leading, point
 
 _MOST_ROUNDS = 23
 _MOST_CHARTS = 6
-_NO_ERRORS = dict.fromkeys(("se", "lower", "upper", "growth_se")) | {"flag": NO_ERRORS}
 _METHODS = {
     "coordinated": "The samples overlap by design, and each change's variance allows for that.",
     "independent": "The two samples are taken as independent.",
@@ -48,10 +47,9 @@ def _over_rounds(edition: Edition) -> list[Chart]:
             point(f, other.round) for other in alike if (f := other.figures.get(key)) and f.estimate
         ]
         if points[1:]:
+            bars = f", with {edition.interval_name}s" * any(p.lower is not None for p in points)
             draw = partial(charts.series, points, axis_of(edition, own))
-            drawn.append(
-                Chart(f"{capitalised(own.title)} by round, with {edition.interval_name}s.", draw)
-            )
+            drawn.append(Chart(f"{capitalised(own.title)} by round{bars}.", draw))
     return drawn
 
 
@@ -66,13 +64,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         if (whole := row["domain"] == "all") and now.name not in edition.distinct:
             continue
         labels = [now.title_and_unit, None if whole else edition.domains[now.name].name(now.domain)]
-        if WITHHELD in (now.error_reason, then.error_reason):
-            row = row | _NO_ERRORS
-        # With either round's figure, a change would give the other's.
-        if WITHHELD in (now.reason, then.reason):
-            moved = [WITHHELD, *[None] * 4]
-        else:
-            moved = _moved(row, now.shown_as == "share", now.scale.power)
+        moved = _cells(row, now, then)
         shown += [now, then]
         rows[whole].append([*labels, *moved[:3], then.flagged, now.flagged, *moved[3:]])
     columns = [
@@ -104,10 +96,28 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     return Part(text=[text], tables=tables)
 
 
-def _moved(row: Json, percent: bool, power: int) -> list[Cell]:
+def _cells(row: Json, now: Figure, then: Figure) -> list[Cell]:
     """The change, its interval, the growth rate, the change's standard error, and flags."""
-    if row["difference"] is None:
+    # With either round's figure, a change would give the other's, and so would its error.
+    if WITHHELD in (now.reason, then.reason):
+        return [WITHHELD, *[None] * 4]
+    if row["difference"] is None or not (now.estimate and then.estimate):
         return ["n/a", *[None] * 4]
+    percent, power = now.shown_as == "share", now.scale.power
+    if WITHHELD not in (now.error_reason, then.error_reason):
+        return _moved(row, percent, power)
+    decimals = min(now.estimate.decimals, then.estimate.decimals) - power
+    difference = number(row["difference"], decimals, signed=True, points=percent, power=power)
+    return [
+        difference,
+        None,
+        None if percent else share(row["growth"], signed=True),
+        None,
+        NO_ERRORS,
+    ]
+
+
+def _moved(row: Json, percent: bool, power: int) -> list[Cell]:
     decimals = supported_decimals(row["difference"], row["se"])
 
     def shown(key: str) -> Number | None:
@@ -121,7 +131,7 @@ def _moved(row: Json, percent: bool, power: int) -> list[Cell]:
     flags = [
         f.replace("_", " ")
         for f in (row["flag"] or "").split("; ")
-        if f in ("no_variance", "no_interval", "overlap_ignored", "caution", NO_ERRORS)
+        if f in ("no_variance", "no_interval", "overlap_ignored", "caution")
     ]
     flags += ["within noise"] if lower and row["lower"] <= 0 <= row["upper"] else []
     interval = Interval(lower, upper) if lower and upper else None

@@ -193,7 +193,7 @@ def _confidentiality(edition: Edition) -> Iterator[str]:
     if hidden:
         yield "A linear programme chose them, and another audited the choice."
     if bare := sum(figure.error_reason is not None for figure in edition.figures.values()):
-        yield f"For {write(bare)} more, it gives the estimate without its precision."
+        yield f"It gives {write(bare)} of those that it shows without their precision."
 
 
 def _strata(edition: Edition, count: int, columns: list[str]) -> str:
