@@ -134,7 +134,11 @@ def wording_of(run: Run, estimates: Stage) -> Wording:
 
 def _reported_names(survey: Survey) -> Sequence[str]:
     """Not the ids, whose labels may be the names of respondents."""
-    names: list[str | None] = [*survey.variables, *survey.used_names(), *survey.units.strata]
+    sections = (survey.units, survey.second_stage, survey.responses)
+    ids = [*(own.id for own in sections if own), survey.confidentiality.contributor]
+    keys = {name_key(name) for name in ids if name}
+    declared = [n for n, own in survey.variables.items() if own.label or name_key(n) not in keys]
+    names: list[str | None] = [*declared, *survey.used_names(), *survey.units.strata]
     names += [*survey.weighting.columns(), *survey.selection.order]
     names += [name for own in survey.variables.values() for name in own.treatment_amounts()]
     names += [n for own in survey.levels.values() for n in own.nonresponse_cells or ()]
