@@ -78,12 +78,10 @@ class Suppression:
         return found
 
     def _with_whole_tables(self, hidden: Mask, known: Mask) -> Mask:
-        """The finer half of the tables goes, and so on, until the audit proves all sums safe."""
-        sizes = self._variables.sizes
-        steps, size_of_table = np.unique(np.append(sizes, 0)), np.repeat(sizes, sizes)
-        while steps.size > 1:
-            steps = steps[: (steps.size + 1) // 2]
-            hidden = hidden | (size_of_table > steps[-1]) & ~known
+        """The finest tables go, then those of a quarter of their size, until the audit passes."""
+        size_of_table = np.repeat(self._variables.sizes, self._variables.sizes)
+        while (finest := size_of_table[~hidden & ~known].max(initial=0)) > 0:
+            hidden = hidden | (size_of_table > min(max(finest // 4, 1), finest - 1)) & ~known
             (sums := self.sensitive_sums()).add_remainders(hidden)
             which = np.arange(sums.demands.shift.size)
             if len(self.programmes.audit(sums.demands, which, hidden)) == which.size:

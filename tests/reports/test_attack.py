@@ -60,7 +60,10 @@ def published(project, units, stated, variables):
             domain = "all" if "All" in key.values() else ", ".join(map("=".join, key.items()))
             if isinstance(row["Estimate"], str):
                 continue
-            own, has_error = exact.loc[f"{y} {table}", domain], isinstance(row["SE"], int | float)
+            own, has_error = (
+                exact.loc[f"{y} {table}", domain],
+                isinstance(row.get("SE"), int | float),
+            )
             assert row["Estimate"] == pytest.approx(own.estimate, rel=0.1)
             yield y, table, cell(units, key), own.estimate, own.variance if has_error else None
 
