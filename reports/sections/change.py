@@ -1,5 +1,6 @@
 """The section on change over rounds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -93,7 +94,19 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
         if own
     ]
     text = f"Against round {base.round} ({revision}). {_METHODS[changes[0]['method']]}"
-    return Part(text=[text], tables=tables)
+    return Part(text=[text, *_other_units(edition, base)], tables=tables)
+
+
+def _other_units(edition: Edition, base: Edition) -> Iterator[str]:
+    """Nothing converts between units, so a reader is told where the rounds differ in them."""
+    then = base.publication.settings.wording if base.publication else edition.wording
+    for name in dict.fromkeys(n for spec in edition.specs.values() for n in spec.variables):
+        old, new = then.of(name).unit, edition.wording.of(name).unit
+        if old and new and old != new:
+            yield (
+                f"Round {base.round} gave {edition.phrases.named([name])} in {old}, and this round "
+                f"gives it in {new}. The figures are compared as they stand, without conversion."
+            )
 
 
 def _cells(row: Json, now: Figure, then: Figure) -> list[Cell]:

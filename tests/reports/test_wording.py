@@ -154,14 +154,15 @@ def test_new_words_compute_no_estimate_again_and_leave_a_release_as_it_was(proje
 @pytest.mark.slow
 def test_an_earlier_round_is_shown_in_the_present_unit(project):
     design = '[sample]\nfile = "{round}.csv"\nprobability = "pi"'
-    for label, y, more in ((1, 1000, ""), (2, 2500, "[variables.y]\nmultiplier = 1000")):
+    for label, y, more in ((1, 1000, 'unit = "kr"'), (2, 2500, 'unit = "NOK"\nmultiplier = 1000')):
         project.write(f"{label}.csv", {"y": [y] * 3, "pi": 1})
-        project.survey(design, estimate("y"), more).do("run", "--round", label)
+        project.survey(design, estimate("y"), "[variables.y]", more).do("run", "--round", label)
         project.do("release")
     sheet = pages.book(project, "--public")["Change overall"]
     assert rows(sheet, "Figure", "1", "2", "Change", "Growth") == [
-        ("y (thousands)", 3, 7.5, 4.5, 1.5)
+        ("y (thousand NOK)", 3, 7.5, 4.5, 1.5)
     ]
+    assert "Round 1 gave “y” in kr, and this round gives it in NOK" in pages.page(project)
 
 
 @pytest.mark.slow
