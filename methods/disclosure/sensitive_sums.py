@@ -1,11 +1,9 @@
 """The sums of atoms that must stay uncertain: sensitive cells, and what subtraction leaves."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Mask, Matrix, diagonal
+from ..arrays import Mask, Matrix
 from .deviations import Demands
 from .sensitivity import Contributions
 from .variables import Variables
@@ -22,10 +20,9 @@ class SensitiveSums:
 
     def add_remainders(self, hidden: Mask) -> bool:
         """Add what the published cells leave, and tell whether any of it is new."""
-        before = self.demands.shift.size
-        # With no sensitive atom there is no sensitive sum, since all rules are subadditive.
-        for sums in self._variables.remainders(hidden) if self._sensitive_atoms.any() else ():
-            doubtful = (sums @ self._contributions.telling) * (sums @ self._sensitive_atoms)
+        before, sensitive = self.demands.shift.size, self._contributions.sensitive_atoms
+        for sums in self._variables.remainders(hidden) if sensitive.any() else ():
+            doubtful = (sums @ self._contributions.telling) * (sums @ sensitive)
             self._add(Matrix(sums[np.flatnonzero(doubtful)]))
         return self.demands.shift.size > before
 
@@ -40,7 +37,3 @@ class SensitiveSums:
             row, _ = at = np.nonzero(shift)
             all_sums = Matrix(sparse.vstack([self.demands.sums, sums[row]]))
             self.demands = Demands(all_sums, np.append(self.demands.shift, shift[at]))
-
-    @cached_property
-    def _sensitive_atoms(self) -> Floats:
-        return 1.0 * self._contributions.assess(diagonal(np.ones(self._variables.atoms))).sensitive

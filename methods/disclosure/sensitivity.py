@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, Matrix, quotient, sum_by_group
+from ..arrays import Floats, Ints, Mask, Matrix, diagonal, quotient, sum_by_group
+from .amounts import Amounts
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,12 @@ class Contributions:
 
         one = np.ones(atom.size)
         # Imputed values may be little but copies of the largest one, so they are left out too.
-        self._amounts = [matrix(amount, amount > 0)]
-        if not records.reported.all():
-            self._amounts.append(matrix(amount, records.reported & (amount > 0)))
+        kept = [amount > 0, *([] if records.reported.all() else [records.reported & (amount > 0)])]
+        self._counts = {1, 2, *(n for n, _ in rules.dominance)}
+        self._amounts = [Amounts(matrix(amount, own), max(self._counts)) for own in kept]
         self.telling = sum_by_group(atom, ~records.harmless, atoms)
-        self._reporting = None if amount[records.reported].all() else matrix(one, records.reported)
+        all_nonzero = amount[records.reported].all()
+        self._reporting = None if all_nonzero else Amounts(matrix(one, records.reported), 0)
         self._records = sum_by_group(atom, one, atoms)
         self.value = sum_by_group(atom, amount, atoms)
         # A count of units is made of weights, which are nobody's secret.
@@ -105,15 +108,13 @@ class Contributions:
         """The threshold, p% and (n, k) rules (Hundepool et al. 2012, section 4.2)."""
         least, margin = self._rules.min_contributors, self._rules.margin
         value, records = cells @ self.value, cells @ self._records
-        amounts = [Matrix(cells @ own) for own in self._amounts]
-        nonzero = np.diff(amounts[-1].indptr)
-        reporting = (
-            nonzero if self._reporting is None else np.diff(Matrix(cells @ self._reporting).indptr)
-        )
+        found = [own.of(cells, self._counts) for own in self._amounts]
+        nonzero = found[-1][0]
+        reporting = self._reporting.of(cells, [0])[0] if self._reporting else nonzero
         contributors = np.where(nonzero > 0, nonzero, reporting)
         few = (records > 0) & (contributors < least) & (least > 1)
 
-        shortfall = value * np.max([_lacking(own, self._rules) for own in amounts], axis=0)
+        shortfall = value * np.max([self._lacking(total, top) for _, total, top in found], axis=0)
         dominated = (shortfall > 1e-12 * value) & self._can_dominate
         need = np.maximum(margin * np.where(value > 0, value, self._typical), shortfall * dominated)
         room, above, below = value, need, np.minimum(need, 0.99 * value)
@@ -126,27 +127,15 @@ class Contributions:
             below = np.zeros(value.size)
         return Assessment(value, room, contributors, few, dominated, above, below)
 
+    @cached_property
+    def sensitive_atoms(self) -> Mask:
+        """With none there is no sensitive sum, since all the rules are subadditive."""
+        return self.assess(diagonal(np.ones(self.value.size))).sensitive
 
-def _lacking(amounts: Matrix, rules: Rules) -> Floats:
-    """By what share each cell would have to grow to pass the p% rule and the (n, k) rules."""
-    total = amounts.sum(axis=1)
-    top = _sums_of_largest(amounts, {1, 2, *(n for n, _ in rules.dominance)})
-    needed = [top[2] + rules.p * top[1], *(top[n] / k for n, k in rules.dominance)]
-    return quotient(np.max(needed, axis=0) - total, total, 0.0)
-
-
-def _sums_of_largest(amounts: Matrix, counts: set[int]) -> dict[int, Floats]:
-    """For each count n, the sum of each row's n largest entries."""
-    sizes, left = np.diff(amounts.indptr), amounts.data.copy()
-    filled = np.flatnonzero(sizes)
-    starts, row = amounts.indptr[filled], np.repeat(np.arange(filled.size), sizes[filled])
-    sums = [np.zeros(sizes.size)]
-    for _ in range(min(max(counts), sizes.max(initial=0))):
-        largest = np.maximum.reduceat(left, starts)
-        at = np.flatnonzero(left == largest[row])
-        left[at[np.searchsorted(at, starts)]] = 0
-        sums.append(sums[-1] + np.bincount(filled, largest, sizes.size))
-    return {n: sums[min(n, len(sums) - 1)] for n in counts}
+    def _lacking(self, total: Floats, top: dict[int, Floats]) -> Floats:
+        """By what share each cell would have to grow to pass the p% rule and the (n, k) rules."""
+        needed = [top[2] + self._rules.p * top[1], *(top[n] / k for n, k in self._rules.dominance)]
+        return quotient(np.max(needed, axis=0) - total, total, 0.0)
 
 
 def too_small(respondents: Sequence[int], least: int) -> Mask:

@@ -36,6 +36,11 @@ class Suppression:
         self.cells = self._contributions.assess(variables.cells)
         self.was_cut_short = False
 
+    @property
+    def is_needless(self) -> bool:
+        """Whether no sum at all is sensitive."""
+        return not (self.cells.sensitive.any() or self._contributions.sensitive_atoms.any())
+
     def choose(self, kept_back: Mask, known: Mask, is_late: Callable[[], bool]) -> Mask:
         """The cells to withhold, among them the sensitive ones and those already ``kept_back``.
 

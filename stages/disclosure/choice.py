@@ -1,6 +1,6 @@
 """Which of the figures are withheld and why, or which of their errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -22,12 +22,12 @@ class Choice:
     def __init__(
         self,
         given: Mask,
-        families: Sequence[Family],
+        families: Iterable[Family],
         shown_before: Mask,
         hidden_before: Mask,
         most: int,
     ) -> None:
-        self.given, self._families, self._shown_before = given, families, shown_before
+        self.given, self._families, self._shown_before = given, list[Family](), shown_before
         self._marks = np.zeros((4, shown_before.size), dtype=bool)
         self._few, self._dominated, self._earlier, self._secondary = self._marks
         self.contributors = np.full(shown_before.size, most)
@@ -36,6 +36,8 @@ class Choice:
             self.mark(family.rows, cells.few[at], cells.dominated[at], cells.contributors[at])
             again = family.revealed(hidden_before) & ~family.revealed(shown_before)
             self._earlier[family.rows_of(again)] = True
+            if not family.suppression.is_needless:
+                self._families.append(family)
 
     @property
     def sensitive(self) -> Mask:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...methods.arrays import Floats, Ints, Mask, quotient, sum_by_group
+from ...methods.arrays import Floats, Ints, Mask, order_by_group, quotient, sum_by_group
 from ...methods.disclosure.tables import Table
 from ...methods.estimation.estimator import Estimator
 from .linked_tables import Measure
@@ -42,7 +42,8 @@ def _shares_of_spread(amount: Floats, stratum: Ints) -> Floats:
     def sums(values: Floats) -> Floats:
         return sum_by_group(stratum, values, count.size)
 
-    median = amount[np.lexsort((amount, stratum))][np.cumsum(count) - 1 - count // 2]
+    parts = np.split(amount[order_by_group(stratum, count.size)], np.cumsum(count)[:-1])
+    median = np.array([np.sort(own)[(own.size - 1) // 2] for own in parts])
     distance = amount - median[stratum]
     variance = quotient(count * sums(distance**2) - sums(distance) ** 2, count - 1, 0.0)
     return distance**2 * quotient(variance, sums(distance**2), 0.0)[stratum]

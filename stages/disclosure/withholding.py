@@ -1,7 +1,7 @@
 """Which figures, errors and rows the public does not get."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -89,7 +89,7 @@ class _Tables:
     def figures(self) -> Choice:
         """The figures, with the sensitive ones marked."""
         given = to_numpy(self.table["estimate"].is_valid())
-        found = self._choice(given, list(self._families()), errors=False)
+        found = self._choice(given, self._families(), errors=False)
         for layout in self._own:
             if layout.spec.kind.protected_as not in ("total", "poor"):
                 rows, least = layout.rows.ravel(), self._rules.min_contributors
@@ -101,7 +101,7 @@ class _Tables:
     def errors(self, published: Mask) -> Choice:
         """The same for the errors of the ``published`` figures."""
         given = published & (to_numpy(self.table["se"]) > 0) & (not self._is_first)
-        return self._choice(given, list(self._squares()) if given.any() else [], errors=True)
+        return self._choice(given, self._squares() if given.any() else [], errors=True)
 
     def unlisted(self) -> Mask:
         found = np.zeros(self.table.num_rows, dtype=bool)
@@ -116,7 +116,7 @@ class _Tables:
         has_tiny = np.bincount(table[tiny], minlength=len(names)) > 0
         return has_tiny[table] & (to_numpy(self.table["n"]) == 0) & (not self._is_first)
 
-    def _choice(self, given: Mask, families: list[Family], *, errors: bool) -> Choice:
+    def _choice(self, given: Mask, families: Iterable[Family], *, errors: bool) -> Choice:
         before = fates(self._found, given.size, errors=errors)
         found = Choice(given, families, *before, max(map(len, self._who.values())))
         for rows, assessed in self._functions:
