@@ -9,7 +9,7 @@ ENV DO_NOT_TRACK=1 \
     PREFECT_SERVER_UI_STATIC_DIRECTORY=/home/samplewright/ui
 
 COPY . /source
-RUN pip install --no-cache-dir --constraint /source/deploy/constraints.txt '/source[dask]' \
+RUN pip install --no-cache-dir --constraint /source/deploy/constraints.txt '/source[dask,sdmx]' \
     && rm -r /source \
     && useradd --create-home --uid 1000 samplewright
 

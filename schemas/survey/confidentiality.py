@@ -26,6 +26,8 @@ class Confidentiality(Section):
     """A column whose values join units into one contributor, such as their enterprise."""
     sums: Annotated[list[ConditionText], OrOne] = Field(default=[])
     """Variables that add up, such as "sales = home + exports", if no formula or rule says so."""
+    protect_errors: bool = True
+    """Whether standard errors that could show a respondent's value are withheld."""
     time_limit: Annotated[float, Field(ge=0)] = 300
     """The seconds after which whole tables are withheld, in place of a search for single cells."""
 

@@ -70,6 +70,7 @@ class _Tables:
     def __init__(self, job: Job) -> None:
         self._estimates, section = job.input("estimates"), job.settings.confidentiality
         self.table, self._is_first = self._estimates.table("estimates"), job.algorithm == 1
+        self._protects_errors = section.protect_errors and not self._is_first
         dominance = [(int(n), k / 100) for n, k in section.dominance]
         p, self._sums = section.p_percent / 100, section.sums
         self._rules = Rules(section.min_contributors, p, section.margin, dominance)
@@ -100,7 +101,7 @@ class _Tables:
 
     def errors(self, published: Mask) -> Choice:
         """The same for the errors of the ``published`` figures."""
-        given = published & (to_numpy(self.table["se"]) > 0) & (not self._is_first)
+        given = published & (to_numpy(self.table["se"]) > 0) & self._protects_errors
         return self._choice(given, self._squares() if given.any() else [], errors=True)
 
     def unlisted(self) -> Mask:

@@ -28,9 +28,9 @@ def random_sample(seed):
     codes = [f"{a}{b}" for a in range(1, rng.integers(3, 5)) for b in range(rng.integers(2, 4))]
     strata = []
     for industry, size in product(codes, ["small", "medium", "large"]):
-        n = rng.integers(1, 6) if size == "large" else rng.integers(3, 16)
-        scale = {"small": 4, "medium": 5, "large": 7}[size]
-        home, exports = np.ceil(rng.lognormal(scale, rng.uniform(0.2, 1.3), (2, n)))
+        n = rng.integers(2, 8) if size == "large" else rng.integers(3, 16)
+        scale = {"small": 4, "medium": 5, "large": rng.uniform(4, 8)}[size]
+        home, exports = np.ceil(rng.lognormal(scale, rng.uniform(0.1, 1), (2, n)))
         columns = {
             "industry": industry,
             "size": size,

@@ -183,6 +183,11 @@ def test_the_error_of_a_stratum_does_not_measure_its_one_outlier(project):
     assert (withheld(project), found["h=b"]) == ({}, "dominant_contributor")
 
 
+def test_an_office_may_publish_all_errors(project):
+    keys = "[confidentiality]\nprotect_errors = false"
+    assert sampled(project, {"a": TAKE_ALL, "b": EVEN}, keys, estimate("y", by=["g"])) == {}
+
+
 def test_errors_that_many_respondents_make_are_published(project):
     assert sampled(project, {"b": EVEN, "c": EVEN}, estimate("y", by=["h"])) == {}
 
