@@ -33,7 +33,7 @@ def write_statistical(
     for name, given, column in zip(names, table.column_names, table.columns, strict=True):
         own = words.get(given, Words())
         label = (own.label or given) + (f" ({own.unit})" if own.unit else "")
-        columns[name], codes = _coded(kind, column, own.by_code)
+        columns[name], codes = column, _value_labels(kind, column, own.by_code)
         labels.append(_cut(label, of_variable))
         if codes:
             value_labels[name] = {code: _cut(text, of_code) for code, text in codes.items()}
@@ -54,20 +54,15 @@ def write_statistical(
         stream.write(path.read_bytes())
 
 
-def _coded(kind: str, column: Column, labels: dict[str, str]) -> tuple[Column, dict[Any, str]]:
-    """A column, and the labels that it can have. Stata labels only whole numbers."""
-    whole = {int(code): label for code, label in labels.items() if _WHOLE.fullmatch(code)}
-    if not (labels and pa.types.is_string(column.type)):
-        is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-        return column, whole if is_number else {}
-    written = [code for code in pc.unique(column).to_pylist() if code]
-    if kind == "sav":
-        # A code is cut to the width of its column, where it could pass for another.
-        width = max((len(code.encode()) for code in written), default=0)
-        return column, {code: own for code, own in labels.items() if len(code.encode()) <= width}
-    if whole and all(map(_WHOLE.fullmatch, written)):
-        return pc.if_else(pc.equal(column, ""), None, column).cast(pa.int32()), whole
-    return column, {}
+def _value_labels(kind: str, column: Column, labels: dict[str, str]) -> dict[Any, str]:
+    """Those that a column can have. Stata labels only whole numbers."""
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        return {int(code): label for code, label in labels.items() if _WHOLE.fullmatch(code)}
+    if not (labels and kind == "sav" and pa.types.is_string(column.type)):
+        return {}
+    # A code is cut to the width of its column, where it could pass for another.
+    width = pc.max(pc.binary_length(column)).as_py() or 0
+    return {code: own for code, own in labels.items() if len(code.encode()) <= width}
 
 
 def _labelled(column: Column, labels: dict[str, str]) -> Column:

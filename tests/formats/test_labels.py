@@ -51,11 +51,14 @@ def test_a_files_labels_reach_the_report_and_the_exports_which_keep_their_codes(
     (project.folder / name).unlink()
     shown = [(r["Sex of the head"], r["Estimate"]) for r in pages.records(pages.book(project)["n"])]
     assert shown == [("All", 3), ("Man", 1), ("Woman", 2)]
-    for suffix, (one, two) in ((".sav", "12"), (".dta", (1, 2))):
+    for suffix in (".sav", ".dta"):
         project.do("export", "microdata", "-o", path := project.folder / f"m{suffix}")
         table, facts = read(path)
-        assert table["sex"].tolist() == [one, two, two]
-        assert facts.variable_value_labels == {"sex": {one: "Man", two: "Woman"}}
+        assert table["sex"].tolist() == ["1", "2", "2"]
+        if suffix == ".sav":
+            assert facts.variable_value_labels == {"sex": {"1": "Man", "2": "Woman"}}
+        else:
+            assert table["sex_label"].tolist() == ["Man", "Woman", "Woman"]
         labels = facts.column_names_to_labels
         assert (labels["weight"], labels["returned_weight"]) == ("weight", "Body weight")
 
@@ -76,7 +79,7 @@ def test_the_survey_file_overrules_a_files_labels_and_an_export_is_not_divided(p
 
 def test_codes_that_stata_cannot_label_stay_and_get_a_column_of_labels(tmp_path):
     words = Words(label="Region", labels=[["01", "North"], ["1", "Isles"], ["012345678910", "Far"]])
-    table = pa.table({"r": ["01", "1", "", "7"], "k": ["1", "", "2", None]})
+    table = pa.table({"r": ["01", "1", "", "7"], "k": [1, None, 2, None]})
     for name in ("t.dta", "t.sav"):
         write_table(table, tmp_path / name, {"r": words, "k": words})
     found, facts = read(tmp_path / "t.dta")
