@@ -167,35 +167,22 @@ def weights(edition: Edition) -> Section:
         if ((factor := to_numpy(stored[f"{step}_factor"])) != 1).any():
             weight = weight * factor
             steps[f"After {step}"] = weight[weight != 0]
+    kish = [number(w.size * float(w @ w) / float(w.sum()) ** 2, 2) for w in steps.values()]
+    notes = [
+        "Each step covers the units that still have a weight after it. Kish is 1 plus the squared "
+        "CV of the weights."
+    ]
+    if edition.public:
+        # A quartile is one unit's weight, by which a reader with the frame could tell that unit.
+        rows = [[name, own] for name, own in zip(steps, kish, strict=True)]
+        return Section("Weights", [Part(tables=[Table("Weights", ["Step", "Kish"], rows, notes)])])
     quartiles = [np.quantile(own, [0, 0.25, 0.5, 0.75, 1]).tolist() for own in steps.values()]
     rows = [
-        [
-            name,
-            *(number(value, 2) for value in spread),
-            number(own.size * float(own @ own) / float(own.sum()) ** 2, 2),
-            *([None, None] if edition.public else [number(own.size), number(float(own.sum()))]),
-        ]
-        for (name, own), spread in zip(steps.items(), quartiles, strict=True)
+        [name, *(number(q, 2) for q in spread), effect, number(w.size), number(float(w.sum()))]
+        for (name, w), spread, effect in zip(steps.items(), quartiles, kish, strict=True)
     ]
-    table = Table(
-        "Weights",
-        [
-            "Step",
-            "Least",
-            "Lower quartile",
-            "Median",
-            "Upper quartile",
-            "Greatest",
-            "Kish",
-            "Units",
-            "Sum",
-        ],
-        rows,
-        [
-            "Each step covers the units that still have a weight after it. Kish is 1 "
-            "plus the squared CV of the weights."
-        ],
-    )
+    spread = ["Least", "Lower quartile", "Median", "Upper quartile", "Greatest"]
+    table = Table("Weights", ["Step", *spread, "Kish", "Units", "Sum"], rows, notes)
     chart = Chart(
         "The weights at each step: their range, quartiles and median.",
         partial(

@@ -38,9 +38,15 @@ def equations(tree: Node) -> Iterator[dict[str | None, float]]:
     None stands for the terms that are neither a constant nor a multiple of a name.
     """
     match tree:
-        case Call("and" | "or", parts):
+        case Call("and", parts):
             for part in parts:
                 yield from equations(part)
+        case Call("or", parts):
+            # A sum that holds only for some units tells nothing of a cell.
+            given = [
+                own for own in parts if not (isinstance(own, Call) and own.function == "missing")
+            ]
+            yield from equations(given[0]) if len(given) == 1 else ()
         case Call("=", (left, right)):
             yield _factors(Call("+", (left, Call("minus", (right,)))))
         case Call("<" | "<=", (Call("abs", (difference,)), _)):

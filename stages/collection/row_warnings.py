@@ -20,7 +20,7 @@ _REMEDIES = {
 }
 
 
-def row_warnings(tables: dict[str, pa.Table], screened: Iterable[Stacked]) -> list[str]:
+def row_warnings(tables: dict[str, pa.Table], screened: Iterable[Stacked] = ()) -> list[str]:
     """A rejected row that has been corrected stays in ``rejects``, but needs no more attention."""
     corrected = {place for rows in screened for place in _corrected(rows)}
     by_kind: dict[str, list[Json]] = {}

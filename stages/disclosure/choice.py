@@ -41,7 +41,7 @@ class Choice:
 
     @property
     def sensitive(self) -> Mask:
-        return self.given & (self._few | self._dominated)[: self.given.size]
+        return (self._few | self._dominated)[: self.given.size]
 
     @property
     def published(self) -> Mask:

@@ -6,7 +6,8 @@ tied to a cell of each variable that it helps to work out, and is withheld if an
 
 import hashlib
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -49,9 +50,17 @@ class Measure:
     ties: list[Tie] = field(default_factory=list)
 
     @staticmethod
-    def of(column: TypedColumn) -> "Measure":
-        harmless = np.zeros(column.numbers.size, dtype=bool)
-        return Measure(column.name, column.numbers, _reported(column), harmless)
+    def of(column: TypedColumn, *, first_algorithm: bool = False) -> "Measure":
+        """The 0 of one who was not asked, or who left a blank, is an answer but no secret."""
+        reported = _reported(column)
+        implied = (column.numbers == 0) & ~reported & (not first_algorithm)
+        return Measure(column.name, column.numbers, reported | implied, implied)
+
+    @cached_property
+    def is_indicator(self) -> bool:
+        """Whether it is a yes or a no, so that its total counts records."""
+        given = self.values[self.reported]
+        return bool(given.any() and ((given == 0) | (given == 1)).all())
 
     def add(self, code: Ints, size: int, answered: Mask) -> int:
         """The number of a table, which is added unless it is there already."""
@@ -69,7 +78,7 @@ def place_among(tables: list[Table], table: Table) -> int:
     return len(tables) - 1
 
 
-def measures(found: Sequence[Layout]) -> list[Measure]:
+def measures(found: Sequence[Layout], *, first_algorithm: bool) -> list[Measure]:
     """Of the tables of one level."""
     everyone, by_key = np.ones(found[0].inside.size, dtype=bool), dict[Hashable, Measure]()
     amounts = [layout for layout in found if not layout.spec.kind.counts_records]
@@ -86,7 +95,9 @@ def measures(found: Sequence[Layout]) -> list[Measure]:
     def measure(column: TypedColumn | None) -> Measure:
         if (key := column and identity(column)) not in by_key:
             by_key[key] = (
-                Measure.of(column) if column else Measure(None, 1.0 * everyone, everyone, ~everyone)
+                Measure.of(column, first_algorithm=first_algorithm)
+                if column
+                else Measure(None, 1.0 * everyone, everyone, ~everyone)
             )
         return by_key[key]
 
@@ -103,12 +114,23 @@ def measures(found: Sequence[Layout]) -> list[Measure]:
         if layout.spec.kind.protected_as != "quantile"
         for column in _columns(layout)
     }
+    rates = [
+        (layout, own)
+        for layout in amounts
+        if layout.spec.kind.form != "other" and not first_algorithm
+        for own in map(measure, _columns(layout))
+        if own.is_indicator
+    ]
+    for layout, own in rates:
+        for answer in (1, 0) if layout.spec.kind.is_average else (1,):
+            those = replace(layout, inside=layout.inside & (own.values == answer))
+            _tie(measure(None), those, np.isin(own.values, (0, 1)))
     for layout in amounts:
         answered = ~np.isnan(np.sum([column.numbers for column in _columns(layout)], axis=0))
         for column in _columns(layout):
             if identity(column) in summed:
                 _tie(measure(column), layout, answered)
-        if layout.spec.kind.is_average and counted:
+        if layout.spec.kind.is_average and (counted or rates):
             _tie(measure(None), layout, everyone)
     return list(by_key.values())
 

@@ -1,8 +1,9 @@
 """The variables that add up, and so must be protected together."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,16 +12,12 @@ from ...errors import InputError
 from ...methods.arrays import Floats, Matrix
 from ...schemas.formulas.formula import parsed
 from ...schemas.formulas.linear import equations
-from ...schemas.formulas.syntax import Call, Name
+from ...schemas.formulas.syntax import Call, Name, names_in
 from ...schemas.survey.definitions import UNITS
 from ...schemas.survey.variables import Rule
 from ..estimation.estimation_context import EstimationContext
 from .linked_tables import Measure
-
-# A factor for each measure, by its number. None stands for all that is not among them.
-Sum = dict[int | None, float]
-
-_ROUNDING = 1e-9
+from .sums_in_data import ROUNDING, Sum, parts_in, sums_in
 
 
 def check_sums(context: EstimationContext, declared: Sequence[str]) -> None:
@@ -48,8 +45,10 @@ def related(
     A set also has the variables that no estimate asks for, but that follow from the others.
     """
     found = list(published)
-    stated = _stated(context, found, [*(rule.check for rule in rules), *declared])
-    sums = _telling([*stated, *_in_the_data(published)], len(published))
+    stated, sets = _stated(context, found, [*(rule.check for rule in rules), *declared])
+    amounts = {at for at, own in enumerate(published) if own.name}
+    sets = [own for own in sets if own & amounts and not any(own <= s.keys() for s in stated)]
+    sums = _telling(_in_the_data(stated, [*sets, amounts], found), len(published))
     sums = [_with_rest(own, found) for own in sums]
     factors = np.zeros((len(sums), len(found)))
     for row, own in zip(factors, sums, strict=True):
@@ -59,8 +58,13 @@ def related(
         yield [found[k] for k in at], factors[factors[:, at].any(axis=1)][:, at]
 
 
-def _stated(context: EstimationContext, found: list[Measure], checks: Sequence[str]) -> list[Sum]:
-    """The sums in some conditions and in the formulas. Their variables are added to ``found``."""
+def _stated(
+    context: EstimationContext, found: list[Measure], checks: Sequence[str]
+) -> tuple[list[Sum], list[set[int]]]:
+    """The sums in some conditions and in the formulas, and the variables of each of those.
+
+    The variables are added to ``found``.
+    """
     hierarchy, level = context.records.hierarchy, context.dataset.level
     trees = [(parsed(text).tree, UNITS) for text in checks]
     for name, variable in hierarchy.variables.declared.items():
@@ -68,20 +72,23 @@ def _stated(context: EstimationContext, found: list[Measure], checks: Sequence[s
             tree = Call("=", (Name(name), parsed(variable.formula).tree))
             trees.append((tree, hierarchy.scope_of(name)))
 
-    def number(name: str | None, scope: str) -> int | None:
+    def number(name: str, scope: str) -> int | None:
         with suppress(InputError):
-            if name and (address := hierarchy.find(name, scope)).level == level:
-                return _number_of(Measure.of(context.records[hierarchy.label(address)]), found)
+            if (address := hierarchy.find(name, scope)).level == level:
+                column = context.records[hierarchy.label(address)]
+                return _number_of(Measure.of(column), found) if column.type == "number" else None
         return None
 
-    sums = []
+    sums, sets = [], []
     for tree, scope in trees:
+        numbers = {name: number(name, scope) for name in names_in(tree, aggregated=False)}
+        sets.append({at for at in numbers.values() if at is not None})
         for equation in (own for own in equations(tree) if len(own.keys() - {None}) > 1):
             sums.append(own := {})
             for name, factor in equation.items():
-                at = number(name, scope)
+                at = numbers.get(name or "")
                 own[at] = 1.0 if at is None else own.get(at, 0) + factor
-    return [{at: factor for at, factor in own.items() if factor} for own in sums]
+    return [{at: factor for at, factor in own.items() if factor} for own in sums], sets
 
 
 def _number_of(measure: Measure, found: list[Measure]) -> int:
@@ -92,23 +99,21 @@ def _number_of(measure: Measure, found: list[Measure]) -> int:
     return len(found) - 1
 
 
-def _in_the_data(measures: Sequence[Measure]) -> Iterator[Sum]:
-    """The plain sums and differences that hold in every record whose values were all reported."""
-    at = [number for number, own in enumerate(measures) if own.name]
-    if len(at) < 2:
-        return
-    whole = np.all([measures[k].reported | (measures[k].values == 0) for k in at], axis=0)
-    values = np.column_stack([measures[k].values[whole] for k in at])
-    # Each record counts alike, so that a giant does not drown the others.
-    values = values[values.any(axis=1)]
-    values /= np.abs(values).max(axis=1, keepdims=True, initial=0)
-    reduced, free = np.asarray(np.linalg.qr(values, mode="r")), []
-    for last in range(len(at)) if len(values) > len(at) else ():
-        factors = np.linalg.lstsq(reduced[:, free], reduced[:, last])[0]
-        if np.abs(reduced[:, free] @ factors - reduced[:, last]).max() > _ROUNDING:
-            free.append(last)
-        elif np.allclose(factors, signs := np.sign(np.round(factors)), atol=1e-6):
-            yield {at[last]: -1.0} | {at[k]: s for k, s in zip(free, signs, strict=True) if s}
+def _in_the_data(stated: list[Sum], sets: Sequence[set[int]], found: list[Measure]) -> list[Sum]:
+    """The ``stated`` sums, and those that the values show within some ``sets`` of measures.
+
+    One that only nearly holds could contradict the others, so it is sought among the rest.
+    """
+    sums = list(stated)
+
+    def add(more: Iterable[Sum]) -> None:
+        sums.extend(own for own in more if not any(own.keys() - {None} <= s.keys() for s in sums))
+
+    for exact, own in product((True, False), sets):
+        taken = set() if exact else {at for known in sums for at in known}
+        add(sums_in({at: found[at] for at in sorted(own - taken)}, exact=exact))
+    add(parts_in({at: found[at] for at in sorted(sets[-1])}))
+    return sums
 
 
 def _telling(sums: Sequence[Sum], published: int) -> list[Sum]:
@@ -138,7 +143,7 @@ def _with_rest(own: Sum, found: list[Measure]) -> Sum:
         return known
     terms = np.array([factor * found[at].values for at, factor in known.items() if at is not None])
     rest = terms.sum(axis=0)
-    rest[np.abs(rest) < _ROUNDING * np.abs(terms).sum(axis=0)] = 0
+    rest[np.abs(rest) < ROUNDING * np.abs(terms).sum(axis=0)] = 0
     sign = -1.0 if np.nansum(rest) < 0 else 1.0
     reported = np.all([found[at].reported for at in known if at is not None], axis=0)
     found.append(Measure("rest", sign * rest, reported, np.zeros_like(reported)))

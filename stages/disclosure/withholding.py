@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from ...formats.arrow import pc, texts, to_numpy
-from ...methods.arrays import Ints, Mask
+from ...formats.arrow import pc, to_numpy
+from ...methods.arrays import Floats, Ints, Mask
 from ...methods.disclosure.sensitivity import Assessment, Rules
-from ...methods.estimation.statistics import STATISTICS
 from ..core.groups import encode
 from ..core.job import Job
 from ..core.stage import Result
@@ -22,7 +21,7 @@ from .earlier_releases import fates, layouts_so_far
 from .family import Family
 from .function_rules import assess_function
 from .label_rules import unlisted
-from .linked_tables import measures
+from .linked_tables import Measure, measures
 from .sums import check_sums, related
 from .variances import squares
 from .withheld import Withheld
@@ -58,7 +57,7 @@ def withhold(job: Job) -> Result:
         "listed": pa.array(1 - unlisted.astype(np.int64)),
     }
     keys = {name: table[name] for name in ("name", "domain", "category")}
-    warnings = _unanimous(table.filter(figures.published))
+    warnings = _unanimous(to_numpy(table["estimate"])[figures.published & tables.shares()])
     warnings += [_CUT_SHORT] * (figures.was_cut_short or errors.was_cut_short)
     summary = _summary(figures, errors)
     return Result(summary, {"suppression": pa.table(keys | columns)}, warnings=warnings)
@@ -77,13 +76,18 @@ class _Tables:
         context = self._context = self._estimates.cached(EstimationContext.of)
         check_sums(context, section.sums)
         self._found = layouts_so_far(context, self._estimates, job.optional_input("publication"))
+        self._formulas = {
+            own.name: own for own in self._estimates.settings.estimates if own.formula
+        }
         self._own = [layout for layout, release in self._found if release is None]
         self._layouts = [layout for layout, _ in self._found]
         self._layouts += list(at_other_levels(self._layouts))
         self._levels = {own.level: context.at_level(own.level) for own in self._layouts}
         self._who = {n: _contributors(own, section.contributor) for n, own in self._levels.items()}
         self._measures = {
-            name: measures([own for own in self._layouts if own.level == name])
+            name: measures(
+                [own for own in self._layouts if own.level == name], first_algorithm=self._is_first
+            )
             for name in self._levels
         }
 
@@ -111,11 +115,24 @@ class _Tables:
         return found
 
     def like_withheld(self, figures: Choice) -> Mask:
-        """The empty domains of each table with a tiny one, which must not stand out as sampled."""
+        """The rows without a value that would stand out beside a withheld cell of a few.
+
+        Those are its table's empty domains, and the tiny ones whose figure cannot be computed.
+        """
         count, (names, table) = self.table.num_rows, encode(self.table["name"])
-        tiny = figures.sensitive & (figures.contributors[:count] < self._rules.fewest)
+        empty = to_numpy(self.table["n"]) == 0
+        tiny = figures.sensitive & ~empty & (figures.contributors[:count] < self._rules.fewest)
         has_tiny = np.bincount(table[tiny], minlength=len(names)) > 0
-        return has_tiny[table] & (to_numpy(self.table["n"]) == 0) & (not self._is_first)
+        return (has_tiny[table] & empty | tiny & ~figures.given) & (not self._is_first)
+
+    def shares(self) -> Mask:
+        """The rows of shares, and of the means and ratios of conditions."""
+        found = np.zeros(self.table.num_rows, dtype=bool)
+        for layout in (own for own in self._own if own.spec.name not in self._formulas):
+            columns = (Measure.of(layout.context.records[name]) for name in layout.spec.variables)
+            is_rate = layout.spec.kind.form == "ratio" and all(own.is_indicator for own in columns)
+            found[layout.rows] = layout.spec.kind.shown_as == "share" or is_rate
+        return found
 
     def _choice(self, given: Mask, families: Iterable[Family], *, errors: bool) -> Choice:
         before = fates(self._found, given.size, errors=errors)
@@ -127,7 +144,7 @@ class _Tables:
     @cached_property
     def _functions(self) -> list[tuple[Ints, tuple[Assessment, Assessment]]]:
         found = []
-        for spec in (own for own in self._estimates.settings.estimates if own.formula):
+        for spec in self._formulas.values():
             own, rows = self._context.at(spec), to_numpy(pc.equal(self.table["name"], spec.name))
             assessed = assess_function(own, spec, self._who[own.dataset.level], self._rules)
             found.append((np.flatnonzero(rows), assessed))
@@ -167,17 +184,17 @@ def _contributors(context: EstimationContext, column: str | None) -> Ints:
 def _summary(figures: Choice, errors: Choice) -> str:
     hidden, without = (np.count_nonzero(own.given & ~own.published) for own in (figures, errors))
     text = f"{hidden:,} of {figures.given.size:,} figures are withheld from the public"
-    text += f", {np.count_nonzero(figures.sensitive):,} of them as sensitive" if hidden else ""
+    text += (
+        f", {np.count_nonzero(figures.sensitive & figures.given):,} of them as sensitive"
+        if hidden
+        else ""
+    )
     text += f", and the errors of {without:,} more" if without else ""
     return text + ("; the audit passed" if hidden or without else "")
 
 
-def _unanimous(published: pa.Table) -> list[str]:
-    names = [name for name, statistic in STATISTICS.items() if statistic.shown_as == "share"]
-    shares = published.filter(pc.is_in(published["statistic"], texts(names)))
-    if count := int(
-        np.count_nonzero(np.isclose(to_numpy(shares["estimate"]), 1, rtol=1e-12, atol=0))
-    ):
+def _unanimous(shares: Floats) -> list[str]:
+    if count := np.count_nonzero(np.isclose(shares, 1, rtol=1e-12, atol=0)):
         return [
             f"The public version has {count:,} share(s) of 100%, which tell what every "
             "respondent of the domain answered."

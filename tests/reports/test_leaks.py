@@ -108,6 +108,8 @@ def exports_of_a(project, *names):
         '[[rules]]\ncheck = "sales = home + exports"',
         slow('[[rules]]\ncheck = "abs(sales - home - exports) <= 1"'),
         '[confidentiality]\nsums = "sales = home + exports"',
+        '[[rules]]\ncheck = "abs((home + exports) / sales - 1) < 0.01"',
+        slow('[variables.sales]\nformula = "if(exports is missing, home, home + exports)"'),
     ],
 )
 def test_a_part_that_no_estimate_asks_for_cannot_be_had_by_subtraction(project, stated):
@@ -123,6 +125,62 @@ def test_a_sum_that_nothing_states_is_known_only_if_all_of_it_is_published(proje
     census(project, TRADE, *by_g("sales", "home", "exports")).do("run")
     low, high = exports_of_a(project, "sales", "home", "exports")
     assert low <= 0.9 * 77 and high >= 1.1 * 77
+
+
+@pytest.mark.parametrize("exports", [TRADE.exports, 0])
+def test_sums_that_hold_only_for_some_units_do_not_stand_in_the_way(project, exports):
+    table = TRADE.assign(exports=exports).eval("sales = home + exports").drop(index=[2, 3])
+    checks = ("sales = home + exports", "exports > 0 or sales = home")
+    rules = (f'[[rules]]\ncheck = "{check}"' for check in checks)
+    census(project, table, *rules, *by_g("sales", "home", "exports")).do("run")
+    assert withheld(project, "exports")["g=a"] == "few_contributors"
+
+
+def test_a_sum_is_found_although_rounding_spoils_it(project):
+    table = TRADE.assign(sales=TRADE.sales + np.resize([1, 0, -1], 12))
+    census(project, table, *by_g("sales", "home", "exports")).do("run")
+    low, high = exports_of_a(project, "sales", "home", "exports")
+    assert low <= 0.9 * 77 and high >= 1.1 * 77
+
+
+def test_a_variable_less_its_part_does_not_give_the_one_unit_that_the_part_leaves_out(project):
+    table = {"y": [40, 41, 42, 43, 321], "staff": [1, 2, 3, 4, 900]}
+    part = '[variables.small]\nformula = "if(staff < 250, y, 0)"'
+    census(project, table, part, estimate("y"), estimate("small")).do("run")
+    assert (withheld(project), withheld(project, "small")) == ({}, {"all": "secondary"})
+
+
+@pytest.mark.parametrize("keys", ["asked_if = \"job = 'yes'\"", 'impute = { method = "zero" }'])
+def test_the_zeros_of_those_who_gave_no_amount_need_no_protection(project, keys):
+    table = {"g": [*"aaaabbbbbbccc"], "y": [5, 6, 7, "", 5, 6, 7, *[""] * 6]}
+    table["job"] = ["yes" if y else "no" for y in table["y"]]
+    mean = estimate("mean", statistic="mean", variable="y", where="y > 0", by=["g"])
+    census(project, table, "[variables.y]", keys, *by_g("y"), mean).do("run")
+    assert withheld(project) == withheld(project, "mean") == {}
+
+
+def test_a_rate_is_protected_as_the_share_of_its_category_is(project):
+    table = groups(a=[1] * 11 + [0], b=[1] * 6 + [0] * 4, c=[1] * 20 + [0] * 30, d=[1] * 40)
+    said = census(project, table, estimate("y", statistic="mean", by=["g"])).do("run")
+    assert withheld(project) == {"g=a": "few_contributors", "g=b": "secondary"}
+    assert "1 share(s) of 100%" in said.err
+
+
+def test_a_rate_and_two_counts_do_not_give_a_third(project):
+    """In a, the active less the employed would be the one who is unemployed."""
+    table = groups(a=[*"u" + "e" * 9 + "i" * 5], b=[*"uei" * 4], c=[*"uei" * 20])
+    rates = "[variables]\nactive.formula = \"y != 'i'\"\nemployed.formula = \"y = 'e'\""
+    counts = estimate("n", statistic="count", by=["g"])
+    active = estimate("active", statistic="mean", by=["g"])
+    census(project, table, rates, counts, active, *by_g("employed")).do("run")
+    assert "g=a" in withheld(project, "active") | withheld(project, "employed")
+
+
+def test_a_ratio_of_one_firm_is_withheld_although_it_cannot_be_computed(project):
+    table = groups(a=[0], b=[40, 41, 42], c=[400, 410, 420]).eval("x = 2 * y + y // 41")
+    ratio = estimate("y", statistic="ratio", denominator="x", by=["g"])
+    census(project, table, '[variables.g]\ncodes = ["a", "b", "c"]', ratio).do("run")
+    assert withheld(project)["g=a"] == "no_contributors"
 
 
 def test_two_withheld_parts_of_one_firm_do_not_cover_each_other(project):
@@ -200,6 +258,7 @@ def test_a_table_by_id_looks_the_same_whoever_was_sampled(project):
     _, *rows = pages.records(pages.book(project, "--public")["y"])
     assert [row.pop("id") for row in rows] == [f"s{k}" for k in range(30)]
     assert all(row == rows[0] for row in rows) and rows[0]["Estimate"] == "withheld"
+    assert [*pages.records(pages.book(project, "--public")["Weights"])[0]] == ["Step", "Kish"]
 
 
 def test_a_label_that_only_a_few_respondents_gave_is_not_listed(project):
