@@ -39,6 +39,12 @@ class Classification(Section):
     def parent(self, code: str) -> str | None:
         return (None, *self.path(code))[-2]
 
+    def is_upper(self, code: str) -> bool:
+        """Whether there may be codes below it."""
+        if self.prefixes:
+            return code in self.path(f"{code}0")
+        return code in self._parents.values()
+
     def wider(self, code: str) -> tuple[str, ...]:
         """The less exact codes that a record which belongs to a code may have been given."""
         if self.prefixes:

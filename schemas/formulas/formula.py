@@ -40,9 +40,9 @@ class Formula:
         self.amounts = {name for call in calls for name in _amounts(call)}
         self.numeric = self.amounts | {name for call in calls for name in _compared(call)}
         self.coded = {
-            n for c in calls if c.function in ("left", "has") for n in _passed(c.arguments[0])
+            n for c in calls if c.function in ("left", "has") for n in passed_names(c.arguments[0])
         }
-        self.passed = list(_passed(self.tree))
+        self.passed = list(passed_names(self.tree))
         self.literals = [found for call in calls for found in _literals(call)]
         self.options = [found for call in calls for found in _options(call)]
         self.counted = [str(call.arguments[0]) for call in calls if call.function == "count"]
@@ -74,11 +74,12 @@ def parsed(text: str) -> Formula:
     return Formula(text)
 
 
-def _passed(node: Node) -> Iterator[str]:
+def passed_names(node: Node) -> Iterator[str]:
+    """The names whose values may become a node's own, as those in ``coalesce`` may."""
     if isinstance(node, Name):
         yield node.text
     elif isinstance(node, Call):
-        yield from (n for role, own in roles(node) if role == "value" for n in _passed(own))
+        yield from (n for role, own in roles(node) if role == "value" for n in passed_names(own))
 
 
 def _amounts(call: Call) -> Iterator[str]:
@@ -86,7 +87,7 @@ def _amounts(call: Call) -> Iterator[str]:
     beside_number = SIGNATURES[call.function].gives is None and kind_of(call, lambda _: None)
     for role, argument in roles(call):
         if role == "number" or (role == "value" and beside_number == "number"):
-            yield from _passed(argument)
+            yield from passed_names(argument)
 
 
 def _compared(call: Call) -> Iterator[str]:
@@ -95,7 +96,7 @@ def _compared(call: Call) -> Iterator[str]:
         kinds = {kind_of(side, lambda _: None) for side in call.arguments}
         ordered = call.function not in ("=", "!=")
         if not kinds & {"text", "bands"} and (ordered or kinds != {None}):
-            yield from (name for side in call.arguments for name in _passed(side))
+            yield from (name for side in call.arguments for name in passed_names(side))
 
 
 def _literals(call: Call) -> Iterator[tuple[str, str, bool]]:

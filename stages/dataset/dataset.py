@@ -3,13 +3,15 @@
 The responses stage makes it, and weighting and imputation each take one and give one.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...methods.arrays import Floats, Ints
+from ...schemas.classification import Classification
 from ...schemas.survey.definitions import UNITS
 from .level import Columns, Level, Treatment
 
@@ -27,12 +29,14 @@ class Dataset:
         columns: The variables of the responding units, and of the levels below them.
         weighting: The steps that gave the weights, which variances and replicates go through.
         level: The level whose respondents are the ``records``.
+        nested: The classifications whose codes take in those below them in an estimate's condition.
     """
 
     fieldwork: "Fieldwork"
     columns: Columns
     weighting: "WeightingSteps | None" = None
     level: str = UNITS
+    nested: Mapping[str, Classification] = field(default_factory=dict)
 
     def at(self, level: str) -> "Dataset":
         return self if level == self.level else replace(self, level=level)

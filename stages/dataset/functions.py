@@ -140,6 +140,12 @@ def _has(answers: Value, option: str | float) -> Value:
     return result(np.where(answers.blank, np.nan, found), [answers])
 
 
+def _among(code: Value, *codes: str) -> Value:
+    """Whether it is one of many codes. Only the estimates write it, for a classification."""
+    found = 1.0 * to_numpy(pc.is_in(code.written, texts(codes)))
+    return result(np.where(code.blank, np.nan, found), [code])
+
+
 def _all(*parts: Value) -> Value:
     values = np.array([part.numbers for part in parts])
     found = np.where((values == 0).any(axis=0), 0.0, values.min(axis=0))
@@ -205,6 +211,7 @@ WITH_CONSTANTS: dict[str, Callable[..., Value]] = {
     "round": _round,
     "left": _left,
     "has": _has,
+    "among": _among,
 }
 ROW_BY_ROW: dict[str, Callable[..., Value]] = {
     "+": _add,

@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...formats.arrow import Column, to_numpy
 from ...methods.arrays import Floats, Ints, Mask
 from ...schemas.formulas.formula import Condition
+from ...schemas.formulas.syntax import Node
 from ...schemas.survey.definitions import UNITS
 from ..core.groups import Groups, group
 from .derived import derive, where_asked
@@ -225,6 +226,9 @@ class Level:
         return self._groups[key]
 
     def test(self, condition: Condition) -> Truth:
+        return self.truth(condition.tree)
+
+    def truth(self, tree: Node) -> Truth:
         whole = self if self.kept is None else Level(self.columns, self.name, self.scope)
-        found = self.of_kept(evaluate(condition.tree, whole).numbers)
+        found = self.of_kept(evaluate(tree, whole).numbers)
         return Truth(found == 1, found == 0)

@@ -1,4 +1,4 @@
-"""The classifications of the variables that estimates are broken down by."""
+"""The classifications of the variables that estimates are broken down by, or restricted by."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -7,10 +7,15 @@ from ...errors import InputError, first_few
 from ...formats.classifications import read_classification
 from ...formats.spellings import spelling_key
 from ...schemas.classification import Classification
+from ...schemas.formulas.comparisons import compared_names, comparisons
+from ...schemas.formulas.formula import Formula, parsed
+from ...schemas.formulas.syntax import Name
+from ...schemas.survey.estimation import Estimate
 from ...schemas.survey.fields import name_key
 from ...schemas.survey.variables import Variable
 from ..core.groups import NOT_ASKED, in_order
 from ..core.hashing import hash_of
+from ..core.job import Job
 from ..core.run import Run
 from ..core.side_files import read_or_stored
 from ..core.stage import Stage
@@ -24,13 +29,40 @@ NO_CODES = ("", NOT_ASKED)
 
 
 def classifications_of(run: Run) -> dict[str, Classification]:
-    """Those that some estimate's ``by`` may mean."""
-    used = {_bare(name) for spec in run.survey.estimates for name in spec.by}
+    """Those that a ``by``, a list of categories, a condition or a formula may mean."""
+    survey = run.survey
+    formulas = [*survey.conditions(), *conditions_to_impute(survey.editing.impute_nonrespondents)]
+    names = [name for spec in survey.estimates for name in spec.by]
+    names += [s.variable for s in survey.estimates if s.variable and s.kind.variable == "category"]
+    names += [name for own in formulas for name in compared_names(own)]
+    used = set(map(_bare, names))
     found = {}
     for name, variable in run.survey.variables.items():
         if variable.hierarchy and _bare(name) in used:
             found[name] = _classification(run, name, variable.hierarchy)
     return found
+
+
+def conditions_to_impute(whom: str | None) -> list[Formula]:
+    """That of ``impute_nonrespondents``, if it is one."""
+    return [parsed(whom)] if whom and whom not in ("all", "take_all") else []
+
+
+def nested_in(estimates: Job | Stage) -> Classifications:
+    """Those that a stage's conditions follow. Before algorithm 3, a code meant itself alone."""
+    return estimates.settings.classifications if estimates.algorithm > 2 else {}
+
+
+def upper_codes_in(spec: Estimate, declared: Classifications) -> list[str]:
+    """The codes in an estimate's conditions that may take in others."""
+    return [
+        f"{name} within {code}"
+        for condition in spec.conditions
+        for _, side, literal in comparisons(condition.tree)
+        for name, own in declared.items()
+        if isinstance(side, Name) and _bare(side.text) == _bare(name)
+        if own.is_upper(code := literal if isinstance(literal, str) else f"{literal:.15g}")
+    ]
 
 
 def classification_for(name: str, records: Level, declared: Classifications) -> Classification:
@@ -90,6 +122,18 @@ def check_codes(
         )
 
 
+def check_categories(name: str, classification: Classification, codes: Sequence[str]) -> None:
+    """Refuse a category with others below it, since its figure would be only the rest of it."""
+    above = {own for code in codes for own in classification.path(code)[:-1]}
+    if upper := [code for code in codes if code in above]:
+        raise InputError(
+            f"Some categories of {name!r} have others below them, and their figures would leave "
+            f"those out: {first_few(upper)}.",
+            hint=f'A count with by = ["{name}"] gives every level. For a share, write a function '
+            f"such as count({name} = {upper[0]!r}) / count().",
+        )
+
+
 def doubts_about_codes(
     name: str, classification: Classification, codes: Iterable[str]
 ) -> Iterator[str]:
@@ -111,8 +155,9 @@ def doubts_about_codes(
 
 def moved_codes(now: Stage, base: Stage) -> Iterator[str]:
     """A warning of the codes that two rounds' estimates have under different parents."""
-    for name, own in now.details.classifications.items():
-        before = base.details.classifications.get(name, UNCLASSIFIED)
+    later, earlier = map(_in_figures, (now, base))
+    for name, own in later.items():
+        before = earlier.get(name, UNCLASSIFIED)
         shared = set(before.codes)
         if moved := [c for c in own.codes if c in shared and own.parent(c) != before.parent(c)]:
             yield (
@@ -124,6 +169,13 @@ def moved_codes(now: Stage, base: Stage) -> Iterator[str]:
 def in_brief(classification: Classification) -> str | list[int]:
     digest = hash_of(classification.parents)
     return classification.prefixes or f"{len(classification.parents):,} codes, {digest[:8]}"
+
+
+def _in_figures(estimates: Stage) -> Classifications:
+    """Those of the tables' rows, and those whose upper codes stand in conditions."""
+    specs, nested = estimates.settings.estimates, nested_in(estimates).items()
+    named = {n: own for n, own in nested if any(upper_codes_in(spec, {n: own}) for spec in specs)}
+    return named | estimates.details.classifications
 
 
 def _classification(run: Run, name: str, hierarchy: str | list[int]) -> Classification:

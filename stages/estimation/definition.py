@@ -3,10 +3,11 @@
 from ...schemas.survey.definitions import Definitions
 from ...schemas.survey.estimation import Estimate
 from ..core.stage import Stage
+from .classifications import nested_in, upper_codes_in
 
 
 class DefinedEstimate(Estimate):
-    """With the ``formulas``, lookups and asked_if of the variables that it rests on."""
+    """With the ``formulas``, lookups and asked_if that it rests on, and its upper-level codes."""
 
     formulas: list[str]
 
@@ -34,6 +35,7 @@ def defined_estimates(estimates: Stage) -> dict[str, Estimate]:
             for name, v in definitions.behind(names).items()
             if v.reads()
         ]
+        formulas += upper_codes_in(spec, nested_in(estimates))
         level = (estimates.details.levels or {}).get(spec.name)
         found[spec.name] = DefinedEstimate.model_validate(
             dict(spec) | {"level": level, "formulas": formulas}

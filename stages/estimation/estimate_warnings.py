@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from ...schemas.survey.estimation import Estimate
 from ..dataset.level import Level
 from ..dataset.typed_column import TypedColumn
 from ..editing.edit_rules import answers_in
+from .classifications import classification_for
 from .estimation_context import EstimationContext
 
 # A formula, and the level whose own columns its bare names mean first.
@@ -59,10 +61,13 @@ def _codes(column: TypedColumn) -> set[str]:
 
 
 def _absent_codes(context: EstimationContext, formulas: Sequence[Scoped]) -> Iterator[str]:
+    declared = context.dataset.nested
     for formula, scope in formulas:
         for name, text in ((name, text) for name, text, ordered in formula.literals if not ordered):
             column = _column(context, name, scope)
             seen = {*_codes(column), *column.variable.codes, *column.order}
+            nested = classification_for(name, replace(context.records, scope=scope), declared)
+            seen = {own for code in seen for own in nested.path(code)}
             if not any(text in (value, value.split("T")[0]) for value in seen):
                 remedy = did_you_mean(text, seen)
                 if text.lower() in NO_VALUE:

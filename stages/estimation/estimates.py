@@ -23,6 +23,7 @@ from ..imputation.imputation import ImputationsTable, imputations
 from .base_round import base_estimates, base_label, readable_estimates
 from .breakdown import as_shown
 from .classifications import classifications_of, in_brief
+from .code_check import condition_warnings
 from .estimate_warnings import estimate_warnings
 from .estimation_context import EstimationContext
 from .quality import QualityTable, quality
@@ -119,6 +120,7 @@ def _estimate(job: Job[EstimatesSettings, EstimatesDetails]) -> Result:
     # A formula that cannot be worked out is refused now, and not when the microdata need it.
     for name in filter(hierarchy.variables.derived, hierarchy.variables.declared):
         dataset.columns[hierarchy.find(name)]
+    doubts = condition_warnings(job, dataset)
     figures = pa.concat_tables([context.at(spec).rows(spec, guards) for spec in wanted])
     table = figures.drop_columns("untreated").combine_chunks()
     tables, told = {"estimates": table}, []
@@ -137,7 +139,7 @@ def _estimate(job: Job[EstimatesSettings, EstimatesDetails]) -> Result:
     cautions = guards.cautions(wanted, table) if guards else []
     breakdowns = (context.at(spec).groups(spec) for spec in wanted)
     classified = [own for own in breakdowns if own and own.is_classified]
-    cautions += dict.fromkeys(text for own in classified for text in own.doubts())
+    cautions += dict.fromkeys([*(text for own in classified for text in own.doubts()), *doubts])
     inherited = [text for own in job.parents() for text in getattr(own.details, "cautions", ())]
     records = [(spec, context.at(spec).records) for spec in wanted]
     levels = {spec.name: own.name for spec, own in records if own.name != UNITS}
@@ -182,5 +184,6 @@ ESTIMATES = StageKind(
     ],
     settings_for=_settings,
     # The first has neither guards nor leverage. ``first_algorithm`` marks where else it differs.
-    compute={1: _estimate, 2: _estimate},
+    # From the third on, a code in a condition takes in those below it: see ``nested_in``.
+    compute={1: _estimate, 2: _estimate, 3: _estimate},
 )

@@ -35,7 +35,8 @@ from ..guards.guards import Guards
 from ..imputation.imputation import impute
 from ..outliers.outliers import OutlierTreatment
 from .breakdown import Breakdown, breakdown, domains_of
-from .classifications import Classifications
+from .classifications import Classifications, check_categories, classification_for, nested_in
+from .classified_conditions import coded_too_widely, truth_of
 from .estimate_level import level_of
 from .estimator_choice import Estimators, evaluate, variance_method
 from .final_values import weighted_final_values
@@ -88,6 +89,7 @@ class EstimationContext:
         assert dataset.weighting is not None
         _refuse_misspelt_variables(dataset)
         filled = impute(dataset, FirstImputation if first else RatioImputation)
+        filled = replace(filled, nested=nested_in(estimates))
         estimators = Estimators(dataset.weighting, estimates.settings.estimation, first)
         earlier = [partial(weighted_final_values, own) for own in estimates.inputs_of("estimates")]
         treatment = OutlierTreatment(filled, estimators.for_conditional_bias, earlier)
@@ -110,9 +112,11 @@ class EstimationContext:
 
     def with_classifications_of(self, estimates: Stage) -> "EstimationContext":
         """The same, with the classifications of another estimates stage."""
-        if (classifications := estimates.settings.classifications) == self._classifications:
+        classifications, nested = estimates.settings.classifications, nested_in(estimates)
+        if (classifications, nested) == (self._classifications, self.dataset.nested):
             return self
-        return self._with(self.dataset, self.treated.columns, classifications)
+        dataset = replace(self.dataset, nested=nested)
+        return self._with(dataset, self.treated.columns, classifications)
 
     def _with(
         self, dataset: Dataset, treated: Columns, classifications: Classifications
@@ -218,7 +222,7 @@ class EstimationContext:
             asked = self.records[spec.variable].asked
         if not spec.where:
             return asked, np.zeros_like(asked)
-        truth = self.records.test(Condition(spec.where))
+        truth = truth_of(Condition(spec.where), self.records, self.dataset.nested)
         return truth.holds & asked, ~truth.holds & ~truth.fails & asked
 
     def domain_labels(self, spec: Estimate) -> list[str]:
@@ -288,6 +292,9 @@ class EstimationContext:
                 f"{name!r} has {len(categories):,} categories; the limit is {_MOST_CATEGORIES:,}.",
                 hint="For the share that meets a condition, use a count with where.",
             )
+        check_categories(
+            name, classification_for(name, self.records, self.dataset.nested), categories
+        )
         whole = self.dataset.columns[self.records.find(name)]
         donated = [own for own in self.records[name].fillings if own.is_donated]
         for category in categories or [None]:
@@ -305,6 +312,9 @@ class EstimationContext:
         if groups:
             short = groups.perhaps_short(estimand.domains)
             result.flag(given & np.append(False, short), "missing_domain")
+        if spec.where and self.dataset.nested:
+            unplaced = coded_too_widely(Condition(spec.where), self.records, self.dataset.nested)
+            result.flag(given & (domains_of(unplaced, groups).sizes() > 0), "missing_domain")
         for column in (self.records[name] for name in spec.variables):
             item = Item(np.zeros(len(self.records)), column.fillings)
             zeroed = column.has_status(Status.IMPUTED) & ~item.imputed

@@ -18,6 +18,7 @@ from ..dataset.dataset import Dataset
 from ..dataset.level import Level
 from ..dataset.sources import Sources
 from ..estimation.breakdown import Breakdown
+from ..estimation.classified_conditions import truth_of
 from .shared_names import disagreements
 
 
@@ -30,6 +31,7 @@ class ExactFigures:
     def __init__(self, dataset: Dataset) -> None:
         assert dataset.weighting is not None
         self._fieldwork, self._records = dataset.fieldwork, dataset.records
+        self._nested = dataset.nested
         self._certain, listing = self._fieldwork.sample.row_pi == 1, self._fieldwork.listing
         self._has_frame = listing.is_population
         calibrate = dataset.weighting.section.calibrate
@@ -66,7 +68,7 @@ class ExactFigures:
         possible = np.ones(len(others), dtype=bool)
         if spec.where and all(map(self._is_known, (condition := Condition(spec.where)).columns)):
             with suppress(InputError):
-                possible = ~others.test(condition).fails
+                possible = ~truth_of(condition, others, self._nested).fails
         known = [at for at, name in enumerate(spec.by) if self._is_known(name)]
         own = others.groups([spec.by[at] for at in known])
         counts = np.bincount(own.code, possible, own.count)
