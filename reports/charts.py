@@ -62,6 +62,7 @@ class Axis:
     title: str
     marks: NumberMarks
     percent: bool = False
+    points: bool = False
 
 
 def intervals(
@@ -280,7 +281,7 @@ def _tick(value: float, axis: Axis) -> str:
     """Ten million and more are shortened by a word."""
     size = max((own for own in MULTIPLIERS if abs(value) >= max(own, 1e7)), default=1)
     if axis.percent:
-        text = f"{100 * value + 0.0:.6g}%"
+        text = f"{100 * value + 0.0:.6g}{' pp' if axis.points else '%'}"
     else:
         text = f"{value / size + 0.0:,.7g} {MULTIPLIERS.get(size, '')}".rstrip()
     return axis.marks.put_in(text).replace("-", "\u2212")

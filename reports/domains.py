@@ -10,6 +10,7 @@ from ..schemas.wording import Wording, Words
 from ..stages.core.groups import MISSING, in_order
 from ..stages.core.stage import Stage
 from .document import Indented
+from .number_marks import NumberMarks
 
 
 def codes_of(columns: Sequence[str], domain: str) -> list[str]:
@@ -31,12 +32,17 @@ class Codes:
     """Those of one variable. A ``classification`` puts each below its parent."""
 
     def __init__(
-        self, words: Words, stored: Sequence[str] = (), classification: Classification | None = None
+        self,
+        words: Words,
+        marks: NumberMarks,
+        stored: Sequence[str] = (),
+        classification: Classification | None = None,
     ) -> None:
-        self._shown, self._stored, self.classification = words.shown, stored, classification
+        self._words, self._marks = words, marks
+        self._stored, self.classification = stored, classification
         # A list that lacks some of a classification's codes must not upset its order.
-        whole = not classification or self._shown.keys() >= set(classification.codes)
-        self._places = {code: at for at, code in enumerate(self._shown)} if whole else {}
+        whole = not classification or words.shown.keys() >= set(classification.codes)
+        self._places = {code: at for at, code in enumerate(words.shown)} if whole else {}
         self._keys: dict[str, list[object]] = {}
 
     @property
@@ -45,7 +51,7 @@ class Codes:
         return bool(self._places)
 
     def label(self, code: str) -> str:
-        text = self._shown.get(code, code)
+        text = self._marks.code(self._words, code)
         return Indented(text, self.depth(code)) if self.classification else text
 
     def path(self, code: str) -> tuple[str, ...]:
@@ -74,9 +80,10 @@ class Domains:
         self.columns, self.codes = columns, codes
 
     @classmethod
-    def of(cls, estimates: Stage, by: Sequence[str], wording: Wording) -> Self:
+    def of(cls, estimates: Stage, by: Sequence[str], wording: Wording, marks: NumberMarks) -> Self:
         orders, nested = estimates.details.orders or {}, estimates.details.classifications
-        return cls(by, [Codes(wording.of(n), orders.get(n, ()), nested.get(n)) for n in by])
+        codes = [Codes(wording.of(n), marks, orders.get(n, ()), nested.get(n)) for n in by]
+        return cls(by, codes)
 
     def labels(self, domain: str) -> list[str]:
         """One for each column. The whole population is "All" in the first."""

@@ -184,7 +184,10 @@ class Edition:
     def domains(self) -> dict[str, Domains]:
         """Those of each estimate."""
         specs = self.specs.items()
-        return {name: Domains.of(self.estimates, spec.by, self.wording) for name, spec in specs}
+        return {
+            name: Domains.of(self.estimates, spec.by, self.wording, self.marks)
+            for name, spec in specs
+        }
 
     @cached_property
     def withheld(self) -> Withheld:

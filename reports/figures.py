@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..formats.rounding import supported_decimals
+from ..schemas.formulas.function import WEIGHTS_OFF_BY, Function, parsed_function
 from ..schemas.survey.definitions import Definitions
 from ..schemas.survey.estimation import Estimate
 from ..schemas.survey.publication import Report
@@ -53,6 +54,11 @@ class Figure:
         return self.estimate or (WITHHELD if self.reason == WITHHELD else "n/a")
 
     @property
+    def in_percent(self) -> bool:
+        """Whether it is a share, or a difference of shares."""
+        return self.shown_as in ("share", "points")
+
+    @property
     def signs(self) -> str:
         return "".join(_SIGNS.get(mark, "") for mark in self.marks)
 
@@ -66,11 +72,15 @@ class Figure:
         """The interval, or why there is none."""
         return self.interval or next((mark for mark in self.marks if mark not in _SIGNS), None)
 
+    def written(self, value: float | None, decimals: int) -> Number | None:
+        """A value in the data's own unit, rounded there and then put in the figure's."""
+        percent, points = self.in_percent, self.shown_as == "points"
+        return number(value, decimals, percent=percent, points=points, power=self.scale.power)
+
     def like(self, value: float | None) -> Number | None:
         """Another value in the data's own unit, written as the estimate is."""
         assert self.estimate is not None
-        power, percent = self.scale.power, self.estimate.percent
-        return number(value, self.estimate.decimals - power, percent=percent, power=power)
+        return self.written(value, self.estimate.decimals - self.scale.power)
 
     def difference(self, value: float | None) -> Number | None:
         """A difference in the data's own unit, with one digit more than the estimate has."""
@@ -101,10 +111,11 @@ def figures_of(
     declared = estimates.upstream("responses").settings
     definitions = Definitions(declared.variables, declared.levels)
     kinds = {name: _shown_as(spec, definitions, scales[name]) for name, spec in specs.items()}
+    marks = NumberMarks.of(settings)
     rows, found = estimates.table("estimates").to_pylist(), defaultdict[str, list[Figure]](list)
     for row, fate in zip(rows, _fates(publication, len(rows)), strict=True):
         name, category = row["name"], row["category"]
-        label = category and wording.code(specs[name].variable or "", category)
+        label = category and marks.code(wording.of(specs[name].variable or ""), category)
         empty = Figure(name, row["domain"], category, label, scales[name], kinds[name])
         if not public:
             found[name].append(_internal(empty, row, fate, settings))
@@ -115,7 +126,7 @@ def figures_of(
         for name, own in found.items()
         for figure in _in_order(
             own,
-            Domains.of(estimates, specs[name].by, wording),
+            Domains.of(estimates, specs[name].by, wording, marks),
             wording.of(specs[name].variable or ""),
         )
     }
@@ -123,8 +134,23 @@ def figures_of(
 
 def _shown_as(spec: Estimate, definitions: Definitions, scale: Scale) -> str:
     """A mean or a ratio of conditions, such as the unemployment rate, is a share too."""
+    if spec.formula and not str(scale):
+        return _function_shown_as(parsed_function(spec.formula), definitions)
     is_rate = spec.kind.form == "ratio" and all(map(definitions.is_condition, spec.variables))
     return "share" if is_rate and not str(scale) else spec.kind.shown_as
+
+
+def _function_shown_as(function: Function, definitions: Definitions) -> str:
+    """An average of rates is a share, and a difference of them is in percentage points."""
+    of_rates = all(
+        term.statistic == "mean" and definitions.is_condition(term.variable or "")
+        for term in function.terms
+    )
+    if not (of_rates and function.keeps_scale) or (factors := function.factors) is None:
+        return "amount"
+    if (factors < 0).any():
+        return "points"
+    return "share" if abs(factors.sum() - 1) <= WEIGHTS_OFF_BY else "amount"
 
 
 class _Fate(NamedTuple):
@@ -166,7 +192,7 @@ def _without_errors(empty: Figure, value: float) -> Figure:
         decimals = min(decimals, 0)
     elif percent and round(value, decimals) == 1:
         decimals = _decimals_of_share(value)
-    estimate = number(value, decimals, percent=percent, power=empty.scale.power)
+    estimate = empty.written(value, decimals)
     return replace(empty, marks=[NO_ERRORS], exact=value, estimate=estimate, error_reason=WITHHELD)
 
 
@@ -189,15 +215,14 @@ def _filled(figure: Figure, row: Json, settings: Report) -> Figure:
     if value is None:
         return replace(figure, marks=["no respondents" if row["n"] == 0 else "not computed"])
     shown_as, power = figure.shown_as, figure.scale.power
-    percent, decimals = shown_as == "share", supported_decimals(value, se)
+    percent, decimals = figure.in_percent, supported_decimals(value, se)
     error = number(se, decimals, points=percent, power=power)
     if shown_as == "count":
         decimals = min(decimals, 0)
     elif percent and not se:
-        decimals = _decimals_of_share(value)
+        decimals = _decimals_of_share(abs(value))
     estimate, lower, upper = (
-        number(row[key], decimals, percent=percent, power=power)
-        for key in ("estimate", "lower", "upper")
+        figure.written(row[key], decimals) for key in ("estimate", "lower", "upper")
     )
     # Unless the figure is exact, a standard error of 0 says only that the sample had no variation.
     error, cv = (None, None) if se == 0 and not _is_exact(row) else (error, share(row["cv"]))

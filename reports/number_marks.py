@@ -1,10 +1,15 @@
 """The marks with which a report writes its numbers."""
 
+import re
 from dataclasses import dataclass
 from typing import Self
 
 from ..schemas.survey.publication import Report
+from ..schemas.wording import Words
 from .document import Cell, Interval, Number
+
+_LIMIT = r"-?\d+(\.\d+)?(e[-+]\d+)?"
+_BAND = re.compile(rf"({_LIMIT}-)?<{_LIMIT}|{_LIMIT}\+")
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,10 @@ class NumberMarks:
     def put_in(self, text: str) -> str:
         """A text whose points and commas are all those of numbers, with these marks instead."""
         return text.translate({ord("."): self.decimal, ord(","): self.thousands})
+
+    def code(self, words: Words, code: str) -> str:
+        """A code's label, or else the code. The limits of a band, as in 1.5-<2, are numbers."""
+        return words.shown.get(code, self.put_in(code) if _BAND.fullmatch(code) else code)
 
     def cell(self, cell: Cell) -> str:
         return self.put_in(str(cell)) if isinstance(cell, Number | Interval) else cell or ""

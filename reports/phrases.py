@@ -132,7 +132,7 @@ class Phrases:
         """A code by its label, or an amount in the data's own unit."""
         words, code = self.wording.of(name), value if isinstance(value, str) else f"{value:.15g}"
         if code in words.shown or isinstance(value, str):
-            return quoted([self.wording.code(name, code)])
+            return quoted([self.marks.code(words, code)])
         return f"{self._said(value)} {words.unit}".rstrip()
 
     def _operation(self, call: Call, quotes: bool) -> str:

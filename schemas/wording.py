@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from .formulas.function import parsed_function
@@ -84,10 +83,6 @@ class Wording(Section):
         """What a variable is called: its name, if it has no label."""
         return self.of(name).label or name
 
-    def code(self, name: str, code: str) -> str:
-        """What one of a variable's codes is called: the code, if it has no label."""
-        return self.of(name).shown.get(code, code)
-
     def scale(self, spec: Estimate) -> Scale:
         """What an estimate, its error and its interval are shown in."""
         if spec.formula:
@@ -106,10 +101,9 @@ class Wording(Section):
         return Scale(self.of(name).unit, self.of(name).multiplier)
 
     def _of_function(self, formula: str) -> Scale:
-        """That of its variables, if they share one and it doubles when they do."""
+        """The unit that its variables share, if it keeps their scale, and a shared multiplier."""
         function = parsed_function(formula)
         scales = {self._scale(term.variable) for term in function.terms if term.variable}
-        values = np.log(3 + np.arange(len(function.terms)))
-        doubled = values * [2 if term.variable else 1 for term in function.terms]
-        follows = np.isclose(function(doubled), 2 * function(values), rtol=1e-12, atol=0)
-        return scales.pop() if len(scales) == 1 and follows else Scale()
+        if len({own.unit for own in scales}) != 1 or not function.keeps_scale:
+            return Scale()
+        return scales.pop() if len(scales) == 1 else Scale(scales.pop().unit)

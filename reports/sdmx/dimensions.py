@@ -64,7 +64,7 @@ def _breakdown(edition: Edition, key: str, name: str, id: str) -> Column:
         else None
         for figure in edition.figures.values()
     ]
-    (own,) = Domains.of(edition.estimates, [name], edition.wording).codes
+    (own,) = Domains.of(edition.estimates, [name], edition.wording, edition.marks).codes
     used = {above for code in set(given) if code is not None for above in own.path(code)}
     ids = {code: _WITHOUT_CODE.get(code) or code_id(code) for code in used}
     codes = [Code(TOTAL, "All")]

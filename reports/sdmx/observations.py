@@ -19,7 +19,11 @@ _STATUS = {
 _CONFIDENTIALITY = {"F": "Free", "C": "Confidential statistical information"}
 _POWERS = {0: "Units", 3: "Thousands", 6: "Millions", 9: "Billions", 12: "Trillions"}
 _DOUBTS = {"caution", "unreliable", "few units"}
-_UNITS = {"share": Code("PT", "Per cent"), "count": Code("NUMBER", "Number")}
+_UNITS = {
+    "share": Code("PT", "Per cent"),
+    "points": Code("PD", "Percentage points"),
+    "count": Code("NUMBER", "Number"),
+}
 
 
 def observations(edition: Edition) -> Iterator[Column]:

@@ -81,7 +81,7 @@ def _against(edition: Edition, base: Edition, changes: list[Json]) -> Part:
     ]
     revision = f"revision {base.release['revision']}" if base.release else "not released"
     notes = ["Within noise: the interval includes 0."]
-    if any(figure.shown_as == "share" for figure in shown):
+    if any(figure.in_percent for figure in shown):
         notes.append("Shares change by percentage points (pp).")
     notes += legend(
         [replace(f, se=None) for f in shown if f.signs and (f.interval or f.error_reason)],
@@ -116,7 +116,7 @@ def _cells(row: Json, now: Figure, then: Figure) -> list[Cell]:
         return [WITHHELD, *[None] * 4]
     if row["difference"] is None or not (now.estimate and then.estimate):
         return ["n/a", *[None] * 4]
-    percent, power = now.shown_as == "share", now.scale.power
+    percent, power = now.in_percent, now.scale.power
     if WITHHELD not in (now.error_reason, then.error_reason):
         return _moved(row, percent, power)
     decimals = min(now.estimate.decimals, then.estimate.decimals) - power

@@ -48,6 +48,9 @@ def leading(edition: Edition) -> list[Figure]:
 
 
 def axis_of(edition: Edition, figure: Figure) -> charts.Axis:
+    if figure.shown_as == "points":
+        title = capitalised(f"{figure.title} (percentage points)")
+        return charts.Axis(title, edition.marks, percent=True, points=True)
     percent = figure.shown_as == "share"
     title = f"{figure.title} (per cent)" if percent else figure.title_and_unit
     return charts.Axis(capitalised(title), edition.marks, percent)

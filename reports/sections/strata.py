@@ -18,7 +18,10 @@ class Strata:
         self._edition, self.columns = edition, frame.settings.section.strata
         self._words = {name: edition.wording.of(f"{FRAME}.{name}") for name in self.columns}
         orders = frame.details.detected.get("orders", {})
-        self._codes = {name: Codes(own, orders.get(name, ())) for name, own in self._words.items()}
+        self._codes = {
+            name: Codes(own, edition.marks, orders.get(name, ()))
+            for name, own in self._words.items()
+        }
 
     @property
     def heading(self) -> str:
@@ -29,8 +32,9 @@ class Strata:
         """Among several columns, a code without a label needs its column's name."""
 
         def part(name: str, code: str) -> str:
-            plain = f"{self._words[name].label or name} {code}" if self.columns[1:] else code
-            return self._words[name].shown.get(code, plain)
+            words, text = self._words[name], self._codes[name].label(code)
+            is_bare = self.columns[1:] and code not in words.shown
+            return f"{words.label or name} {text}" if is_bare else text
 
         return ", ".join(part(*pair) for pair in self._pairs(stratum)) or stratum
 

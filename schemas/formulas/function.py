@@ -14,6 +14,8 @@ from .syntax import Call, FormulaError, Name, Node, parse, tokens, walk
 _STATISTICS = ("total", "mean", "count")
 _OF_ONE = {"minus": np.negative, "log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 _OF_TWO = {"+": np.add, "*": np.multiply, "/": np.divide}
+# The weights of an average may be rounded, as three of 0.33 are.
+WEIGHTS_OFF_BY = 0.011
 _EXAMPLE = "mean(pay, sex = 'm') - mean(pay, sex = 'f')"
 
 
@@ -54,6 +56,28 @@ class Function:
 
         with np.errstate(all="ignore"):
             return of(self.tree)
+
+    @property
+    def factors(self) -> np.ndarray | None:
+        """That of each term, if it is no more than a weighted sum of them."""
+        factors, values = self(np.eye(len(self.terms))), np.log(3 + np.arange(len(self.terms)))
+        if not np.isfinite(factors).all():
+            return None
+        return factors if np.isclose(self(values), factors @ values, rtol=1e-12) else None
+
+    @property
+    def keeps_scale(self) -> bool:
+        """Whether it is in the unit of its variables, as a sum, a difference or an average is."""
+        values = np.log(3 + np.arange(len(self.terms)))
+        doubled = values * [2 if term.variable else 1 for term in self.terms]
+        if not np.isclose(self(doubled), 2 * self(values), rtol=1e-12, atol=0):
+            return False
+        if not any(isinstance(node, float) for node in walk(self.tree)):
+            return True
+        if (factors := self.factors) is None:
+            return False
+        sides = (own for own in (factors[factors > 0], -factors[factors < 0]) if own.size)
+        return all(np.allclose(own, 1) or abs(own.sum() - 1) <= WEIGHTS_OFF_BY for own in sides)
 
     def _outside_terms(self, text: str) -> Iterator[str]:
         """The words of the formula, with t0, t1 and so on in the place of its terms."""

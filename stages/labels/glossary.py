@@ -31,6 +31,7 @@ class Glossary:
         own = [stage for stage in ancestry(stages) if stage.round == run.round]
         self._sources = file_labels(run, own, self._stored)
         self._derived = {name_key(n) for n, own in run.survey.variables.items() if own.is_derived}
+        self._classified = {name_key(name) for name, own in variables.items() if own.hierarchy}
         self._declared = {name_key(name): self._said(name, v) for name, v in variables.items()}
 
     def of(self, name: str) -> Words:
@@ -40,12 +41,9 @@ class Glossary:
             now = self.of(column)
             then = Words(label=now.label and f"{now.label} in the previous round")
             return self._declared.get(name_key(name), _NONE).over(then.over(now))
-        key = name_key(column)
-        found = self._sources.get(source, {}).get(key)
-        # A derived variable may hide a column, which then has none of its words.
-        bare = _NONE if found and key in self._derived else self._declared.get(key, _NONE)
+        found = self._sources.get(source, {}).get(name_key(column), _NONE)
         own = self._declared.get(name_key(f"{source}.{column}"), _NONE)
-        return own.over(bare.over(found or _NONE))
+        return own.over(self._of_bare_name(source, column).over(found))
 
     def wording(self, names: Iterable[str]) -> Wording:
         """The words for these names, with and without their prefixes."""
@@ -72,6 +70,21 @@ class Glossary:
                     f"variables.{name} has a label or a unit, but no file has that column.{near}",
                     hint="Correct the name, or remove those keys.",
                 )
+
+    def _of_bare_name(self, source: str, column: str) -> Words:
+        """What is declared without a prefix, as far as it is meant for the column of a source.
+
+        A derived variable, or a column of the returns or the frame, hides others of its name. They
+        get only the labels of its classification, which they follow too.
+        """
+        key = name_key(column)
+        said, meant = self._declared.get(key, _NONE), self._address(column)[0]
+        is_hidden = key in self._derived or (meant in (RETURNS, FRAME) and meant != source)
+        if not (is_hidden and key in self._sources.get(source, {})):
+            return said
+        if key in self._classified and key not in self._derived:
+            return Words(labels=said.labels, file=said.file)
+        return _NONE
 
     def _exists(self, name: str) -> bool:
         source, column = self._address(name)

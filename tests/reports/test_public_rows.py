@@ -8,6 +8,7 @@ import pytest
 from project import estimate
 
 from samplewright.reports.domains import Codes, Domains
+from samplewright.reports.number_marks import NumberMarks
 from samplewright.schemas.classification import Classification
 from samplewright.schemas.wording import Words
 
@@ -50,7 +51,7 @@ def test_a_classification_is_indented_with_parents_first_and_goes_down_a_cross_t
 def test_no_chart_has_a_part_beside_its_whole_and_labels_order_only_siblings():
     parents = [["G", ""], ["47", "G"], ["471", "47"], ["46", "G"], ["B", ""]]
     words = Words(labels=[[code, code] for code in ("471", "46", "B", "47", "G")])
-    domains = Domains(["i"], [Codes(words, (), Classification(parents=parents))])
+    domains = Domains(["i"], [Codes(words, NumberMarks(), (), Classification(parents=parents))])
     names = [f"i={code}" for code, _ in parents]
     assert domains.levels(names) == {
         "top level": {"i=G", "i=B"},

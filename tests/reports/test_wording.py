@@ -5,6 +5,7 @@ import re
 import given
 import pages
 import pytest
+from memory_project import MemoryProject
 from project import estimate
 
 from samplewright.reports.number_marks import NumberMarks
@@ -55,6 +56,40 @@ def test_a_table_has_labels_in_their_lists_order_and_figures_in_their_unit(proje
     assert project.figure(domain="g=E").estimate == 40_000
 
 
+@pytest.mark.slow
+def test_a_difference_of_rates_is_in_points_and_bands_take_the_decimal_comma(project):
+    declared = """
+    [report]
+    decimal_mark = ","
+    [variables]
+    high.formula = "y > 2000"
+    band.formula = "bands(y / 1000, 1.5, 5.25)"
+    [[estimates]]
+    name = "gap"
+    statistic = "function"
+    formula = "mean(high, g = 'H') - mean(high, g = 'E')"
+    """
+    schools(project, declared, estimate("banded", variable="y", by=["band"])).do("run")
+    project.do("report", "-o", path := project.folder / "page.html")
+    page = path.read_text()
+    # Both high schools spend more than 2000, and one of the two others does.
+    assert re.search(r">50(,0)? pp<", page)
+    assert ">1,5-&lt;5,25<" in page and ">5,25+<" in page
+
+
+def test_the_words_for_a_bare_name_are_not_those_of_the_frames_column_that_it_hides(tmp_path):
+    project = MemoryProject(tmp_path)
+    ids = [f"u{k:02}" for k in range(4)]
+    project.write("returns.csv", {"id": ids, "y": [1, 2, 3, 4], "g": list("EHEH")})
+    more = 'w.unit = "schools"\n"frame.y".label = "budget"\n[responses]\nfiles = "returns.csv"'
+    old = estimate("old", variable="frame.y", by=["frame.g", "frame.w"])
+    schools(project, WORDS, more, old).do("run")
+    wording = project.store.current("1", "publication").settings.wording
+    assert wording.of("frame.y") == Words(label="budget") and wording.of("frame.g") == Words()
+    assert wording.of("returns.y").unit == "euros" and wording.of("g").shown["H"] == "High"
+    assert wording.of("frame.w").unit == "schools"
+
+
 @pytest.mark.parametrize(
     ("keys", "unit"),
     [
@@ -81,6 +116,12 @@ def test_a_table_has_labels_in_their_lists_order_and_figures_in_their_unit(proje
                 ("mean(pay, sex = 1) / mean(pay, sex = 2)", ""),
                 ("mean(pay) - mean(time)", ""),
                 ("log(mean(pay))", ""),
+                ("total(pay) - total(bonus)", "euros"),
+                ("total(pay) / 1000", ""),
+                ("12 * total(pay) / count()", ""),
+                ("total(pay) - total(pay, sex = 1) / 1000", ""),
+                ("0.8 * mean(pay, sex = 1) + 0.2 * mean(pay, sex = 2)", "thousand euros"),
+                ("(mean(pay, sex = 1) + mean(pay, sex = 2)) / 2 - mean(pay)", "thousand euros"),
                 ("100 * count(sex = 1)", ""),
             )
         ),
@@ -97,6 +138,7 @@ def test_only_a_figure_that_is_in_a_variables_unit_gets_it_and_its_multiplier(ke
         ("pay >= 12500.5", "monthly pay is at least 12.500,5 euros"),
         ("year = 2026 and sex = 2", "year is 2026 and sex is “Women”"),
         ("job in ('a', 'c', 'z')", "occupation is “Other (a)”, “Cook” or “z”"),
+        ("band = '1.25-<1.5' and c = '47.1'", "band is “1,25-<1,5” and c is “47.1”"),
         ("job not in ('c')", "occupation is not “Cook”"),
         ("a = 1 or b = 1 and pay is missing", "a is 1 or (b is 1 and monthly pay is missing)"),
         ("(a = 1 or b = 1) and c != 2", "(a is 1 or b is 1) and c is not 2"),
