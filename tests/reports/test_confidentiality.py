@@ -225,7 +225,8 @@ def test_nothing_of_a_withheld_cell_or_of_a_unit_is_in_the_public_files(project)
 
 def rounds(project, *groups):
     """A released round for each table."""
-    project.survey('[sample]\nfile = "{round}.csv"', CENSUS, estimate("y", by=["g"]))
+    codes = '[variables.g]\ncodes = ["a", "b", "c"]'
+    project.survey('[sample]\nfile = "{round}.csv"', CENSUS, codes, estimate("y", by=["g"]))
     for label, own in enumerate(groups, 1):
         table = pd.DataFrame(
             [{"g": g, "y": y, "pi": 1} for g, values in own.items() for y in values]

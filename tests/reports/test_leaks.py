@@ -278,11 +278,11 @@ def two_way():
 
 def test_at_its_time_limit_suppression_withholds_whole_tables(project):
     table, *tables = two_way()
-    assert "time_limit" not in census(project, table, *tables).do("run").err
+    assert "whole tables" not in census(project, table, *tables).do("run").err
     in_time = withheld(project, "ab")
     late = census(project, table, "[confidentiality]\ntime_limit = 0", *tables).do("run")
     cells = len(project.table("estimates").query("name == 'ab'")) - 1
-    assert "time_limit" in late.err and 0 < len(in_time) < len(withheld(project, "ab")) == cells
+    assert "whole tables" in late.err and 0 < len(in_time) < len(withheld(project, "ab")) == cells
     assert withheld(project, "a") == withheld(project, "b") == {}
 
 
