@@ -15,7 +15,6 @@ from ...schemas.survey.fields import name_key
 from ...schemas.survey.variables import Variable
 from ..core.groups import NOT_ASKED, in_order
 from ..core.hashing import hash_of
-from ..core.job import Job
 from ..core.run import Run
 from ..core.side_files import read_or_stored
 from ..core.stage import Stage
@@ -46,11 +45,6 @@ def classifications_of(run: Run) -> dict[str, Classification]:
 def conditions_to_impute(whom: str | None) -> list[Formula]:
     """That of ``impute_nonrespondents``, if it is one."""
     return [parsed(whom)] if whom and whom not in ("all", "take_all") else []
-
-
-def nested_in(estimates: Job | Stage) -> Classifications:
-    """Those that a stage's conditions follow. Before algorithm 3, a code meant itself alone."""
-    return estimates.settings.classifications if estimates.algorithm > 2 else {}
 
 
 def upper_codes_in(spec: Estimate, declared: Classifications) -> list[str]:
@@ -173,7 +167,7 @@ def in_brief(classification: Classification) -> str | list[int]:
 
 def _in_figures(estimates: Stage) -> Classifications:
     """Those of the tables' rows, and those whose upper codes stand in conditions."""
-    specs, nested = estimates.settings.estimates, nested_in(estimates).items()
+    specs, nested = estimates.settings.estimates, estimates.settings.classifications.items()
     named = {n: own for n, own in nested if any(upper_codes_in(spec, {n: own}) for spec in specs)}
     return named | estimates.details.classifications
 

@@ -3,7 +3,7 @@
 from ...schemas.survey.definitions import Definitions
 from ...schemas.survey.estimation import Estimate
 from ..core.stage import Stage
-from .classifications import nested_in, upper_codes_in
+from .classifications import upper_codes_in
 
 
 class DefinedEstimate(Estimate):
@@ -35,7 +35,7 @@ def defined_estimates(estimates: Stage) -> dict[str, Estimate]:
             for name, v in definitions.behind(names).items()
             if v.reads()
         ]
-        formulas += upper_codes_in(spec, nested_in(estimates))
+        formulas += upper_codes_in(spec, estimates.settings.classifications)
         level = (estimates.details.levels or {}).get(spec.name)
         found[spec.name] = DefinedEstimate.model_validate(
             dict(spec) | {"level": level, "formulas": formulas}

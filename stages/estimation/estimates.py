@@ -184,6 +184,5 @@ ESTIMATES = StageKind(
     ],
     settings_for=_settings,
     # The first has neither guards nor leverage. ``first_algorithm`` marks where else it differs.
-    # From the third on, a code in a condition takes in those below it: see ``nested_in``.
-    compute={1: _estimate, 2: _estimate, 3: _estimate},
+    compute={1: _estimate, 2: _estimate},
 )

@@ -35,7 +35,7 @@ from ..guards.guards import Guards
 from ..imputation.imputation import impute
 from ..outliers.outliers import OutlierTreatment
 from .breakdown import Breakdown, breakdown, domains_of
-from .classifications import Classifications, check_categories, classification_for, nested_in
+from .classifications import Classifications, check_categories, classification_for
 from .classified_conditions import coded_too_widely, truth_of
 from .estimate_level import level_of
 from .estimator_choice import Estimators, evaluate, variance_method
@@ -89,7 +89,7 @@ class EstimationContext:
         assert dataset.weighting is not None
         _refuse_misspelt_variables(dataset)
         filled = impute(dataset, FirstImputation if first else RatioImputation)
-        filled = replace(filled, nested=nested_in(estimates))
+        filled = replace(filled, nested=estimates.settings.classifications)
         estimators = Estimators(dataset.weighting, estimates.settings.estimation, first)
         earlier = [partial(weighted_final_values, own) for own in estimates.inputs_of("estimates")]
         treatment = OutlierTreatment(filled, estimators.for_conditional_bias, earlier)
@@ -112,10 +112,9 @@ class EstimationContext:
 
     def with_classifications_of(self, estimates: Stage) -> "EstimationContext":
         """The same, with the classifications of another estimates stage."""
-        classifications, nested = estimates.settings.classifications, nested_in(estimates)
-        if (classifications, nested) == (self._classifications, self.dataset.nested):
+        if (classifications := estimates.settings.classifications) == self._classifications:
             return self
-        dataset = replace(self.dataset, nested=nested)
+        dataset = replace(self.dataset, nested=classifications)
         return self._with(dataset, self.treated.columns, classifications)
 
     def _with(

@@ -4,8 +4,6 @@ import given
 import pytest
 from project import estimate
 
-from samplewright.stages.estimation.estimates import ESTIMATES
-
 # Each firm has a weight of 10, and a value that tells which firms are in a sum.
 FIRMS = {"ind": ["47.1", "47.2", "47", "46", "10.1", "47.10"], "y": [1, 2, 4, 8, 16, 32], "w": 10}
 LIST = {
@@ -82,11 +80,11 @@ def test_a_formula_may_name_a_code_that_has_none_below_it(project):
 
 @pytest.mark.slow
 @pytest.mark.warehouse_only
-def test_estimates_that_took_a_code_as_written_replay_and_are_not_compared(project, monkeypatch):
+def test_a_round_that_took_a_code_as_written_is_not_compared_with_one_that_does_not(project):
     firms(project, total("ind = '47'"))
-    with monkeypatch.context() as earlier:
-        earlier.delitem(ESTIMATES.compute, 3)
-        project.do("run", "--round", "1")
+    project.edit("hierarchy =", "# hierarchy =")
+    project.do("run", "--round", "1")
+    project.edit("# hierarchy =", "hierarchy =")
     assert project.figure().estimate == 40
     project.do("run", "--round", "2")
     project.do("verify")

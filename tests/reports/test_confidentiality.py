@@ -225,8 +225,7 @@ def test_nothing_of_a_withheld_cell_or_of_a_unit_is_in_the_public_files(project)
 
 def rounds(project, *groups):
     """A released round for each table."""
-    codes = '[variables.g]\ncodes = ["a", "b", "c"]'
-    project.survey('[sample]\nfile = "{round}.csv"', CENSUS, codes, estimate("y", by=["g"]))
+    project.survey('[sample]\nfile = "{round}.csv"', CENSUS, estimate("y", by=["g"]))
     for label, own in enumerate(groups, 1):
         table = pd.DataFrame(
             [{"g": g, "y": y, "pi": 1} for g, values in own.items() for y in values]
@@ -247,7 +246,6 @@ def test_a_change_is_withheld_if_either_round_s_figure_is(project, order):
     book = pages.book(project, "--public")
     changes = pages.records(book["Change by domain"])
     assert [(row["Domain"], row["Change"]) for row in changes] == [
-        ("a", "withheld"),
         ("b", "withheld"),
         ("c", 0),
     ]

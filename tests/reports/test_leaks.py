@@ -179,7 +179,7 @@ def test_a_rate_and_two_counts_do_not_give_a_third(project):
 def test_a_ratio_of_one_firm_is_withheld_although_it_cannot_be_computed(project):
     table = groups(a=[0], b=[40, 41, 42], c=[400, 410, 420]).eval("x = 2 * y + y // 41")
     ratio = estimate("y", statistic="ratio", denominator="x", by=["g"])
-    census(project, table, '[variables.g]\ncodes = ["a", "b", "c"]', ratio).do("run")
+    census(project, table, ratio).do("run")
     assert withheld(project)["g=a"] == "no_contributors"
 
 
