@@ -82,9 +82,9 @@ def test_a_formula_may_name_a_code_that_has_none_below_it(project):
 @pytest.mark.warehouse_only
 def test_a_round_that_took_a_code_as_written_is_not_compared_with_one_that_does_not(project):
     firms(project, total("ind = '47'"))
-    project.edit("hierarchy =", "# hierarchy =")
+    project.edit(', hierarchy = "list.csv"', "")
     project.do("run", "--round", "1")
-    project.edit("# hierarchy =", "hierarchy =")
+    firms(project, total("ind = '47'"))
     assert project.figure().estimate == 40
     project.do("run", "--round", "2")
     project.do("verify")
