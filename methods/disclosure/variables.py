@@ -1,6 +1,7 @@
 """Variables that add up, in the same linked tables."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -25,9 +26,12 @@ class Variables:
     """
 
     def __init__(self, tables: Linked, records: Sequence[Records], sums: Floats) -> None:
+        scale, sums = _in_one_unit(sums)
         self.tables, self.count, self._sums = tables, len(records), sums
         self.atoms, self.sizes = self.count * tables.atoms, np.tile(tables.sizes, self.count)
-        every = Records.joined(records)
+        every = Records.joined(
+            [replace(r, amount=r.amount * k) for r, k in zip(records, scale, strict=True)]
+        )
         given = ~np.isnan(every.amount)
         atom = np.concatenate([tables.atom + at * tables.atoms for at in range(self.count)])
         self.records, self.atom = every.take(given), atom[given]
@@ -68,3 +72,14 @@ class Variables:
         found = Matrix(matrix)
         found.eliminate_zeros()
         return found
+
+
+def _in_one_unit(sums: Floats) -> tuple[Floats, Floats]:
+    """A scale for each variable, and the sums of the scaled ones, whose factors are near 1.
+
+    The programmes could not see euros move beside billions of them.
+    """
+    (row, variable), (rows, count) = np.nonzero(sums), sums.shape
+    terms = np.hstack([np.eye(count)[variable], np.eye(rows)[row]])
+    fitted = np.exp(np.linalg.lstsq(terms, np.log(np.abs(sums[row, variable])))[0])
+    return fitted[:count], sums / fitted[:count] / fitted[count:, np.newaxis]

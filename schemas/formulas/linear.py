@@ -49,7 +49,7 @@ def equations(tree: Node) -> Iterator[dict[str | None, float]]:
             yield from equations(given[0]) if len(given) == 1 else ()
         case Call("=", (left, right)):
             yield _factors(Call("+", (left, Call("minus", (right,)))))
-        case Call("<" | "<=", (Call("abs", (difference,)), _)):
+        case Call("<" | "<=", (Call("abs", (difference,)), _)) if len(_factors(difference)) > 2:
             yield _factors(difference)
 
 

@@ -136,6 +136,12 @@ def test_sums_that_hold_only_for_some_units_do_not_stand_in_the_way(project, exp
     assert withheld(project, "exports")["g=a"] == "few_contributors"
 
 
+def test_a_rule_that_limits_a_difference_is_no_sum(project):
+    rule = '[[rules]]\ncheck = "abs(sales - home) < 5000"'
+    census(project, TRADE, rule, *by_g("sales", "home", "exports")).do("run")
+    assert withheld(project, "exports")["g=a"] == "few_contributors"
+
+
 def test_a_sum_is_found_although_rounding_spoils_it(project):
     table = TRADE.assign(sales=TRADE.sales + np.resize([1, 0, -1], 12))
     census(project, table, *by_g("sales", "home", "exports")).do("run")
@@ -189,11 +195,12 @@ def test_two_withheld_parts_of_one_firm_do_not_cover_each_other(project):
     assert "g=a" in withheld(project, "sales") | withheld(project, "home")
 
 
-def test_a_variable_in_another_unit_is_protected_with_it(project):
+@pytest.mark.parametrize("formula", ["y / 1000", "y / 1e9", "1e9 * y"])
+def test_a_variable_in_another_unit_is_protected_with_it(project, formula):
     table = groups(a=[50], b=[40, 41, 42], c=[400, 410, 420])
-    thousands = '[variables.k]\nformula = "y / 1000"'
+    scaled = f'[variables.k]\nformula = "{formula}"'
     part = estimate("k", where="g != 'a'")
-    census(project, table, thousands, estimate("y"), part).do("run")
+    census(project, table, scaled, estimate("y"), part).do("run")
     assert (withheld(project), withheld(project, "k")) == ({}, {"all": "secondary"})
 
 
