@@ -18,6 +18,7 @@ from .. import __version__
 from ..errors import DamagedError, DefectError, WarehouseBusyError, explained
 from . import (
     check,
+    console,
     demo,
     diff_sql,
     export_runs_show,
@@ -40,6 +41,7 @@ _PANELS = {
         rounds.run,
         release_verify.release,
         report.report,
+        console.console,
         serve.serve,
     ],
     "Look": [

@@ -45,4 +45,6 @@ def demo(
         f"\n  samplewright report {survey} --public"
         f"\n  samplewright show {survey} {run_id}"
         f"\n  samplewright export {survey} estimates"
+        "\n\nTo see it all in a browser, open the address that this prints:"
+        f"\n  samplewright console {survey}"
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import DamagedError, PurgedError
+from ..errors import PurgedError
 from .options import Round, Survey, opened, warn_if_stale
 from .terminal import say, warn
 
@@ -81,31 +81,19 @@ def _write_kept(
 ) -> None:
     """Write a purged round's public files: those of a revision, or else the latest."""
     from ..formats.writing import replacing
+    from ..reports.kept import chosen_reports, kept_content
     from ..reports.output import format_of
-    from ..warehouse.integrity import intact_file
 
-    # A draft comes last, as the figures of the round did.
-    wanted = revision if revision is not None or not kept else kept[-1]["revision"]
-    chosen = [row for row in kept if public and row["revision"] == wanted]
-    if not chosen:
-        revisions = sorted({row["revision"] for row in kept} - {None})
-        raise PurgedError(
-            f"Round {label!r} was purged, so this report cannot be made.",
-            hint=f"It keeps {'its' if kept else 'no'} public report"
-            + (f", of revision {', '.join(map(str, revisions))}" if revisions else "")
-            + (": give --public." if kept and not public else ".")
-            + " `samplewright export SURVEY estimates` gives its figures.",
-        )
-    if wanted is None:
+    chosen = chosen_reports(kept, label, public=public, revision=revision)
+    if not (released := chosen[0]["revision"] is not None):
         warn(["These figures were not released, so this is a draft."])
     for row in chosen:
         name = Path(row["name"])
         if output and format_of(output) != name.suffix:
             continue
-        if (found := intact_file(file.warehouse, row["sha256"], row["name"])) is None:
-            raise DamagedError(f"The archived copy of {name} is missing or altered.")
+        content = kept_content(file.warehouse, row)
         name = name.with_stem(f"{name.stem}-revision-{revision}") if revision else name
         path = output or file.output(label, name.name)
-        with replacing(file.unless_own(path), public=wanted is not None) as stream:
-            stream.write(found.data)
+        with replacing(file.unless_own(path), public=released) as stream:
+            stream.write(content)
         say(f"Wrote {path}")

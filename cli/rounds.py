@@ -1,7 +1,7 @@
 """The commands that run a flow."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -86,6 +86,7 @@ def perform(
 
 def stages_used(survey: Path, run_id: int, told: Collection[str] = ()) -> dict[str, "Stage"]:
     """The last stage of each kind that a run went through. It prints warnings not ``told``."""
+    from ..stages.core.stage import warnings_of
     from ..warehouse.run_records import find_run
     from ..warehouse.stage_store import WarehouseStore
     from .options import opened
@@ -94,19 +95,17 @@ def stages_used(survey: Path, run_id: int, told: Collection[str] = ()) -> dict[s
     stages = WarehouseStore(file.warehouse, file.survey.name)
     steps = find_run(file.warehouse, file.survey.name, run_id)["steps"]
     used = [stages.get(step["stage_id"]) for step in steps]
-    warn(warning for warning in _warnings(used) if warning not in told)
+    warn(warning for warning in warnings_of(used) if warning not in told)
     return {stage.kind: stage for stage in used}
-
-
-def _warnings(stages: Iterable["Stage"]) -> list[str]:
-    return list(dict.fromkeys(warning for stage in stages for warning in stage.warnings))
 
 
 def _perform_and_print(flow: str, survey: Path, no_prefect: bool, **arguments: Any) -> None:
     told: dict[int, list[str]] = {}
 
     def show(run: "Run") -> None:
-        warn(told.setdefault(run.id, _warnings(run.used)))
+        from ..stages.core.stage import warnings_of
+
+        warn(told.setdefault(run.id, warnings_of(run.used)))
         _print_stages(flow, {stage.kind: stage for stage in run.used})
 
     def finish(run_id: int) -> None:

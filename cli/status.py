@@ -11,6 +11,10 @@ from .options import Json, Round, Surveys
 from .terminal import print_json, print_table, say
 
 _NEEDS_A_PERSON = 4
+_OF_ROUND = (
+    *("round", "drawn_at", "files", "revision", "sampled", "responded", "state"),
+    *("open", "uncollected"),
+)
 _COUNTS = (
     "sampled",
     "complete",
@@ -53,22 +57,22 @@ def status(
 
 
 def _state(survey: Path, round_label: str | None, *, whole: bool) -> dict[str, Any]:
+    from ..schemas.survey.fields import check_label
     from ..schemas.survey.file import SurveyFile
-    from ..tasks.health import problems, uncollected_files
-    from ..tasks.rounds import calendar, choose_round
-    from ..warehouse.progress import survey_status
+    from ..tasks.status import Status
+    from ..warehouse.progress import read_progress, response_rates
 
     file = SurveyFile.load(survey, whole=whole)
-    found = survey_status(file.warehouse, file.head.name, choose_round(file, round_label))
-    schedule = calendar(file)
-    waiting = uncollected_files(file, [row["round"] for row in found["rounds"]])
-    for row in found["rounds"]:
-        row["open"] = schedule and schedule.is_open(row["round"])
-        row["uncollected"] = waiting.get(row["round"], [])
-    waiting = {r["round"]: r["uncollected"] for r in found["rounds"] if r["state"] != "purged"}
-    return found | {
-        "missed": schedule.missed() if schedule else [],
-        "problems": [asdict(problem) for problem in problems(file, schedule, waiting)],
+    found = Status.of(file.warehouse, read_progress(file.warehouse, file.head.name), file)
+    label = found.current if round_label is None else check_label(round_label, "The round")
+    responses = (found.progress.state(label) or {}).get("responses_id")
+    return {
+        "survey": file.head.name,
+        "round": label,
+        "rounds": [{key: row[key] for key in _OF_ROUND} for row in found.rounds],
+        "response": response_rates(file.warehouse, responses) if responses else [],
+        "missed": found.calendar.missed() if found.calendar else [],
+        "problems": [asdict(problem) for problem in found.problems],
     }
 
 

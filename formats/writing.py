@@ -48,6 +48,16 @@ def write_table(table: pa.Table, path: Path, words: Mapping[str, Words] | None =
 
     The formats that are ``LABELLED`` get the columns' ``words``.
     """
+    write, warnings = table_writer(table, path, words)
+    with replacing(path) as stream:
+        write(stream)
+    return warnings
+
+
+def table_writer(
+    table: pa.Table, path: Path, words: Mapping[str, Words] | None = None
+) -> tuple[Callable[[IO[bytes]], None], list[str]]:
+    """What writes a file of this name to a stream, and the warnings that go with it."""
     writers = _WRITERS | {
         own: partial(write_statistical, own[1:], words=words or {}) for own in LABELLED
     }
@@ -59,13 +69,16 @@ def write_table(table: pa.Table, path: Path, words: Mapping[str, Words] | None =
     table, marked = (
         _without_formulas(table) if path.suffix.lower() in (".csv", ".tsv") else (table, 0)
     )
-    with replacing(path) as stream:
-        write(table, stream)
     told = (
         f"{marked:,} text(s) in {path.name} got a ' in front, so that no spreadsheet runs "
         "them as formulas."
     )
-    return [told] if marked else []
+    return partial(write, table), [told] if marked else []
+
+
+def is_formula(text: str) -> bool:
+    """Whether a spreadsheet would run a cell of a CSV file that has this text."""
+    return pc.match_substring_regex(text, _FORMULA).as_py()
 
 
 def _without_formulas(table: pa.Table) -> tuple[pa.Table, int]:

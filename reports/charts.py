@@ -3,8 +3,9 @@
 import functools
 import io
 import textwrap
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,8 @@ EXTREMES = 12
 _INK, _ACCENT, _PALE, _GRID, _WARM = "#1f2933", "#15608f", "#9db7c9", "#e1e6ea", "#b4530a"
 _WIDTH, _ROW, _LINE, _LETTER, _LONGEST = 4.6, 0.24, 0.17, 0.078, 26
 _DIGIT, _RIGHT = 0.085, 0.45
+# Matplotlib's settings are those of the whole process.
+_DRAWING = threading.Lock()
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "samplewright",
@@ -99,6 +102,21 @@ def series(points: Sequence[Point], axis: Axis) -> str:
         axes.set_xticks(at, [_short(points[k].label, 10) for k in at])
         axes.set_xlim(-0.5, len(points) - 0.5)
         _scale(axes.yaxis, axis)
+    return svg.getvalue()
+
+
+def steps(lines: Mapping[str, Sequence[tuple[float, float]]], across: Axis, up: Axis) -> str:
+    """Named lines that hold their level from one point to the next. The first stands out."""
+    with _chart(None, across.title, up.title) as (axes, svg):
+        for at, (name, points) in enumerate(lines.items()):
+            style: Any = {"color": _WARM, "ls": "--"} if at else {"color": _ACCENT, "zorder": 3}
+            x, y = zip(*points, strict=True)
+            axes.step(x, y, where="post", marker="o", ms=4, label=name, clip_on=False, **style)
+        axes.set_xlim(0, max(axes.get_xlim()[1], 1))
+        axes.set_ylim(0, 1 if up.percent else None)
+        axes.legend(frameon=False, loc="lower right", fontsize=9)
+        _scale(axes.xaxis, across)
+        _scale(axes.yaxis, up)
     return svg.getvalue()
 
 
@@ -179,7 +197,7 @@ def _chart(
     across = _lines(x_title, int((_WIDTH - left + 0.3) / _LETTER))
     bottom, row = 0.35 + _LINE * len(across), row + _LINE * any(name[1:] for name in names)
     height = bottom + 0.1 + (row * max(len(names), 2) + 0.1 if names else 2.0)
-    with matplotlib.rc_context(_style()), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(_style()), warnings.catch_warnings():
         # The reader's browser sets the text, in fonts that may have what Matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure, svg = Figure((_WIDTH, height)), io.StringIO()

@@ -77,7 +77,7 @@ def number(
     """Rounded to ``decimals``, and then divided by ten to a ``power``."""
     if value is None:
         return None
-    rounded = round(round(value, decimals) / 10**power, decimals + power) + 0.0
+    rounded = float(round(round(value, decimals) / 10**power, decimals + power)) + 0.0
     return Number(rounded, decimals + power, percent or points, signed, points=points)
 
 

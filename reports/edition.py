@@ -237,5 +237,12 @@ class Edition:
         chosen = estimates or made[-1]
         return self._alike(Edition(self.stages, label, False, chosen, None, None, None, releases))
 
+    def as_of(self, estimates: Stage) -> "Edition":
+        """The internal edition of any of the round's estimates, in this one's words."""
+        if estimates is self.estimates:
+            return self
+        own = Edition(self.stages, self.round, False, estimates, None, None, None, self.releases)
+        return self._alike(own)
+
     def _alike(self, other: "Edition") -> "Edition":
         return replace(other, worded_as=self.wording)

@@ -5,7 +5,7 @@ import functools
 import re
 from typing import IO
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 
 from .document import Cell, Chart, Document, Interval, Number, Table, depth_of
 from .phrases import capitalised
@@ -17,15 +17,19 @@ _MOST_LETTERS = 45
 
 
 def write_html(document: Document, stream: IO[bytes]) -> None:
-    stream.write(
-        _template().render(document=document, most_rows=MOST_ROWS).encode(errors="replace")
-    )
+    text = _template().render(document=document, marks=document.marks, most_rows=MOST_ROWS)
+    stream.write(text.encode(errors="replace"))
 
 
 @functools.cache
 def _template() -> Template:
+    return templates().get_template("document.html")
+
+
+def templates(*packages: str) -> Environment:
+    """The report's templates and filters, and the templates of further packages."""
     environment = Environment(
-        loader=PackageLoader(__package__ or ""),
+        loader=ChoiceLoader([PackageLoader(own) for own in (__package__ or "", *packages)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -41,7 +45,7 @@ def _template() -> Template:
         "too_wide": _too_wide,
     }
     environment.globals |= {"zip": zip}
-    return environment.get_template("document.html")
+    return environment
 
 
 def _address(chart: Chart) -> str:

@@ -1,6 +1,6 @@
 """What a person has to see to: overdue rounds, failed runs, and files that wait."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -9,8 +9,7 @@ from typing import Any, Literal
 from ..errors import first_few
 from ..formats.file_hash import file_hash
 from ..schemas.survey.file import SurveyFile
-from ..warehouse.progress import collected_files
-from ..warehouse.run_records import list_runs
+from ..warehouse.progress import Progress
 from .calendar import Calendar
 
 # For how long a tick may be on its way before it is missed.
@@ -33,30 +32,28 @@ class Problem:
     text: str
 
 
-def uncollected_files(file: SurveyFile, rounds: list[str]) -> dict[str, list[str]]:
-    """For each of these rounds that has any, the files of returns that are not in the warehouse.
+def uncollected_files(file: SurveyFile, progress: Progress) -> dict[str, list[str]]:
+    """For each drawn round that has any, the files of returns that are not in the warehouse.
 
     A file that the patterns give to several rounds counts for the last, unless one of them has it.
     """
-    known = collected_files(file.warehouse, file.head.name)
     owners: dict[Path, list[str]] = {}
-    for label in rounds:
+    for label in (row["round"] for row in progress.states):
         for path in file.response_files(label):
             owners.setdefault(path, []).append(label)
     found: dict[str, list[str]] = {}
     for path, labels in owners.items():
         folder = file.path.parent
         name = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
-        if not _is_among(path, name, [row for row in known if row["round"] in labels]):
+        if not _is_among(path, name, [row for row in progress.files if row["round"] in labels]):
             found.setdefault(labels[-1], []).append(name)
     return found
 
 
 def problems(
-    file: SurveyFile, calendar: Calendar | None, uncollected: dict[str, list[str]]
+    runs: Sequence[dict[str, Any]], calendar: Calendar | None, uncollected: dict[str, list[str]]
 ) -> list[Problem]:
     """``uncollected`` has each round that is drawn and kept, with the files that wait for it."""
-    runs = list_runs(file.warehouse, file.head.name) if file.warehouse.exists() else []
     overdue = _overdue(calendar, uncollected) if calendar else ()
     return [*overdue, *_failing(runs, uncollected)]
 
@@ -82,7 +79,9 @@ def _overdue(calendar: Calendar, uncollected: dict[str, list[str]]) -> Iterator[
             yield Problem("overdue", label, text)
 
 
-def _failing(runs: list[dict[str, Any]], uncollected: dict[str, list[str]]) -> Iterator[Problem]:
+def _failing(
+    runs: Sequence[dict[str, Any]], uncollected: dict[str, list[str]]
+) -> Iterator[Problem]:
     """The failures that nothing has made good.
 
     A draw that gave no sample counts until some new round is drawn, as its label may be mistyped.

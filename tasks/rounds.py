@@ -1,12 +1,13 @@
 """Which round a command means."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile
+from ..schemas.survey.operation import Schedule
 from ..warehouse.connection import require_warehouse, warehouse_exists
 from ..warehouse.progress import round_history
 from ..warehouse.run_records import rounds
@@ -51,9 +52,13 @@ def choose_round(file: SurveyFile, given: str | None) -> str:
     ready = _ready(file)
     if given is not None:
         return check_label(given, "The round")
-    if schedule := file.head.schedule:
-        return schedule.label(schedule.at(moment()))
-    return ["1", *(rounds(file.warehouse, file.head.name) if ready else [])][-1]
+    schedule = file.head.schedule
+    drawn = rounds(file.warehouse, file.head.name) if ready and not schedule else []
+    return current_round(schedule, drawn)
+
+
+def current_round(schedule: Schedule | None, drawn: Sequence[str]) -> str:
+    return schedule.label(schedule.at(moment())) if schedule else ["1", *drawn][-1]
 
 
 def _ready(file: SurveyFile) -> bool:

@@ -53,7 +53,7 @@ def files_of_stages(path: Path, stage_ids: Iterable[int]) -> list[dict[str, Any]
     with reading(path) as connection:
         return rows(
             connection,
-            "SELECT DISTINCT ON (stage_id) file, bytes, sha256 FROM main.input_files "
+            "SELECT DISTINCT ON (stage_id) stage_id, file, bytes, sha256 FROM main.input_files "
             "WHERE list_contains(?, stage_id) ORDER BY stage_id, run_id",
             list(stage_ids),
         )

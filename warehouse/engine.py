@@ -6,10 +6,12 @@ So a file is attached only to move rows, and whoever finds it taken tries again.
 
 import functools
 import logging
+import math
 import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from pathlib import Path
 
 import duckdb
@@ -24,6 +26,7 @@ _log = logging.getLogger(__name__)
 # Auditors' older clients can open a file of this version.
 FOR_WRITING = "STORAGE_VERSION 'v1.4.0'"
 _PATIENCE = "SAMPLEWRIGHT_BUSY_SECONDS"
+_LONGEST_WAIT = ContextVar("longest_wait", default=math.inf)
 # DuckDB's lock is between processes. Within one, connections take turns.
 _TURN = threading.RLock()
 _HEADER_BYTES = 3 * 4096
@@ -98,9 +101,19 @@ def attach(
 def patience() -> float:
     """For how many seconds to wait for the warehouse."""
     try:
-        return float(os.environ.get(_PATIENCE, 120))
+        return min(float(os.environ.get(_PATIENCE, 120)), _LONGEST_WAIT.get())
     except ValueError:
         raise InputError(f"{_PATIENCE} must be a number of seconds.") from None
+
+
+@contextmanager
+def waiting_at_most(seconds: float) -> Iterator[None]:
+    """Give a busy warehouse up sooner than a flow would."""
+    before = _LONGEST_WAIT.set(seconds)
+    try:
+        yield
+    finally:
+        _LONGEST_WAIT.reset(before)
 
 
 def stayed_busy(path: Path, holder: str) -> WarehouseBusyError:

@@ -102,8 +102,7 @@ def describe_run(path: Path, survey: str | None, run_id: int) -> dict[str, Any]:
     steps = {run_id: run["steps"]}
     described = []
     for stage in stages_of_run(stages, run):
-        record = stages.record(stage)
-        maker = record["run_id"]
+        maker = stage.run_id
         if maker not in steps:
             steps[maker] = find_run(path, survey, maker)["steps"]
         files = {
@@ -111,19 +110,21 @@ def describe_run(path: Path, survey: str | None, run_id: int) -> dict[str, Any]:
             for step in [*steps[maker], *steps[run_id]]
             if step["stage_id"] == stage.id and step["sha256"]
         }
-        facts = ("stage_id", "kind", "round", "run_id", "inputs", "summary", "warnings")
-        described.append(
-            {key: record[key] for key in (*facts, "started_at", "ended_at", "is_current")}
-            | {
-                "settings": stage.stored_settings,
-                "details": stage.stored_details,
-                "files": [*files.values()],
-            }
-            | {
-                "tables": {
-                    name: {"rows": content["row_count"], "sha256": content["sha256"]}
-                    for name, content in record["contents"].items()
-                }
-            }
-        )
+        described.append(describe_stage(stages, stage, [*files.values()]))
     return {key: value for key, value in run.items() if key != "steps"} | {"stages": described}
+
+
+def describe_stage(
+    stages: WarehouseStore, stage: Stage, files: list[dict[str, Any]]
+) -> dict[str, Any]:
+    record = stages.record(stage)
+    facts = ("stage_id", "kind", "round", "run_id", "inputs", "summary", "warnings")
+    return {key: record[key] for key in (*facts, "started_at", "ended_at", "is_current")} | {
+        "settings": stage.stored_settings,
+        "details": stage.stored_details,
+        "files": files,
+        "tables": {
+            name: {"rows": content["row_count"], "sha256": content["sha256"]}
+            for name, content in record["contents"].items()
+        },
+    }

@@ -1,11 +1,16 @@
 """How far a survey's rounds have come."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from .connection import reading, rows
+from .connection import reading, require_warehouse, rows, warehouse_exists
+from .run_records import drawn_rounds, stored_runs
+
+Row = dict[str, Any]
 
 # Estimates are stale if their round has a current stage that they do not rest on, other than one
 # that rests on them or is read by one that does. But a flow that made that stage or started after
@@ -43,7 +48,7 @@ of_kind AS (
     SELECT round, max(revision) AS revision, arg_max(stage_id, revision) AS released_id
     FROM main.releases WHERE survey = $1 GROUP BY round
 )
-SELECT round, drawn_at, files, estimates_id, changes_id, publication_id,
+SELECT round, drawn_at, files, sample_id, responses_id, estimates_id, changes_id, publication_id,
     overtaken.round IS NOT NULL AS stale, revision,
     (SELECT row_count FROM store.stage_tables JOIN store.contents USING (content_id)
      WHERE stage_id = sample_id AND contents.name = 'sample') AS sampled,
@@ -94,8 +99,70 @@ SELECT visits.* EXCLUDE (estimated_by), drawn_at,
 FROM visits LEFT JOIN stored USING (round)
 """
 
+_FILES = """
+SELECT f.round, file, bytes, sha256, min(started_at) AS read_at
+FROM main.input_files f JOIN store.runs USING (run_id)
+WHERE f.survey = ? AND kind = 'batch' GROUP BY ALL
+"""
 
-def round_states(connection: DuckDBPyConnection, survey: str) -> list[dict[str, Any]]:
+_RESPONSE = """
+SELECT inputs[1] AS sample_id, ended_at AS matched_at, complete + partial AS responded, rr2
+FROM store.response_rates JOIN store.stage_tables USING (content_id)
+JOIN store.stages USING (stage_id) WHERE survey = ? AND position = 0 ORDER BY stage_id
+"""
+
+_TO_REVIEW = """
+SELECT stage_id, sum(needed) AS needed
+FROM store.review JOIN store.stage_tables USING (content_id)
+JOIN store.stages USING (stage_id) WHERE survey = ? GROUP BY stage_id
+"""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What the warehouse knows of a survey's rounds, without any row of a unit.
+
+    Attributes:
+        drawn: The drawn rounds, in the order in which they were first drawn.
+        states: Their ``round_states``, each with the number of values ``to_review``.
+        history: The ``round_history``.
+        runs: The ``stored_runs``.
+        files: Each file of returns by round, name, size and hash, and when it was first read.
+        response: The overall response to a sample, each time that returns were matched to it.
+    """
+
+    drawn: Sequence[str] = ()
+    states: Sequence[Row] = ()
+    history: Sequence[Row] = ()
+    runs: Sequence[Row] = ()
+    files: Sequence[Row] = ()
+    response: Sequence[Row] = ()
+
+    def state(self, round_label: str) -> Row | None:
+        return next((row for row in self.states if row["round"] == round_label), None)
+
+
+def read_progress(path: Path, survey: str) -> Progress:
+    """It is empty if there is no warehouse yet."""
+    if not warehouse_exists(path):
+        return Progress()
+    require_warehouse(path)
+    with reading(path) as connection:
+        needed = {row["stage_id"]: row["needed"] for row in rows(connection, _TO_REVIEW, survey)}
+        return Progress(
+            drawn_rounds(connection, survey),
+            [
+                row | {"to_review": needed.get(row["estimates_id"], 0)}
+                for row in round_states(connection, survey)
+            ],
+            rows(connection, _HISTORY, survey),
+            stored_runs(connection, survey),
+            rows(connection, _FILES, survey),
+            rows(connection, _RESPONSE, survey),
+        )
+
+
+def round_states(connection: DuckDBPyConnection, survey: str) -> list[Row]:
     """Each drawn round's state and current stages, and whether its estimates are ``stale``."""
     return rows(connection, _STATES, survey)
 
@@ -107,7 +174,7 @@ def is_stale(path: Path, survey: str, round_label: str) -> bool:
         )
 
 
-def round_history(path: Path, survey: str) -> list[dict[str, Any]]:
+def round_history(path: Path, survey: str) -> list[Row]:
     """When each round was last visited.
 
     ``uncovered`` means that returns have come since then, and ``unlisted`` that no run which had
@@ -117,39 +184,12 @@ def round_history(path: Path, survey: str) -> list[dict[str, Any]]:
         return rows(connection, _HISTORY, survey)
 
 
-def survey_status(path: Path, survey: str, round_label: str) -> dict[str, Any]:
-    """Every drawn round, and one round's outcomes and response rates."""
-    found: dict[str, Any] = {"survey": survey, "round": round_label, "rounds": [], "response": []}
-    if path.exists():
-        with reading(path) as connection:
-            found["rounds"] = [
-                {
-                    name: value
-                    for name, value in row.items()
-                    if name not in ("estimates_id", "changes_id", "publication_id", "stale")
-                }
-                for row in round_states(connection, survey)
-            ]
-            found["response"] = rows(
-                connection,
-                "SELECT p.* EXCLUDE (content_id, position) FROM store.response_rates p "
-                "JOIN store.stage_tables USING (content_id) JOIN main.stages USING (stage_id) "
-                "WHERE survey = ? AND round = ? AND is_current ORDER BY position",
-                survey,
-                round_label,
-            )
-    return found
-
-
-def collected_files(path: Path, survey: str) -> list[dict[str, Any]]:
-    """Each file of returns by round, name, size and hash, and when it was first read."""
-    if not path.exists():
-        return []
+def response_rates(path: Path, responses_id: int) -> list[Row]:
+    """The outcomes and response rates of a responses stage: overall, and then by stratum."""
     with reading(path) as connection:
         return rows(
             connection,
-            "SELECT f.round, file, bytes, sha256, min(started_at) AS read_at "
-            "FROM main.input_files f JOIN store.runs USING (run_id) "
-            "WHERE f.survey = ? AND kind = 'batch' GROUP BY ALL",
-            survey,
+            "SELECT p.* EXCLUDE (content_id, position) FROM store.response_rates p "
+            "JOIN store.stage_tables USING (content_id) WHERE stage_id = ? ORDER BY position",
+            responses_id,
         )

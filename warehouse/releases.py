@@ -22,11 +22,14 @@ _COVERED = (
 )
 
 
-def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
+def release(
+    path: Path, reason: str | None, seen: str | None = None, **facts: Any
+) -> dict[str, Any]:
     """Release a round's current estimates, as a run that begins and ends in one transaction.
 
     ``facts`` are columns of ``store.runs``. The result says whether the release is ``new``,
-    and has the estimates' ``cautions``, which the run's message repeats.
+    and has the estimates' ``cautions``, which the run's message repeats. If a person has
+    ``seen`` one ``version_of`` the figures, no other is released.
     """
     survey, label = facts["survey"], facts["round"]
     with writing(path) as connection:
@@ -38,6 +41,11 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
             raise InputError(
                 f"Round {label!r} of {survey!r} has no estimates to release.",
                 hint="Run `samplewright estimate SURVEY`, or name a round with --round.",
+            )
+        if seen not in (None, version_of(state)):
+            raise InputError(
+                f"Round {label!r} was estimated again meanwhile, so nothing is released.",
+                hint="Look at the new figures first.",
             )
         earlier = rows(connection, _RELEASES, survey, label)
         if state["stale"]:
@@ -66,6 +74,11 @@ def release(path: Path, reason: str | None, **facts: Any) -> dict[str, Any]:
         message += f", with {len(cautions)} caution(s):" if cautions else "."
         chain.add_link(connection, run_id, "completed", "\n".join([message, *cautions]))
         return rows(connection, _RELEASES, survey, label)[-1] | {"new": True, "cautions": cautions}
+
+
+def version_of(state: dict[str, Any]) -> str:
+    """What tells apart the versions of a round's figures, from its row of ``round_states``."""
+    return "-".join(str(state[key]) for key in ("estimates_id", "changes_id", "publication_id"))
 
 
 def releases_of(path: Path, survey: str, round_label: str) -> list[dict[str, Any]]:

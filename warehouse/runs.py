@@ -5,6 +5,9 @@ import os
 import platform
 import socket
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import metadata
 from pathlib import Path
 
@@ -16,6 +19,7 @@ from .connection import insert, migrations, next_number, now, writing
 from .purges import refuse_if_purged
 
 _PACKAGES = ("duckdb", "numpy", "pandas", "pandera", "prefect", "pyarrow", "pydantic", "scipy")
+_PERSON = ContextVar[str | None]("person", default=None)
 
 
 def start_run(path: Path, **facts: object) -> int:
@@ -70,7 +74,25 @@ def end_run(path: Path, run_id: int, outcome: str, message: str | None) -> None:
         liveness.let_go(path, run_id, ended=ended)
 
 
+@contextmanager
+def acting_for(person: str | None) -> Iterator[None]:
+    """Put a person on record beside the account, such as one whom a trusted proxy has named."""
+    before = _PERSON.set(person)
+    try:
+        yield
+    finally:
+        _PERSON.reset(before)
+
+
+def person() -> str | None:
+    return _PERSON.get()
+
+
 def user_name() -> str:
+    return f"{person()} via {_account()}" if person() else _account()
+
+
+def _account() -> str:
     """The account that this process runs as. Anyone can set ``USER``, so that plays no part."""
     if sys.platform == "win32":
         return os.getlogin()

@@ -31,6 +31,20 @@ def configured_url() -> str | None:
     return settings.get_current_settings().api.url
 
 
+def running_server(warehouse: Path) -> str | None:
+    """The address of the server that flows on this warehouse would use, if it is up."""
+    url = configured_url()
+    return _served_url(warehouse) if url is None else url if _is_up() else None
+
+
+def client_environment() -> dict[str, str]:
+    """The variables that take another process to the server in use."""
+    api = settings.get_current_settings().api
+    credential = api.auth_string and api.auth_string.get_secret_value()
+    chosen = {"PREFECT_API_URL": api.url, "PREFECT_API_AUTH_STRING": credential}
+    return {name: value for name, value in chosen.items() if value}
+
+
 @contextmanager
 def prefect_server(warehouse: Path) -> Iterator[None]:
     """The server that PREFECT_API_URL names, else that of a running ``serve``, else a new one."""
@@ -69,6 +83,16 @@ def check_reachable() -> None:
             hint="Start it, or correct PREFECT_API_URL and PREFECT_API_AUTH_STRING. A single flow "
             "also runs with --no-prefect.",
         ) from None
+
+
+def _is_up() -> bool:
+    """One that refuses our credential is up, so that the flow says so."""
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except (httpx.HTTPError, httpx.InvalidURL, RuntimeError) as error:
+        return isinstance(error, httpx.HTTPStatusError)
+    return True
 
 
 def _served_url(warehouse: Path) -> str | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 import httpx
 
 from ...errors import InputError
+from .listening import address_of
 from .telemetry import QUIET
 
 # The first start compiles Prefect's server and builds its database, on however slow a machine.
@@ -36,9 +37,7 @@ def launched(
         ) as server,
     ):
         assert server.stdout is not None
-        near = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        near = f"[{near}]" if ":" in near else near
-        url = f"http://{near}:{server.stdout.readline().decode().strip() or 0}/api"
+        url = f"{address_of(host, int(server.stdout.readline().strip() or 0))}/api"
         _wait_for(server, url, log)
         with without_proxy(url):
             yield url

@@ -7,23 +7,27 @@ With ``SCRATCH`` it is temporary: it has no scheduler and no UI, and removes tha
 
 import os
 import shutil
-import socket
 import sys
 import threading
 import time
 from contextlib import suppress
 
+from ...errors import InputError
+from .listening import listen
 from .origins import OwnOriginOnly, is_loopback
 
 _GRACE_SECONDS = 10
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
+    "frame-ancestors 'none'"
+}
 
 
 def main(host: str, port: str, scratch: str | None = None) -> None:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, int(port)), family=family)
-    except OSError as error:
-        sys.exit(f"Port {port} on {host} cannot be used: {os.strerror(error.errno or 0)}.")
+        listener = listen(host, int(port))
+    except InputError as error:
+        sys.exit(error.message)
     # A parent that is gone already must still be cleaned up after.
     with suppress(BrokenPipeError):
         os.write(sys.stdout.fileno(), b"%d\n" % listener.getsockname()[1])
@@ -45,7 +49,11 @@ def main(host: str, port: str, scratch: str | None = None) -> None:
     from prefect.server.api.server import create_app
 
     _let_writers_wait()
-    app = OwnOriginOnly(create_app(ephemeral=bool(scratch), final=True), is_loopback(host))
+    app = OwnOriginOnly(
+        create_app(ephemeral=bool(scratch), final=True),
+        lambda name: is_loopback(name) or not is_loopback(host),
+        _HEADERS,
+    )
     servers.append(uvicorn.Server(uvicorn.Config(app, log_level="warning", lifespan="on")))
     servers[0].run([listener])
     os._exit(0)

@@ -48,12 +48,12 @@ def _review(edition: Edition) -> Part | None:
     )
     rows: list[list[Cell]] = [
         [
-            _unit(row),
-            _variable(edition, row["variable"]),
-            _amount(row["value"]),
+            unit_name(row),
+            variable_name(edition, row["variable"]),
+            amount(row["value"]),
             number(row["expected"], supported_decimals(row["expected"] or 0, None)),
             number(row["score"], 1),
-            _figure(edition, row),
+            figure_name(edition, row),
             row["doubt"].replace("_", " "),
         ]
         for row in review.slice(0, min(needed, _MOST_ROWS)).to_pylist()
@@ -87,8 +87,8 @@ def _corrections(edition: Edition) -> Iterator[Table]:
     if stage and (given := stage.table("corrections")):
         rows: list[list[Cell]] = [
             [
-                _unit(row),
-                _variable(edition, row["variable"]),
+                unit_name(row),
+                variable_name(edition, row["variable"]),
                 row["reported"],
                 row["value"] or f"{row['confirmed'] or ''} confirmed",
             ]
@@ -113,7 +113,7 @@ def _outliers(edition: Edition) -> Part | None:
             without = figure.like(row["untreated"])
             moved = row["estimate"] / row["untreated"] - 1 if row["untreated"] else None
             cells = [without, figure.estimate, share(moved, signed=True), figure.se]
-            rows.append([with_unit(_figure(edition, row), figure.scale), *cells])
+            rows.append([with_unit(figure_name(edition, row), figure.scale), *cells])
     note = (
         "The published SE includes the square of the treatment's effect, which stands for its bias."
     )
@@ -121,20 +121,20 @@ def _outliers(edition: Edition) -> Part | None:
     return Part("Outliers", tables=[Table("Treatment of outliers", columns, rows, [note])])
 
 
-def _unit(row: Json) -> str:
+def unit_name(row: Json) -> str:
     return row["id"] + (f", {row['member']}" if row["member"] else "")
 
 
-def _amount(value: float) -> Number | None:
+def amount(value: float) -> Number | None:
     return number(value, supported_decimals(value, 0))
 
 
-def _figure(edition: Edition, row: Json) -> str:
+def figure_name(edition: Edition, row: Json) -> str:
     if row["domain"] == "all":
         return row["name"]
     return f"{row['name']}, {edition.domains[row['name']].name(row['domain'])}"
 
 
-def _variable(edition: Edition, name: str) -> str:
+def variable_name(edition: Edition, name: str) -> str:
     """A single unit's values stay in the data's own unit."""
     return with_unit(edition.phrases.heading(name), Scale(edition.wording.of(name).unit))

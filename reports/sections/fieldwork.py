@@ -95,8 +95,8 @@ def response(edition: Edition) -> Section:
             ],
         )
     whole, *strata = edition.responses.table("response_rates").to_pylist()
-    if len(columns := (named := Strata(edition)).columns) == 1:
-        strata = [row | {"domain": row["domain"].removeprefix(f"{columns[0]}=")} for row in strata]
+    named = Strata(edition)
+    strata = by_stratum(strata, named.columns)
     small = _are_small(edition, {row["domain"]: row["complete"] + row["partial"] for row in strata})
     pooled = [row for row, is_small in zip(strata, small, strict=True) if is_small]
     strata = [row for row, is_small in zip(strata, small, strict=True) if not is_small]
@@ -106,12 +106,31 @@ def response(edition: Edition) -> Section:
         rate = response_rates(**{key: np.array([1.0 * row[key]]) for key in OUTCOMES})["rr2"][0]
         strata.append(row | {"rr2": None if np.isnan(rate) else float(rate)})
     strata = [] if hides_counts(edition) or not strata[1:] else strata
+    notes = [_POOLED] * bool(pooled and strata)
+    part = response_part(whole, strata, named.heading, edition.marks, notes, public=edition.public)
+    return Section("Response", [part])
+
+
+def by_stratum(rates: Sequence[Json], columns: Sequence[str]) -> list[Json]:
+    """Rows of response rates, with each ``domain`` named as the allocation names its stratum."""
+    prefix = f"{columns[0]}=" if len(columns) == 1 else ""
+    return [row | {"domain": row["domain"].removeprefix(prefix)} for row in rates]
+
+
+def response_part(
+    whole: Json,
+    strata: Sequence[Json],
+    heading: str,
+    marks: NumberMarks,
+    notes: Sequence[str] = (),
+    *,
+    public: bool = False,
+) -> Part:
+    """The table and the charts of some rows of ``response_rates``."""
 
     def cells(row: Json) -> list[Cell]:
         # The public is not told how many refused, as that may be one known unit.
-        detail = [
-            None if edition.public or not whole[key] else number(row[key]) for key in OUTCOMES[1:-1]
-        ]
+        detail = [None if public or not whole[key] else number(row[key]) for key in OUTCOMES[1:-1]]
         responded = number(row["complete"] + row["partial"])
         return [
             row["domain"],
@@ -126,7 +145,7 @@ def response(edition: Edition) -> Section:
     table = Table(
         "Response",
         [
-            named.heading,
+            heading,
             "Rate",
             "Weighted",
             "Sampled",
@@ -140,7 +159,7 @@ def response(edition: Edition) -> Section:
             "The rate is AAPOR's RR2: complete and partial responses over all units that "
             "may be eligible. The second rate is weighted by the design weights. A unit "
             "without an accepted return is a noncontact.",
-            *[_POOLED] * bool(pooled and strata),
+            *notes,
         ],
     )
     points = [charts.Point(row["domain"], row["rr2"]) for row in strata if row["rr2"] is not None]
@@ -149,7 +168,7 @@ def response(edition: Edition) -> Section:
         shown[f"The {charts.EXTREMES} lowest."] = sorted(points, key=lambda point: point.value)[
             : charts.EXTREMES
         ]
-    axis = charts.Axis("Response rate (per cent)", edition.marks, percent=True)
+    axis = charts.Axis("Response rate (per cent)", marks, percent=True)
     drawn = [
         Chart(
             f"{caption} The dashed line is the overall rate.",
@@ -157,7 +176,7 @@ def response(edition: Edition) -> Section:
         )
         for caption, own in shown.items()
     ]
-    return Section("Response", [Part(charts=drawn, tables=[table])])
+    return Part(charts=drawn, tables=[table])
 
 
 def weights(edition: Edition) -> Section:

@@ -71,7 +71,8 @@ def headlines(edition: Edition) -> Section:
     figures, first = overall(edition), leading(edition)
     tables = [
         replace(
-            _table(edition, title, ["Figure"], [[f.title_and_unit] for f in own], own), only=only
+            figure_table(edition, title, ["Figure"], [[f.title_and_unit] for f in own], own),
+            only=only,
         )
         for title, only, own in (
             ("Overall figures", "workbook", figures),
@@ -79,13 +80,13 @@ def headlines(edition: Edition) -> Section:
         )
         if own
     ]
-    cards = [_card(edition, figure) for figure in first]
+    cards = [card(edition, figure) for figure in first]
     abbreviations = "SE is the standard error, and CV its share of the estimate."
     notes = [*[abbreviations] * any(f.se for f in figures), *_notes(edition, first)]
     return Section("Headline estimates", [Part(tables=tables)], cards, notes)
 
 
-def _card(edition: Edition, figure: Figure) -> Headline:
+def card(edition: Edition, figure: Figure) -> Headline:
     write = edition.marks.cell
     facts = {"SE": figure.se, "CV": figure.cv, "Records": number(figure.n)}
     details = [f"{name} {write(value)}" for name, value in facts.items() if value]
@@ -129,7 +130,7 @@ def _domain_table(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -
         for f in figures
     ]
     columns, heading = map(edition.phrases.heading, names), with_unit("Estimate", figures[0].scale)
-    return _table(edition, spec.name, [*columns], labels, figures, heading)
+    return figure_table(edition, spec.name, [*columns], labels, figures, heading)
 
 
 def _charts(edition: Edition, spec: Estimate, figures: Sequence[Figure]) -> Iterator[Chart]:
@@ -182,7 +183,7 @@ def _chart(
         yield Chart(" ".join(filter(None, caption)), draw)
 
 
-def _table(
+def figure_table(
     edition: Edition,
     title: str,
     columns: Sequence[str],

@@ -122,7 +122,7 @@ class SurveyFile:
         found: set[Path] = set()
         for pattern in self.response_patterns:
             found |= self._matching(pattern, round_label)
-        return sorted(path for path in found if path.is_file() and not _is_temporary(path))
+        return sorted(path for path in found if path.is_file() and not is_temporary(path))
 
     def passed_over(self, round_label: str) -> Iterator[tuple[Path, str]]:
         """The files in subfolders that a pattern does not reach, each with one that would."""
@@ -133,7 +133,7 @@ class SurveyFile:
             deeper = [f"{folder}/**/{name}"] if folder else []
             for wider in (*deeper, f"{pattern}/**"):
                 for path in sorted(self._matching(wider, round_label) - taken):
-                    if path.is_file() and not (_is_temporary(path) or path.is_relative_to(output)):
+                    if path.is_file() and not (is_temporary(path) or path.is_relative_to(output)):
                         taken.add(path)
                         yield path, wider
 
@@ -143,7 +143,7 @@ def _files(section: object, key: str = "files") -> list[str]:
     return [pattern for pattern in as_list(given) if pattern and isinstance(pattern, str)]
 
 
-def _is_temporary(path: Path) -> bool:
+def is_temporary(path: Path) -> bool:
     return (
         path.name.startswith("~$")
         or path.name.lower() in ("thumbs.db", "desktop.ini")
@@ -163,7 +163,7 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     if is_warehouse(path):
         raise InputError(
             f"{path} is a warehouse, and this command needs the survey file.",
-            hint="Only verify, runs, show and sql take a warehouse.",
+            hint="Only verify, runs, show, sql and console take a warehouse.",
         )
     try:
         with path.open("rb") as stream:

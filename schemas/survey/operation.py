@@ -1,6 +1,7 @@
 """The sections of the survey file that say when and where its flows run."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -119,6 +120,24 @@ class Schedule(Section):
         after = (moment + timedelta(seconds=1)).astimezone(ZoneInfo(self.timezone))
         last = next(CronSim(cron, after, reverse=True), None)
         return last and last.astimezone(UTC)
+
+    def next_tick(self, moment: datetime) -> tuple[datetime, str] | None:
+        """The first scheduled time after a moment, in the schedule's zone, and its command."""
+        local = moment.astimezone(ZoneInfo(self.timezone))
+        ticks = [
+            (time, command)
+            for command in ("draw", "collect", "estimate")
+            if (cron := getattr(self, command)) and (time := next(CronSim(cron, local), None))
+        ]
+        return min(ticks, key=lambda tick: tick[0], default=None)
+
+
+def rounds_before(label: str, drawn: Sequence[str], schedule: Schedule | None) -> list[str]:
+    """The latest first. A schedule's rounds go by period, others by when they were drawn."""
+    if schedule and schedule.number(label) is not None:
+        periods = (own for own in drawn if schedule.number(own) is not None)
+        return sorted((own for own in periods if own < label), reverse=True)
+    return list(drawn[: drawn.index(label) if label in drawn else None])[::-1]
 
 
 class Compute(Section):

@@ -1,6 +1,5 @@
 """What the office is told of the rows that were rejected or edited."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
@@ -11,13 +10,7 @@ from ...errors import first_few
 from ...schemas.survey.responses import RESPONDED
 from ..core.stage import Json
 from .combined_batches import Stacked
-
-# What to add to a warning, by a part of the rejected rows' reason.
-_REMEDIES = {
-    "expected a number": "responses.signs and responses.zero make cells such as $5 or - readable.",
-    "is sampled: probably": "To match such ids, add the id column to responses.join_spellings.",
-    "sending it again": "If each file is a full export, set responses.full_exports = true.",
-}
+from .remedies import settings_for
 
 
 def row_warnings(tables: dict[str, pa.Table], screened: Iterable[Stacked] = ()) -> list[str]:
@@ -35,11 +28,7 @@ def row_warnings(tables: dict[str, pa.Table], screened: Iterable[Stacked] = ()) 
             codes = Counter(case["reason"].split(" is not in ")[0] for case in cases)
             listed = [f"{code} ({count:,})" for code, count in codes.most_common()]
             text = f"Add to {first['reason'].rpartition(' ')[2]}: {first_few(listed, 30)}."
-        for sign, remedy in _REMEDIES.items():
-            if any(sign in case["reason"] for case in cases):
-                text += f" {remedy}"
-        if any(_is_short(case["reason"]) for case in cases):
-            text += " If rows leave out empty cells, set responses.short_rows = true."
+        text = " ".join([text, *settings_for([case["reason"] for case in cases])])
         warnings.append(f"{len(cases):,} row(s) rejected as {kind}. {text}")
     edits = tables["edits"].select(["variable", "action"]).to_pylist()
     for (name, action), count in Counter(tuple(edit.values()) for edit in edits).items():
@@ -63,8 +52,3 @@ def _corrected(rows: Stacked) -> Iterator[tuple[str, int, str, str]]:
         # A later refusal or noncontact does not make up for answers that were lost.
         if found.outcome[own] in RESPONDED or found.outcome[at] not in RESPONDED:
             yield rows.file[at], int(found.table.rows[at]), found.id[at], found.reason[at]
-
-
-def _is_short(reason: str) -> bool:
-    found = re.fullmatch(r"has (\d+) cell\(s\) where the header has (\d+)", reason)
-    return found is not None and int(found[1]) < int(found[2])

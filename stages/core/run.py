@@ -10,6 +10,7 @@ from ...errors import PurgedError, SamplewrightError
 from ...formats.reading import InputFile
 from ...schemas.survey.file import SurveyFile
 from ...schemas.survey.model import Survey
+from ...schemas.survey.operation import rounds_before
 from .hashing import to_json
 from .job import Job
 from .kind import Input, StageKind
@@ -96,12 +97,8 @@ class Run:
         return next(filter(Input(kind).accepts, reversed(self.used)), None)
 
     def earlier_rounds(self) -> list[str]:
-        """The latest first. A schedule's rounds go by period, others by when they were drawn."""
-        drawn, schedule = self.store.rounds(), self.survey.schedule
-        if schedule and schedule.number(self.round) is not None:
-            periods = (label for label in drawn if schedule.number(label) is not None)
-            return sorted((label for label in periods if label < self.round), reverse=True)
-        return drawn[: drawn.index(self.round) if self.round in drawn else None][::-1]
+        """The latest first."""
+        return rounds_before(self.round, self.store.rounds(), self.survey.schedule)
 
     def job(
         self, kind: StageKind[S, D], settings: S, inputs: Sequence[Stage] | None = None, **more: Any

@@ -152,6 +152,10 @@ class Stage(Inputs, Generic[S, D]):
         return self
 
 
+def warnings_of(stages: Iterable[Stage]) -> list[str]:
+    return list(dict.fromkeys(warning for stage in stages for warning in stage.warnings))
+
+
 def ancestry(stages: Iterable[Stage]) -> list[Stage]:
     """These stages and all that they rest on, oldest first."""
     found: set[Stage] = set()

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.numbers import guessed_marks
-from ...formats.reading import read_table
+from ...formats.reading import InputFile, read_table
 from ...formats.request import Request
 from ...formats.table import TextTable
 from ...schemas.layout import Layout
@@ -32,7 +32,7 @@ from .reported import Reported
 
 # The value that takes a reported one away, so that it is imputed.
 TO_BLANK = "missing"
-_NEEDED = ["id", "variable", "value", "reason"]
+NEEDED = ["id", "variable", "value", "reason"]
 _STATED = ("id", "member", "variable", "value", "reason")
 _FACTS = ("reported", "confirmed", "user_name", "recorded_at")
 
@@ -63,13 +63,18 @@ class CorrectionsTable(TableModel):
 
 
 def _settings(run: Run) -> CorrectionsSettings | None:
-    survey, section = run.survey, run.survey.editing
+    section = run.survey.editing
     if section.corrections is None:
         return None
     if not (run.exists(run.locate(section.corrections)) or run.current("corrections")):
         name = section.corrections.replace("{round}", run.round)
         return run.note(f"There are no corrections, since {name} does not exist.")
-    types = {}
+    return corrections_settings(run)
+
+
+def corrections_settings(run: Run) -> CorrectionsSettings:
+    survey, section, types = run.survey, run.survey.editing, {}
+    assert section.corrections is not None
     for name, own in survey.typed_variables().items():
         if own.holds_numbers or own.type == "date" or own.codes or own.missing:
             typed = Variable(**own.model_dump(include={"type", "codes", "missing", "separator"}))
@@ -84,9 +89,24 @@ def _settings(run: Run) -> CorrectionsSettings | None:
 
 
 def _read(job: Job[CorrectionsSettings, Details]) -> Result:
-    settings = job.settings
-    table = read_table(job.file, Request(settings.reading, _NEEDED, layout=settings.layout))
-    table.require(_NEEDED)
+    table = read_corrections(job.file, job.settings)
+    rows, warnings = stated_rows(table, job.settings)
+    rows.sort(key=lambda row: (row["id"], row["member"] or "", name_key(row["variable"])))
+    _refuse(_record(rows, job), table)
+    confirmed = sum(row["value"] is None for row in rows)
+    summary = f"{len(rows) - confirmed:,} new value(s) and {confirmed:,} confirmation(s)"
+    stored = pa.Table.from_pylist(rows, schema=arrow_schema(CorrectionsTable))
+    return Result(f"{summary} from {job.file.name}", {"corrections": stored}, warnings=warnings)
+
+
+def read_corrections(file: InputFile, settings: CorrectionsSettings) -> TextTable:
+    table = read_table(file, Request(settings.reading, NEEDED, layout=settings.layout))
+    table.require(NEEDED)
+    return table
+
+
+def stated_rows(table: TextTable, settings: CorrectionsSettings) -> tuple[list[Json], list[str]]:
+    """What a file's rows say, each with its ``row`` number, and the warnings of reading them."""
     faults = [f"row {row.row} {row.reason}" for row in table.broken]
     for name in ("member", "reported"):
         table = table if table.find(name) else table.with_column(name, pa.repeat("", len(table)))
@@ -94,20 +114,17 @@ def _read(job: Job[CorrectionsSettings, Details]) -> Result:
     variable = to_numpy(table.column("variable"))
     for name in sorted(set(variable)):
         rows += _typed(table.take(np.flatnonzero(variable == name)), settings, faults, warnings)
-    faults += _incomplete_or_repeated(rows)
-    if not faults:
-        rows.sort(key=lambda row: (row["id"], row["member"] or "", name_key(row["variable"])))
-        faults += _record(rows, job)
+    _refuse([*faults, *_incomplete_or_repeated(rows)], table)
+    return rows, warnings
+
+
+def _refuse(faults: Sequence[str], table: TextTable) -> None:
     if faults:
         raise InputError(
             f"The corrections in {table.source} have {len(faults):,} fault(s).",
             details="  " + first_few(faults, 10, "\n  "),
             hint=f"A row has a new value, none to confirm the value, or {TO_BLANK!r} to blank it.",
         )
-    confirmed = sum(row["value"] is None for row in rows)
-    summary = f"{len(rows) - confirmed:,} new value(s) and {confirmed:,} confirmation(s)"
-    stored = pa.Table.from_pylist(rows, schema=arrow_schema(CorrectionsTable))
-    return Result(f"{summary} from {job.file.name}", {"corrections": stored}, warnings=warnings)
 
 
 def _typed(
@@ -142,14 +159,14 @@ def _typed(
 def _incomplete_or_repeated(rows: Sequence[Json]) -> Iterator[str]:
     first: dict[tuple[str | None, ...], int] = {}
     for row in sorted(rows, key=lambda row: row["row"]):
-        key = _about(row)
+        key = subject_of(row)
         if empty := [name for name in ("id", "variable", "reason") if not row[name]]:
             yield f"row {row['row']} has no {empty[0]}"
         elif first.setdefault(key, row["row"]) != row["row"]:
             yield f"row {row['row']} is about the same value as row {first[key]}"
 
 
-def _about(row: Json) -> tuple[str | None, ...]:
+def subject_of(row: Json) -> tuple[str | None, ...]:
     """The value that a row is about."""
     return row["id"], row["member"], name_key(qualified(row["variable"] or "", [RETURNS])[1])
 
@@ -161,9 +178,9 @@ def _record(rows: Sequence[Json], job: Job[CorrectionsSettings, Details]) -> lis
     """
     earlier = job.stored or (job.run and job.run.current("corrections"))
     known = earlier.table("corrections").to_pylist() if earlier else []
-    recorded, new = {(*_about(row), row["value"]): row for row in known}, []
+    recorded, new = {(*subject_of(row), row["value"]): row for row in known}, []
     for row in rows:
-        own = recorded.get((*_about(row), row["value"]))
+        own = recorded.get((*subject_of(row), row["value"]))
         if own is None or row["reported"] not in (None, own["reported"] or TO_BLANK):
             new.append(row)
         else:
@@ -188,7 +205,7 @@ def _find_values(rows: Sequence[Json], run: Run) -> Iterator[str]:
     reported = [Reported(*own) for own in versions]
     for name in dict.fromkeys(row["variable"] for row in rows):
         own = [row for row in rows if row["variable"] == name]
-        if fault := _uncorrectable(name, responses, any(row["value"] for row in own)):
+        if fault := uncorrectable(name, responses, any(row["value"] for row in own)):
             yield f"row {own[0]['row']}: {fault}"
             continue
         keys = row_keys(*(texts([row[key] for row in own]) for key in ("id", "member")))
@@ -205,7 +222,8 @@ def _find_values(rows: Sequence[Json], run: Run) -> Iterator[str]:
         row["reported"] = None if row["reported"] == TO_BLANK else row["reported"]
 
 
-def _uncorrectable(name: str, responses: Stage, has_values: bool) -> str | None:
+def uncorrectable(name: str, responses: Stage, has_values: bool) -> str | None:
+    """Why a variable cannot be confirmed, or given other values, if it cannot."""
     try:
         address = responses.dataset.columns.hierarchy.find(name)
     except InputError as error:

@@ -1,0 +1,1 @@
+"""The console: pages in a browser, over what the commands use too."""

@@ -1,0 +1,113 @@
+"""Starting a flow or a verification, uploading returns, and watching the job."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Form, HTTPException, Request, Response, UploadFile
+
+from ...errors import InputError
+from ...reports.document import Cell, Table
+from ...reports.sections.results import overall
+from ...schemas.survey.fields import check_label
+from ...stages.core.stage import Stage, warnings_of
+from ...tasks.uploads import check_name, put_upload
+from ...warehouse.run_records import find_run
+from ...warehouse.runs import person
+from ..jobs import Job, Order
+from ..rendering import go_to, render
+from ..surveys import CHANGING, ROUND, SURVEY, OfRound, OfSurvey, Round, Survey
+from .fieldwork import file_tables
+
+router = APIRouter()
+Text = Annotated[str, Form()]
+
+
+@router.post(SURVEY + "/start", dependencies=CHANGING)
+def start(
+    request: Request,
+    survey: OfSurvey,
+    command: Annotated[Literal["draw", "collect", "estimate"], Form()],
+    round: Text,
+) -> Response:
+    order = _order(command, Round(survey, check_label(round.strip(), "The round")))
+    return _watch(survey, request.app.state.jobs.start(order))
+
+
+@router.post(ROUND + "/upload", dependencies=CHANGING)
+def upload(request: Request, round: OfRound, files: list[UploadFile]) -> Response:
+    if not (round.state and round.can_change):
+        raise InputError(f"Round {round.label!r} is not drawn, or purged, so it takes no returns.")
+    file = round.survey.file()
+    for own in files:
+        check_name(own.filename or "")
+
+    def with_files(order: Order) -> Order:
+        placed = [put_upload(file, round.label, own.filename or "", own.file) for own in files]
+        uploads = [str(path) for path, is_new in placed if is_new]
+        return replace(order, files=[str(path) for path, _ in placed], uploads=uploads)
+
+    return _watch(round.survey, request.app.state.jobs.start(_order("collect", round), with_files))
+
+
+@router.post(SURVEY + "/verify")
+def verify(request: Request, survey: OfSurvey, head: Text = "", round: Text = "") -> Response:
+    order = Order("verify", survey.name, str(survey.warehouse), round or None)
+    return _watch(survey, request.app.state.jobs.start(replace(order, head=head.strip() or None)))
+
+
+@router.get(SURVEY + "/verify")
+def verification(request: Request, survey: OfSurvey) -> Response:
+    job = request.app.state.jobs.latest(survey.name, verification=True)
+    return render(request, "verify.html", survey=survey, job=job, rounds=survey.progress().drawn)
+
+
+@router.get(SURVEY + "/jobs/{job_id}")
+def job(request: Request, survey: OfSurvey, job_id: str) -> Response:
+    """While the job goes on, this does not open the warehouse."""
+    found: Job | None = request.app.state.jobs.find(job_id)
+    if found is None or found.order.survey != survey.name:
+        raise HTTPException(404, "The console has been started anew. The survey's runs are kept.")
+    outcome, values = found.outcome, {}
+    if run_id := (outcome or {}).get("run_id"):
+        values = _results(Round(survey, found.order.round or ""), found, run_id)
+    return render(request, "job.html", survey=survey, job=found, outcome=outcome, **values)
+
+
+def _order(command: str, round: Round) -> Order:
+    return Order(command, round.survey.name, str(round.survey.file().path), round.label, person())
+
+
+def _watch(survey: Survey, job: Job) -> Response:
+    return go_to(survey.at("jobs", job.id))
+
+
+def _results(round: Round, job: Job, run_id: int) -> dict[str, object]:
+    steps = find_run(round.survey.warehouse, round.survey.name, run_id)["steps"]
+    used = [round.stages.get(step["stage_id"]) for step in steps]
+    files = [stage.details.file for stage in used if stage.kind == "batch"]
+    matched = [stage for stage in used if stage.kind == "responses"]
+    shows_files = job.order.command == "collect" and files and matched
+    tables = file_tables(round, matched[-1], files) if shows_files else []
+    found = {"round": round, "warnings": warnings_of(used), "tables": tables}
+    return found | _effect(round, used, run_id)
+
+
+def _effect(round: Round, used: list[Stage], run_id: int) -> dict[str, object]:
+    """How a run's new estimates differ from the round's last ones."""
+    made = round.stages.all(round.label, "estimates")
+    at = next((k for k, own in enumerate(made) if own in used and own.run_id == run_id), None)
+    if not (at and round.edition):
+        return {"moved": None, "compared": None}
+    before, after = (round.edition.as_of(own) for own in made[at - 1 : at + 1])
+    rows: list[list[Cell]] = [
+        [now.title_and_unit, then.flagged, now.flagged, now.difference(change), now.se]
+        for now in overall(after)
+        if (then := before.figures.get((now.name, now.domain, now.category)))
+        and now.exact is not None
+        and then.exact is not None
+        and (change := now.exact - then.exact)
+    ]
+    return {
+        "moved": Table("Effect on the figures", ["Figure", "Before", "Now", "Change", "SE"], rows),
+        "compared": round.survey.at("compare", first=before.estimates.run_id, second=run_id),
+    }
