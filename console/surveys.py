@@ -23,6 +23,16 @@ from ..warehouse.run_records import survey_names
 from ..warehouse.stage_store import WarehouseStore
 from .links import address
 
+_ROUND_TABS = {
+    "Response": "response",
+    "Missing units": "missing",
+    "Files": "files",
+    "Estimates": "estimates",
+    "Review": "review",
+    "Release": "release",
+    "Reports and tables": "downloads",
+}
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -59,6 +69,10 @@ class Survey:
 
     def at(self, *parts: object, **query: object) -> str:
         return address("surveys", self.name, *parts, **query)
+
+    @property
+    def tabs(self) -> dict[str, str]:
+        return {"Rounds": self.at(), "Runs": self.at("runs"), "Verify": self.at("verify")}
 
 
 @dataclass(frozen=True)
@@ -110,6 +124,11 @@ class Round:
 
     def at(self, *parts: object, **query: object) -> str:
         return self.survey.at("rounds", self.label, *parts, **query)
+
+    @property
+    def tabs(self) -> dict[str, str]:
+        others = {name: self.at(page) for name, page in _ROUND_TABS.items()}
+        return {"Summary": self.at(), **others} if self.state else {}
 
 
 def open_surveys(paths: Sequence[Path], *, read_only: bool) -> dict[str, Survey]:

@@ -34,7 +34,7 @@ class UnitHistory:
     def cells(self, value: Value | None) -> list[Cell]:
         """As reported, as used, and how the one became the other."""
         if value is None:
-            return [None, None, "no return"]
+            return [None, None, "not sampled, or no answer"]
         used = None if value.used is None else amount(value.used)
         how = Status(value.status).name.lower().replace("_", " ")
         return [written(value.reported), used, None if value.status == Status.REPORTED else how]

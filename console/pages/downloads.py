@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import IO, Literal
 from urllib.parse import quote
 
-from fastapi import APIRouter, Request, Response
+import pyarrow as pa
+from fastapi import APIRouter, HTTPException, Request, Response
 
 from ...formats.writing import table_writer
-from ...reports.document import Cell, Number, Table, number
+from ...reports.document import Cell, Number, Table
 from ...reports.edition import Edition
 from ...reports.kept import chosen_reports, kept_content
 from ...reports.output import FORMATS, default_name, round_report
 from ...stages.core.stage import Json
 from ...stages.pipeline import EXPORTS
+from ...stages.selection.sample import field_list
 from ...warehouse.audit_access import archived_file
 from ...warehouse.lineage import export_table
 from ...warehouse.purges import kept_reports
@@ -24,6 +26,7 @@ from ..rendering import render
 from ..surveys import ROUND, SURVEY, OfRound, OfSurvey, Round
 
 router = APIRouter()
+_FIELD_LIST = "field_list"
 _FORMATS = {"csv": "CSV", "xlsx": "Excel", "parquet": "Parquet"}
 
 
@@ -64,14 +67,14 @@ def table(
     run: int | None = None,
     format: Literal["csv", "xlsx", "parquet"] | None = None,
 ) -> Response:
-    found, _ = export_table(round.stages.path, round.survey.name, name, round.label, run)
+    found = _exported(round, name, run)
     if format:
         path = Path(
             f"{round.survey.name}-{round.label}-{name}{f'-run-{run}' if run else ''}.{format}"
         )
         return _attachment(path.name, _written(table_writer(found, path)[0]))
     shown = Stored(Table("Rows", found.column_names, []), found, _as_stored)
-    is_estimated = name not in EXPORTS or EXPORTS[name][-1].command == "estimate"
+    is_estimated = name in EXPORTS and EXPORTS[name][-1].command == "estimate"
     values = {"table": shown, "links": _links(round, name, run), "is_estimated": is_estimated}
     return render(request, "table.html", round=round, name=name, run=run, **values)
 
@@ -80,6 +83,15 @@ def table(
 def archived(survey: OfSurvey, sha256: str) -> Response:
     file = archived_file(survey.warehouse, survey.name, sha256)
     return _attachment(Path(file.name).name, file.data)
+
+
+def _exported(round: Round, name: str, run: int | None) -> pa.Table:
+    """The analysts' files are left to ``export``, which tells what their users must know."""
+    if name == _FIELD_LIST and (sample := round.current("sample")):
+        return field_list(sample)
+    if name not in EXPORTS:
+        raise HTTPException(404, f"The round has no table {name!r}.")
+    return export_table(round.stages.path, round.survey.name, name, round.label, run)[0]
 
 
 def _reports(round: Round) -> Table:
@@ -104,16 +116,19 @@ def _reports(round: Round) -> Table:
 
 
 def _tables(round: Round) -> Table:
-    rows: list[list[Cell]] = []
+    names = [_FIELD_LIST] if round.state and not round.is_purged else []
     for name, kinds in EXPORTS.items():
         stages = filter(None, (round.current(kind.name) for kind in kinds))
-        stored = [own for s in stages if (own := round.stages.record(s)["contents"].get(name))]
+        stored = (round.stages.record(own)["contents"].get(name) for own in stages)
         is_kept = all(t.aggregate for kind in kinds for t in kind.tables if t.name == name)
-        if stored and (is_kept or not round.is_purged):
-            count = number(sum(own["row_count"] for own in stored))
-            rows.append([Link(name, round.at("tables", name)), count, *_links(round, name)])
-    note = "They withhold nothing, so they are not for publication."
-    return Table("Tables", ["Table", "Rows", "As text", "As a workbook", "Typed"], rows, [note])
+        if any(own and own["row_count"] for own in stored) and (is_kept or not round.is_purged):
+            names.append(name)
+    rows = [[Link(name, round.at("tables", name)), *_links(round, name)] for name in names]
+    notes = [
+        "They withhold nothing, so they are not for publication. Empty ones are left out.",
+        "In a CSV file, a text that a spreadsheet would run as a formula gets a ' in front.",
+    ]
+    return Table("Tables", ["Table", "As text", "As a workbook", "Typed"], rows, notes)
 
 
 def _links(round: Round, name: str, run: int | None = None) -> list[Link]:

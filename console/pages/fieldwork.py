@@ -6,7 +6,6 @@ import pyarrow as pa
 from fastapi import APIRouter, Request, Response
 
 from ...formats.arrow import is_among, pc, texts
-from ...formats.rounding import supported_decimals
 from ...reports.document import Cell, Part, Table, number, share
 from ...reports.sections.editing import amount, unit_name
 from ...reports.sections.fieldwork import by_stratum, response_part
@@ -127,9 +126,8 @@ def _missing(round: Round, sample: Stage, responses: Stage | None) -> Stored:
     }
 
     def cells(row: Json) -> list[Cell]:
-        weight = number(row["weight"], max(supported_decimals(row["weight"], None), 1))
         size = None if row["size"] is None else amount(row["size"])
-        return [row["id"], row["stratum"], size, weight, row["outcome"]]
+        return [row["id"], row["stratum"], size, number(row["weight"], 2), row["outcome"]]
 
     size = getattr(sample.input("frame").settings.section, "size", None) or ""
     heading = round.edition.phrases.heading(size) if round.edition else size

@@ -58,8 +58,10 @@ def rounds(request: Request, survey: OfSurvey) -> Response:
 def linked_needs(survey: Survey, status: Status) -> tuple[tuple[Link, Need], ...]:
     def link(need: Need) -> Link:
         if need.kind == "failing":
-            return Link(need.round, survey.at("runs", **{"runs.find": need.round}))
-        return Link(need.round, survey.at("rounds", need.round, *_PAGES.get(need.kind, [])))
+            return Link(f"{need.round} is failing", survey.at("runs", **{"runs.find": need.round}))
+        step = f"{need.kind.capitalize()} {need.round}"
+        text = f"{need.round} is overdue" if need.kind == "overdue" else step
+        return Link(text, survey.at("rounds", need.round, *_PAGES.get(need.kind, [])))
 
     return tuple((link(need), need) for need in status.needs())
 
