@@ -13,7 +13,7 @@ import textwrap
 from importlib import metadata
 from pathlib import Path
 
-from . import business, households, mathematics, pipeline, suppression
+from . import business, console, households, mathematics, pipeline, suppression
 from .comparison import HEADER
 from .timing import process
 
@@ -30,6 +30,7 @@ GROUPS = {
         suppression.suppression,
         pipeline.prefect,
         pipeline.commands,
+        console.console,
         pipeline.limits,
     )
 }

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
+from pydantic import Field
 
 from ..errors import InputError
 from ..reports.edition import Edition
@@ -15,6 +16,7 @@ from ..reports.number_marks import NumberMarks
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile, is_warehouse
 from ..stages.core.stage import Json, Stage
+from ..stages.pipeline import EXPORTS
 from ..tasks.status import Status
 from ..warehouse.connection import require_warehouse
 from ..warehouse.progress import Progress
@@ -99,6 +101,12 @@ class Round:
     def can_change(self) -> bool:
         return not (self.survey.read_only or self.is_purged)
 
+    def offers(self, table: str) -> bool:
+        """Whether a table can be exported, if the round has it. A purge leaves the aggregates."""
+        declared = [own for kind in EXPORTS.get(table, []) for own in kind.tables]
+        is_kept = all(own.aggregate for own in declared if own.name == table)
+        return bool(declared) and (is_kept or not self.is_purged)
+
     @cached_property
     def stages(self) -> WarehouseStore:
         return self.survey.stages()
@@ -169,6 +177,7 @@ def may_change(survey: OfSurvey) -> None:
 
 
 OfRound = Annotated[Round, Depends(_round)]
+RunId = Annotated[int, Field(ge=0, le=2**62)]
 CHANGING = [Depends(may_change)]
 SURVEY = "/surveys/{survey_name}"
 ROUND = SURVEY + "/rounds/{label}"

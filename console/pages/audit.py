@@ -7,17 +7,17 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from ...reports.document import Cell, Table, number
 from ...stages.core.differences import flat_settings
 from ...stages.core.stage import Json, Stage
-from ...stages.pipeline import EXPORTS
 from ...warehouse.audit_access import files_of_stages
 from ...warehouse.connection import require_warehouse
 from ...warehouse.lineage import describe_stage, stages_of_run
+from ...warehouse.purges import purged_files
 from ...warehouse.run_diff import compare_runs
 from ...warehouse.run_records import find_run
 from ...warehouse.stage_store import WarehouseStore
 from ..comparison import comparison_tables
 from ..links import Link
 from ..rendering import render, utc
-from ..surveys import SURVEY, OfSurvey, Survey
+from ..surveys import SURVEY, OfSurvey, Round, RunId, Survey
 
 router = APIRouter()
 
@@ -44,7 +44,7 @@ def runs(request: Request, survey: OfSurvey) -> Response:
 
 
 @router.get(SURVEY + "/runs/{run_id}")
-def run(request: Request, survey: OfSurvey, run_id: int) -> Response:
+def run(request: Request, survey: OfSurvey, run_id: RunId) -> Response:
     require_warehouse(survey.warehouse)
     found, stages = find_run(survey.warehouse, survey.name, run_id), survey.stages()
     table = stage_table(survey, stages, stages_of_run(stages, found))
@@ -57,8 +57,9 @@ def stage(request: Request, survey: OfSurvey, stage_id: int) -> Response:
     if (found := next((own for own in stages.all() if own.id == stage_id), None)) is None:
         raise HTTPException(404, f"{survey.name} has no stage {stage_id}.")
     facts = describe_stage(stages, found, files_of_stages(survey.warehouse, [stage_id]))
+    gone = purged_files(survey.warehouse)
     files: list[list[Cell]] = [
-        [_file(survey, own), number(own["bytes"]), own["sha256"]] for own in facts["files"]
+        [_file(survey, own, gone), number(own["bytes"]), own["sha256"]] for own in facts["files"]
     ]
     tables: list[list[Cell]] = [
         [_table(survey, found, name), number(own["rows"]), own["sha256"]]
@@ -75,7 +76,7 @@ def stage(request: Request, survey: OfSurvey, stage_id: int) -> Response:
 
 
 @router.get(SURVEY + "/compare")
-def compare(request: Request, survey: OfSurvey, first: int, second: int) -> Response:
+def compare(request: Request, survey: OfSurvey, first: RunId, second: RunId) -> Response:
     require_warehouse(survey.warehouse)
     found = compare_runs(survey.warehouse, survey.name, first, second)
     tables = comparison_tables(survey, found)
@@ -87,12 +88,13 @@ def stage_table(
 ) -> Table:
     """The latest first, each with the file that it read."""
     files = {own["stage_id"]: own for own in files_of_stages(store.path, (s.id for s in stages))}
+    gone = purged_files(store.path)
     rows: list[list[Cell]] = [
         [
             Link(f"{stage.kind.capitalize()} ({stage.id})", survey.at("stages", stage.id)),
             stage.round,
             stage.summary,
-            _file(survey, files[stage.id]) if stage.id in files else None,
+            _file(survey, files[stage.id], gone) if stage.id in files else None,
             Link(f"Run {stage.run_id}", survey.at("runs", stage.run_id)),
         ]
         for stage in sorted(stages, key=lambda own: -own.id)
@@ -100,13 +102,15 @@ def stage_table(
     return Table(title, ["Stage", "Round", "Result", "File", "Made by"], rows)
 
 
-def _file(survey: Survey, file: Json) -> Link:
+def _file(survey: Survey, file: Json, purged: set[str]) -> str:
+    if file["sha256"] in purged:
+        return f"{file['file']} (purged)"
     return Link(file["file"], survey.at("files", file["sha256"]))
 
 
 def _table(survey: Survey, stage: Stage, name: str) -> str:
-    address = survey.at("rounds", stage.round, "tables", name, run=stage.run_id)
-    return Link(name, address) if name in EXPORTS else name
+    round = Round(survey, stage.round)
+    return Link(name, round.at("tables", name, run=stage.run_id)) if round.offers(name) else name
 
 
 def _keys(title: str, settings: Json) -> Table:

@@ -23,7 +23,7 @@ from ...warehouse.purges import kept_reports
 from ..links import Link
 from ..paging import Stored
 from ..rendering import render
-from ..surveys import ROUND, SURVEY, OfRound, OfSurvey, Round
+from ..surveys import ROUND, SURVEY, OfRound, OfSurvey, Round, RunId
 
 router = APIRouter()
 _FIELD_LIST = "field_list"
@@ -64,7 +64,7 @@ def table(
     request: Request,
     round: OfRound,
     name: str,
-    run: int | None = None,
+    run: RunId | None = None,
     format: Literal["csv", "xlsx", "parquet"] | None = None,
 ) -> Response:
     found = _exported(round, name, run)
@@ -120,8 +120,7 @@ def _tables(round: Round) -> Table:
     for name, kinds in EXPORTS.items():
         stages = filter(None, (round.current(kind.name) for kind in kinds))
         stored = (round.stages.record(own)["contents"].get(name) for own in stages)
-        is_kept = all(t.aggregate for kind in kinds for t in kind.tables if t.name == name)
-        if any(own and own["row_count"] for own in stored) and (is_kept or not round.is_purged):
+        if any(own and own["row_count"] for own in stored) and round.offers(name):
             names.append(name)
     rows = [[Link(name, round.at("tables", name)), *_links(round, name)] for name in names]
     notes = [

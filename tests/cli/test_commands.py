@@ -30,6 +30,7 @@ def test_the_demo_prints_its_estimates_beside_the_census(project):
     said = samplewright("demo", project.folder, "--no-prefect")
     assert said.status == 0, said.err
     assert "3,811,472" in said.out and "simulated" in said.out
+    assert said.out.endswith(f"  samplewright console {project.file}\n")
 
 
 def test_serve_refuses_a_faulty_survey_file_before_it_starts_a_server(project):

@@ -13,6 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 import shops
+from consoles import Console
 from project import COMMAND, ROOT, Project, estimate, in_own_process, samplewright
 from serving import Served, eventually, is_running, shop_survey
 
@@ -185,6 +186,13 @@ def test_the_deploy_file_runs_a_round_on_a_real_process_worker(served):
     served.prefect("worker", "start", "--pool", "samplewright", "--type", "process", "--run-once")
     assert served.ended(run)["type"] == "COMPLETED"
     assert project.figure().n == 18
+
+
+def test_the_console_of_serve_runs_its_flows_on_that_server(served):
+    console = Console(re.search(r"http://127\S+token=\S+", served.log.read_text())[0])
+    assert "is complete" in console.start("draw", "manual", "by console").text
+    (run,) = served.manual.json("runs", "--round", "by console")
+    assert served.ended(run["prefect_run_id"])["type"] == "COMPLETED"
 
 
 def test_the_api_needs_the_credential_and_refuses_other_origins(served):

@@ -12,7 +12,7 @@ from project import estimate, samplewright
 
 from samplewright.flows import due_rounds
 from samplewright.schemas.survey.operation import Schedule
-from samplewright.tasks import rounds, run
+from samplewright.tasks import rounds, run, status
 
 SCHEDULE = """[schedule]
 period = "month"
@@ -27,7 +27,7 @@ def at(project, monkeypatch):
     project.survey(shops.DESIGN, shops.RESPONSES, estimate("sales"), SCHEDULE)
 
     def go(when, *, tick=True):
-        for module in (rounds, run):
+        for module in (rounds, run, status):
             monkeypatch.setattr(module, "moment", lambda: datetime.fromisoformat(when + "Z"))
         for module in (due_rounds, run):
             monkeypatch.setattr(module, "is_tick", lambda: tick)

@@ -1,30 +1,21 @@
-"""The report in headless Chromium. CHROMIUM names the browser, if it is not on the path."""
+"""The report in headless Chromium."""
 
-import os
-import shutil
-
+import chromium
 import numpy as np
 import pages
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 from project import Project, estimate, samplewright
 
-NAMES = ("chromium", "chromium-browser", "google-chrome")
-CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 ROWS = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not (CHROMIUM or os.environ.get("CI")), reason="Chromium is not installed"),
-]
+pytestmark = chromium.MARKS
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+    with chromium.launched() as found:
+        yield found
 
 
 @pytest.fixture(scope="module")
