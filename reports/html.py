@@ -14,6 +14,8 @@ from .phrases import capitalised
 MOST_ROWS = 70
 # A table with more letters in a row than a phone shows has its cells under each other there.
 _MOST_LETTERS = 45
+# The style sheet has a heading for so many of those cells. A table with more scrolls sideways.
+_MOST_STACKED = 20
 
 
 def write_html(document: Document, stream: IO[bytes]) -> None:
@@ -44,7 +46,7 @@ def templates(*packages: str) -> Environment:
         "depth": depth_of,
         "too_wide": _too_wide,
     }
-    environment.globals |= {"zip": zip}
+    environment.globals |= {"most_stacked": _MOST_STACKED, "zip": zip}
     return environment
 
 
@@ -78,7 +80,9 @@ def _too_wide(table: Table) -> bool:
     columns = zip(table.columns, *table.rows[:MOST_ROWS], strict=True)
     # Headings are bold.
     widths = (max(1.15 * letters(heading), *map(letters, cells), 0) for heading, *cells in columns)
-    return sum(2 + width for width in widths) > _MOST_LETTERS
+    return (
+        len(table.columns) <= _MOST_STACKED and sum(2 + width for width in widths) > _MOST_LETTERS
+    )
 
 
 def _classes(table: Table) -> list[str]:

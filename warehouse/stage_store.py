@@ -153,11 +153,11 @@ class WarehouseStore(Store):
             r["stage_id"]: r | {"contents": {}} for r in rows(connection, query, self.survey)
         }
         query = (
-            "SELECT stage_id, c.* FROM store.stage_tables JOIN store.contents c USING (content_id)"
+            "SELECT stage_id, c.* FROM store.stage_tables JOIN store.contents c USING (content_id) "
+            "SEMI JOIN (FROM store.stages WHERE survey = ?) USING (stage_id)"
         )
-        for content in rows(connection, query):
-            if record := records.get(content["stage_id"]):
-                record["contents"][content["name"]] = content
+        for content in rows(connection, query, self.survey):
+            records[content["stage_id"]]["contents"][content["name"]] = content
         self._records = records
 
     def _insert(self, connection: DuckDBPyConnection, draft: Draft) -> int:

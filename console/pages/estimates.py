@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from ...reports.document import Cell, Indented, Table, depth_of
+from ...reports.domains import codes_of
 from ...reports.edition import Edition
 from ...reports.figures import Figure
 from ...reports.sections.results import card, figure_table
@@ -66,9 +67,13 @@ def _in_words(name: re.Match[str]) -> str:
 def _domain(edition: Edition, figure: Figure) -> str:
     if figure.domain == "all":
         return "All"
-    domains = edition.domains[figure.name]
-    depth = max(map(depth_of, domains.labels(figure.domain)))
-    return Indented(domains.name(figure.domain), depth)
+    by, labels = edition.specs[figure.name].by, edition.domains[figure.name].labels(figure.domain)
+    # A code without a label needs its variable's name.
+    parts = (
+        f"{edition.phrases.heading(name)} {label}" if label == code else label
+        for name, code, label in zip(by, codes_of(by, figure.domain), labels, strict=True)
+    )
+    return Indented(", ".join(parts), max(map(depth_of, labels)))
 
 
 def _versions(round: Round, edition: Edition, figure: Figure) -> Table:

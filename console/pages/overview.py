@@ -58,9 +58,11 @@ def rounds(request: Request, survey: OfSurvey) -> Response:
 def linked_needs(survey: Survey, status: Status) -> tuple[tuple[Link, Need], ...]:
     def link(need: Need) -> Link:
         if need.kind == "failing":
-            return Link(f"{need.round} is failing", survey.at("runs", **{"runs.find": need.round}))
-        step = f"{need.kind.capitalize()} {need.round}"
-        text = f"{need.round} is overdue" if need.kind == "overdue" else step
+            return Link(
+                f"Round {need.round} is failing", survey.at("runs", **{"runs.find": need.round})
+            )
+        step = f"{need.kind.capitalize()} round {need.round}"
+        text = f"Round {need.round} is overdue" if need.kind == "overdue" else step
         return Link(text, survey.at("rounds", need.round, *_PAGES.get(need.kind, [])))
 
     return tuple((link(need), need) for need in status.needs())

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...reports.edition import Edition
 from ...reports.sections.change import change
 from ...reports.sections.revisions import revisions
+from ...stages.core.stage import warnings_of
 from ...tasks.release_checks import release_warnings
 from ...tasks.run import run_facts, unrecorded
 from ...warehouse import releases
@@ -52,8 +53,9 @@ def release(
 
 
 def _checks(round: Round, edition: Edition) -> tuple[list[str], str | None]:
-    """The warnings of the command ``release``, and why it would refuse."""
-    cautions = list(edition.estimates.details.cautions)
+    """The warnings of ``release`` and of the round's stages, and why it would refuse."""
+    stored = [*edition.estimates.details.cautions, *warnings_of(edition.own_stages)]
+    cautions = list(dict.fromkeys(stored))
     if not round.can_change:
         return cautions, None
     try:

@@ -92,7 +92,7 @@ def test_an_unreadable_upload_is_told_of_and_removed_while_the_others_count(draw
 def test_a_flow_that_fails_says_why(drawn):
     with consoles.opened(drawn.file) as console:
         assert "has no returns yet" in console.start("estimate").text
-        assert "1 is failing" in console.page("/").text
+        assert "Round 1 is failing" in console.page("/").text
 
 
 @pytest.mark.slow

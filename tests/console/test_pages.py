@@ -46,7 +46,7 @@ def console(survey):
 def test_the_overview_has_the_response_and_what_needs_a_person(console):
     text = console.page("/").text
     assert "1 estimated" in text and "52.9% 9 of 18" in text  # 9 of the 17 that may be eligible
-    assert "Release 1 The estimates are not released." in text
+    assert "Release round 1: The estimates are not released." in text
 
 
 def test_the_response_by_stratum_is_that_of_status(console, survey):
@@ -139,10 +139,13 @@ def test_a_change_by_another_process_shows_at_once(drawn, monkeypatch):
     with consoles.opened(drawn.file) as console:
         assert "none yet of 18" in console.page("/").text
         drawn.write("field/1/a.csv", shops.returns(drawn.table("sample")["id"][:9]))
-        assert "Collect 1 Not collected: field/1/a.csv." in console.page("/").text
+        assert "Collect round 1: Not collected: field/1/a.csv." in console.page("/").text
         drawn.do("collect")
         text = console.page("/").text
-        assert "50.0% 9 of 18" in text and "Estimate 1 It has returns, but no estimates." in text
+        assert (
+            "50.0% 9 of 18" in text
+            and "Estimate round 1: It has returns, but no estimates." in text
+        )
 
 
 def test_one_survey_that_cannot_be_read_hides_no_other(survey, drawn):
