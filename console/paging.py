@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from ..formats.arrow import pc
 from ..reports.document import Cell, Table
-from ..reports.number_marks import NumberMarks
 from ..stages.core.stage import Json
 from .links import address
 
@@ -55,13 +54,11 @@ class Page:
         return address(**self.others, **own).removeprefix("/") + f"#{self.key}"
 
 
-def page_of(table: Table | Stored, query: Mapping[str, str], marks: NumberMarks) -> Page:
+def page_of(table: Table | Stored, query: Mapping[str, str]) -> Page:
     shown = table.shown if isinstance(table, Stored) else table
     key = re.sub(r"\W+", "-", shown.title.lower())
     search, asked = query.get(f"{key}.find", "").strip(), query.get(f"{key}.page", "")
-    found: Any = (
-        _in_stored(table.rows, search) if isinstance(table, Stored) else _in(table, search, marks)
-    )
+    found: Any = _in_stored(table.rows, search) if isinstance(table, Stored) else _in(table, search)
     others = {name: text for name, text in query.items() if not name.startswith(f"{key}.")}
     page = Page(shown, key, search, 1, len(found), len(table.rows), others)
     page = replace(
@@ -73,11 +70,11 @@ def page_of(table: Table | Stored, query: Mapping[str, str], marks: NumberMarks)
     return replace(page, table=replace(shown, rows=rows).trimmed())
 
 
-def _in(table: Table, search: str, marks: NumberMarks) -> Sequence[Sequence[Cell]]:
+def _in(table: Table, search: str) -> Sequence[Sequence[Cell]]:
     wanted = search.casefold()
     if not wanted:
         return table.rows
-    return [row for row in table.rows if any(wanted in marks.cell(c).casefold() for c in row)]
+    return [row for row in table.rows if any(wanted in str(c or "").casefold() for c in row)]
 
 
 def _in_stored(rows: pa.Table, search: str) -> pa.Table:

@@ -14,17 +14,18 @@ from ..warehouse.runs import user_name
 from .links import address
 from .paging import page_of
 
+# Stored warnings and tables have these marks, so the pages have them too.
+MARKS = NumberMarks()
+
 
 def render(request: Request, template: str, code: int = 200, /, **values: object) -> Response:
-    """A page about a ``round`` writes its numbers as that round's report does."""
-    marks = getattr(values.get("round"), "marks", NumberMarks())
     usual = {
         "survey": getattr(values.get("round"), "survey", None),
         "round": None,
-        "marks": marks,
+        "marks": MARKS,
         "user": user_name(),
         "here": address(*request.scope["path"].split("/")[1:]),
-        "paged": functools.partial(page_of, query=request.query_params, marks=marks),
+        "paged": functools.partial(page_of, query=request.query_params),
     }
     text = _environment().get_template(template).render(usual | values)
     return HTMLResponse(text.encode(errors="replace"), code)

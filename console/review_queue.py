@@ -10,10 +10,16 @@ from ..reports.edition import Edition
 from ..reports.sections.editing import amount, figure_name, unit_name, variable_name
 from ..stages.core.stage import Json, Stage
 from ..stages.editing.corrections import TO_BLANK, subject_of
+from ..stages.editing.unit_values import corrections_behind
 from ..tasks.corrections import Correction
 from .links import Link
 from .surveys import Round
-from .unit_history import written
+from .unit_history import unit_values, written
+
+_NOT_APPLIED = (
+    "A decision is not applied if the unit's return has since changed or gone, or if the item is "
+    "not asked there. Decide it again, or take it back."
+)
 
 
 class ReviewQueue:
@@ -24,9 +30,7 @@ class ReviewQueue:
         review = edition.estimates.optional_table("review")
         self.rows: list[Json] = review.to_pylist() if review else []
         self.corrections = _rows_of(round.current("corrections"))
-        self._taken_in = _rows_of(
-            next((s for s in edition.own_stages if s.kind == "corrections"), None)
-        )
+        self._taken_in = _rows_of(corrections_behind(edition.estimates))
         self.waiting = {
             k: own for k, own in self.corrections.items() if own != self._taken_in.get(k)
         }
@@ -70,12 +74,24 @@ class ReviewQueue:
     def address(self, row: Json, page: str = "value") -> str:
         return self._round.at("review", page, **{k: row[k] for k in ("id", "member", "variable")})
 
+    def is_passed_over(self, correction: Json) -> bool:
+        """Whether the estimates have read it, and have not applied it."""
+        key = subject_of(correction)
+        return not (
+            key in self.waiting or key in unit_values(self._round, self.edition.estimates).applied
+        )
+
     def decision(self, correction: Json | None) -> str | None:
         if correction is None:
             return None
-        if (value := correction["value"]) in (None, TO_BLANK):
-            return "blanked" if value else "confirmed"
-        return f"corrected to {self._round.marks.cell(written(value))}"
+        if (value := correction["value"]) is None:
+            return f"confirmed at {written(correction['confirmed']) or 'no value'}"
+        return "blanked" if value == TO_BLANK else f"corrected to {written(value)}"
+
+    def _effect(self, correction: Json) -> str:
+        if self.is_passed_over(correction):
+            return "not applied"
+        return "not yet" if subject_of(correction) in self.waiting else "yes"
 
     def facts(self, row: Json) -> dict[str, Cell]:
         """What is known of a doubt, under its headings."""
@@ -108,12 +124,12 @@ class ReviewQueue:
                 written(own["reported"]),
                 self.decision(own),
                 *(own[key] for key in ("reason", "user_name", "recorded_at")),
-                "not yet" if subject_of(own) in self.waiting else "yes",
+                self._effect(own),
             ]
             for own in latest
         ]
         columns = ["Unit", "Variable", "Reported", "Decision", "Reason", "By", "At (UTC)"]
-        return Table("Decisions", [*columns, "Estimated since"], rows, labels=2)
+        return Table("Decisions", [*columns, "In the estimates"], rows, [_NOT_APPLIED], 2)
 
     def _labels(self, row: Json) -> list[Cell]:
         return [

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +12,6 @@ from pydantic import Field
 
 from ..errors import InputError
 from ..reports.edition import Edition
-from ..reports.number_marks import NumberMarks
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile, is_warehouse
 from ..stages.core.stage import Json, Stage
@@ -58,6 +57,11 @@ class Survey:
                 f"{self.path} now has another name or warehouse.", hint="Start the console again."
             )
         return file
+
+    @property
+    def takes_uploads(self) -> bool:
+        """Without [responses], one upload would take the place of all the frame's answers."""
+        return not self.read_only and self.file(whole=False).takes_returns
 
     def progress(self) -> Progress:
         return self.cache.of(self.name)
@@ -119,16 +123,7 @@ class Round:
         """The internal one of its current figures."""
         if not self.current("estimates"):
             return None
-        return Edition.of(self.stages, self.label, public=False)
-
-    @cached_property
-    def marks(self) -> NumberMarks:
-        """Those of its report, or of the last round's."""
-        labels = [self.label, *self.status.earlier_rounds(self.label)] if self.state else []
-        found = next(
-            filter(None, (self.stages.current(own, "publication") for own in labels)), None
-        )
-        return NumberMarks.of(found.settings.report) if found else NumberMarks()
+        return replace(Edition.of(self.stages, self.label, public=False), usual_marks=True)
 
     def at(self, *parts: object, **query: object) -> str:
         return self.survey.at("rounds", self.label, *parts, **query)

@@ -14,6 +14,7 @@ from ..stages.core.stage import Json, Stage
 from ..stages.dataset.typed_column import Status
 from ..stages.editing.unit_values import UnitValues, Value
 from ..warehouse.stage_store import WarehouseStore
+from .rendering import MARKS
 from .surveys import Round
 
 _ROUNDS = 6
@@ -32,12 +33,19 @@ class UnitHistory:
         return variable_name(self._edition, variable)
 
     def cells(self, value: Value | None) -> list[Cell]:
-        """As reported, as used, and how the one became the other."""
+        """As reported, after editing, and how the one became the other."""
         if value is None:
             return [None, None, "not sampled, or no answer"]
-        used = None if value.used is None else amount(value.used)
-        how = Status(value.status).name.lower().replace("_", " ")
-        return [written(value.reported), used, None if value.status == Status.REPORTED else how]
+        notes = (
+            [] if value.status == Status.REPORTED else [value.status.name.replace("_", " ").lower()]
+        )
+        if value.drawn_in is not None:
+            notes.append(f"as an outlier, it counts as {amount(value.drawn_in)}")
+        return [
+            written(value.reported) if value.correctable else None,
+            None if value.edited is None else amount(value.edited),
+            "; ".join(notes),
+        ]
 
     @functools.cached_property
     def rounds(self) -> dict[str, Value | None]:
@@ -51,22 +59,21 @@ class UnitHistory:
 
     def table(self) -> Table:
         rows: list[list[Cell]] = [[label, *self.cells(own)] for label, own in self.rounds.items()]
-        return Table("History", ["Round", "Reported", "Used", "Note"], rows)
+        return Table("History", ["Round", "Reported", "After editing", "Note"], rows)
 
     def charts(self) -> list[Chart]:
         points = [
-            charts.Point(label, own.used, weak=own.status == Status.IMPUTED)
+            charts.Point(label, own.edited, weak=own.status == Status.IMPUTED)
             for label, own in reversed(self.rounds.items())
-            if own and own.used is not None
+            if own and own.edited is not None
         ]
-        draw = functools.partial(charts.series, points, charts.Axis(self.title, self._round.marks))
+        draw = functools.partial(charts.series, points, charts.Axis(self.title, MARKS))
         hollow = " Hollow dots are imputed." if any(point.weak for point in points) else ""
-        return [Chart(f"The value that each round used.{hollow}", draw)] if points[1:] else []
+        return [Chart(f"Each round's value after editing.{hollow}", draw)] if points[1:] else []
 
     def _values(self, estimates: Stage) -> dict[str, Value]:
-        survey, row = self._round.survey, self._row
-        values = _unit_values(survey.warehouse, survey.name, estimates.id, estimates.key)
-        return values.beside(row["variable"], row["id"], row["member"])
+        row = self._row
+        return unit_values(self._round, estimates).beside(row["variable"], row["id"], row["member"])
 
 
 def written(text: str | None) -> Cell:
@@ -74,6 +81,10 @@ def written(text: str | None) -> Cell:
     if text is None or not re.fullmatch(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?(e[-+]?[0-9]{1,2})?", text):
         return text
     return Number(float(text), max(-int(Decimal(text).normalize().as_tuple().exponent), 0))
+
+
+def unit_values(round: Round, estimates: Stage) -> UnitValues:
+    return _unit_values(round.survey.warehouse, round.survey.name, estimates.id, estimates.key)
 
 
 @functools.lru_cache(2 * (_ROUNDS + 1))

@@ -1,22 +1,26 @@
-"""A user's CSV file with some rows taken out and others added."""
+"""A user's CSV file with some rows changed, taken out or added."""
 
 import codecs
 import csv
 import io
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 from ..errors import InputError
 from .encodings import to_utf8
 from .reading import InputFile, kind_of
 from .table import TextTable
 
+Cells = Mapping[str, str]
+
 
 def with_rows(
-    file: InputFile, table: TextTable, without: Collection[int], added: Sequence[Mapping[str, str]]
+    file: InputFile, table: TextTable, changes: Mapping[int, Cells | None], added: Sequence[Cells]
 ) -> InputFile:
     """``table`` is the file as it was read. Its other cells, and its delimiter, stay as they are.
 
-    A column that an added row fills, and that the file lacks, comes last.
+    ``changes`` has new cells for some rows by their numbers, or None for a row that goes. A column
+    that gets a value, and that the file lacks, comes last.
     """
     if kind_of(file.data) or table.detected.get("format") != "csv":
         raise InputError(f"{file.name} is no CSV file, so rows cannot be added to it here.")
@@ -25,14 +29,18 @@ def with_rows(
     header, *rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     if len(header) != len(table.names) or table.detected.get("header_row", 1) != 1:
         raise InputError(f"{file.name} has no plain header, so rows cannot be added to it here.")
-    filled = dict.fromkeys(name for row in added for name, cell in row.items() if cell)
+    given = [*filter(None, changes.values()), *added]
+    filled = dict.fromkeys(name for row in given for name, cell in row.items() if cell)
     new = [name for name in filled if not table.find(name)]
-    names = [*table.names, *new]
-    kept = [row + [""] * len(new) for at, row in enumerate(rows, 2) if row and at not in without]
-    for row in added:
-        cells = {table.find(name) or name: cell for name, cell in row.items()}
-        kept.append([cells.get(name, "") for name in names])
-    return InputFile(file.name, csv_bytes([[*header, *new], *kept], delimiter))
+
+    def changed(row: list[str], cells: Cells) -> list[str]:
+        own = {table.find(name) or name: cell for name, cell in cells.items()}
+        return [own.get(*pair) for pair in zip_longest([*table.names, *new], row, fillvalue="")]
+
+    numbered = ((row, changes.get(at, {})) for at, row in enumerate(rows, 2) if row)
+    kept = [changed(row, cells) for row, cells in numbered if cells is not None]
+    whole = [[*header, *new], *kept, *(changed([], cells) for cells in added)]
+    return InputFile(file.name, csv_bytes(whole, delimiter))
 
 
 def csv_bytes(rows: Sequence[Sequence[str]], delimiter: str) -> bytes:

@@ -30,6 +30,7 @@ class Edition:
     """A round's current figures, or those of one release, for the office or for the public.
 
     One that another is compared with is ``worded_as`` that other, so that their units are alike.
+    With ``usual_marks`` it writes numbers as the commands do, whatever the report's marks are.
     """
 
     stages: WarehouseStore
@@ -41,6 +42,7 @@ class Edition:
     release: dict[str, Any] | None
     releases: list[dict[str, Any]]
     worded_as: Wording | None = None
+    usual_marks: bool = False
 
     @classmethod
     def of(
@@ -139,7 +141,9 @@ class Edition:
 
     @cached_property
     def settings(self) -> Report:
-        return self.publication.settings.report if self.publication else Report()
+        own = self.publication.settings.report if self.publication else Report()
+        usual = {"decimal_mark": ".", "thousands_mark": None}
+        return own.model_copy(update=usual) if self.usual_marks else own
 
     @cached_property
     def wording(self) -> Wording:
@@ -245,4 +249,4 @@ class Edition:
         return self._alike(own)
 
     def _alike(self, other: "Edition") -> "Edition":
-        return replace(other, worded_as=self.wording)
+        return replace(other, worded_as=self.wording, usual_marks=self.usual_marks)

@@ -6,12 +6,14 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..formats.arrow import is_among
 from ..formats.csv_rows import csv_bytes, with_rows
 from ..formats.reading import InputFile
 from ..formats.writing import is_formula, replacing
 from ..schemas.survey.file import SurveyFile
+from ..stages.core.hashing import hash_of
 from ..stages.core.run import Run
-from ..stages.core.stage import Json
+from ..stages.core.stage import Json, Stage
 from ..stages.editing.corrections import (
     CORRECTIONS,
     NEEDED,
@@ -48,19 +50,21 @@ class Correction:
 def correct(
     file: SurveyFile,
     round_label: str,
-    seen: int,
+    seen: str,
     given: Sequence[Correction] = (),
     taken_back: Sequence[Correction] = (),
 ) -> None:
     """Change the file, and store it in a run ``correct``, so that its author is on record.
 
-    ``seen`` is the id of the estimates that the author looked at. What is refused changes nothing.
+    All is about one unit, whose ``version_of_unit`` the author has ``seen``. What is refused
+    changes nothing.
     """
     with liveness.locked(file.warehouse, "corrections", patience()) as free:
         if not free:
             raise stayed_busy(file.warehouse, "Another correction is being stored.")
         run = replace(unrecorded(file, round_label), user=user_name())
-        settings = _checked_settings(run, seen, given)
+        _check(run, seen, given, taken_back)
+        settings = corrections_settings(run)
         path = run.locate(settings.corrections)
         changed = _changed(_present(run, path, settings), settings, _pinned(run, given), taken_back)
         job = run.job(CORRECTIONS, settings, source=changed, run=run)
@@ -71,19 +75,44 @@ def correct(
             own.keep(job, result, job.key(result.hashes))
 
 
-def require_corrections_file(file: SurveyFile) -> None:
-    if file.survey.editing.corrections is None:
+def version_of_unit(run: Run, unit: str) -> str:
+    """What changes with the round's estimates, and with a unit's corrections."""
+    estimates, corrections = run.current("estimates"), run.current("corrections")
+    rows = corrections.table("corrections").to_pylist() if corrections else []
+    return hash_of(estimates and estimates.id, [row for row in rows if row["id"] == unit])
+
+
+def check_ready(run: Run, unit: str) -> None:
+    """Refuse while the estimates do not show all that a decision on a unit would be about."""
+    if run.survey.editing.corrections is None:
         raise InputError(
             "The survey file names no file of corrections.",
             hint='Under [editing], add: corrections = "corrections/{round}.csv"',
         )
-
-
-def _checked_settings(run: Run, seen: int, given: Sequence[Correction]) -> CorrectionsSettings:
-    require_corrections_file(run.file)
-    if (estimates := run.current("estimates")) is None or estimates.id != seen:
+    if not run.is_unchanged(CORRECTIONS, run.current("corrections")):
         raise InputError(
-            "The round was estimated again meanwhile, so nothing is stored.",
+            "The file of corrections, or how it is read, was changed outside the console.",
+            hint="Estimate first, so that its rows are shown here and are on record.",
+        )
+    estimates, responses = run.current("estimates"), run.current("responses")
+    then = estimates and estimates.upstream("responses")
+    if then and responses and _returns_of(unit, then) != _returns_of(unit, responses):
+        raise InputError("This unit has a newer return than the one shown.", hint="Estimate first.")
+
+
+def _returns_of(unit: str, responses: Stage) -> list[list[Json]]:
+    tables = filter(None, map(responses.optional_table, ("responses", "rosters")))
+    return [own.filter(is_among(own["id"], [unit])).to_pylist() for own in tables]
+
+
+def _check(
+    run: Run, seen: str, given: Sequence[Correction], taken_back: Sequence[Correction]
+) -> None:
+    (unit,) = {own.id for own in (*given, *taken_back)}
+    check_ready(run, unit)
+    if seen != version_of_unit(run, unit):
+        raise InputError(
+            "The estimates or this unit's decisions have changed meanwhile, so nothing is stored.",
             hint="Look at the value again.",
         )
     for own in given:
@@ -91,7 +120,6 @@ def _checked_settings(run: Run, seen: int, given: Sequence[Correction]) -> Corre
             raise InputError("Give a reason in words. It is stored for the auditors.")
         if own.value not in (None, TO_BLANK) and not _NUMBER.fullmatch(own.value or ""):
             raise InputError(f"The new value of {own.variable} is no number.")
-    return corrections_settings(run)
 
 
 def _present(run: Run, path: Path, settings: CorrectionsSettings) -> InputFile:
@@ -129,12 +157,15 @@ def _changed(
     """The file anew, with whichever decimal mark makes every row read as it is meant."""
     table = read_corrections(file, settings)
     rows = stated_rows(table, settings)[0]
-    replaced = {subject_of(asdict(own)) for own in (*given, *taken_back)}
-    without = {row["row"] for row in rows if subject_of(row) in replaced}
-    meant = _meaning([*(row for row in rows if row["row"] not in without), *map(asdict, given)])
+    new = {subject_of(asdict(own)): own for own in given}
+    gone = {subject_of(asdict(own)) for own in taken_back} | new.keys()
+    numbers = {subject_of(row): row["row"] for row in rows if subject_of(row) in gone}
+    meant = _meaning([*(row for row in rows if subject_of(row) not in gone), *map(asdict, given)])
     refusals = []
     for mark in ".,":
-        changed = with_rows(file, table, without, [_cells(own, mark) for own in given])
+        cells = {key: _cells(own, mark) for key, own in new.items()}
+        changes = {number: cells.pop(key, None) for key, number in numbers.items()}
+        changed = with_rows(file, table, changes, [*cells.values()])
         try:
             if _meaning(stated_rows(read_corrections(changed, settings), settings)[0]) == meant:
                 return changed

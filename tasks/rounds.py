@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
+from ..errors import InputError
 from ..schemas.survey.fields import check_label
 from ..schemas.survey.file import SurveyFile
 from ..schemas.survey.operation import Schedule
@@ -59,6 +60,15 @@ def choose_round(file: SurveyFile, given: str | None) -> str:
 
 def current_round(schedule: Schedule | None, drawn: Sequence[str]) -> str:
     return schedule.label(schedule.at(moment())) if schedule else ["1", *drawn][-1]
+
+
+def check_new_round(file: SurveyFile, label: str) -> None:
+    """Refuse a label that is likely mistyped, since a failed draw counts until the next round."""
+    if (schedule := file.survey.schedule) and schedule.number(label) is None:
+        example = current_round(schedule, [])
+        raise InputError(f"The survey's rounds are named like {example}, and {label!r} is not.")
+    if (template := file.survey.units.file) and not (path := file.locate(template, label)).exists():
+        raise InputError(f"Round {label!r} would be drawn from {path}, which does not exist.")
 
 
 def _ready(file: SurveyFile) -> bool:

@@ -1,12 +1,13 @@
 """Where a survey's rounds stand, and what waits for a person."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Literal, Self
+from typing import Self
 
 from ..errors import first_few
+from ..formats.file_hash import file_hash
 from ..schemas.survey.file import SurveyFile
 from ..schemas.survey.operation import rounds_before
 from ..warehouse.connection import now
@@ -19,9 +20,9 @@ from .rounds import current_round, moment
 
 @dataclass(frozen=True)
 class Need:
-    """A step of a round that no tick will take, or a ``Problem``."""
+    """A ``Problem``, or a step that no tick will take: collect, estimate, review or release."""
 
-    kind: Literal["overdue", "failing", "collect", "estimate", "review", "release"]
+    kind: str
     round: str
     text: str
 
@@ -36,6 +37,7 @@ class Status:
     rounds: Sequence[Row]
     runs: Sequence[Row]
     problems: Sequence[Problem]
+    file: SurveyFile | None
 
     @classmethod
     def of(cls, warehouse: Path, progress: Progress, file: SurveyFile | None) -> Self:
@@ -52,7 +54,7 @@ class Status:
         runs = [as_it_stands(warehouse, run) for run in progress.runs]
         kept = {row["round"]: row["uncollected"] for row in rounds if row["state"] != "purged"}
         current = current_round(schedule, progress.drawn)
-        return cls(progress, calendar, current, rounds, runs, problems(runs, calendar, kept))
+        return cls(progress, calendar, current, rounds, runs, problems(runs, calendar, kept), file)
 
     def round(self, label: str) -> Row | None:
         return next((row for row in self.rounds if row["round"] == label), None)
@@ -91,10 +93,31 @@ class Status:
         """The problems, and then the next steps, the latest round first."""
         found = [Need(own.kind, own.round, own.text) for own in self.problems]
         due = {command: self._left_to_ticks(command) for command in ("collect", "estimate")}
-        for row in reversed(self.rounds):
-            if row["state"] != "purged":
-                found += _steps(row, {name for name, own in due.items() if row["round"] in own})
+        for row in (row for row in reversed(self.rounds) if row["state"] != "purged"):
+            steps = {"collect": _to_collect(row), "estimate": self._to_estimate(row)}
+            steps = {kind: text for kind, text in steps.items() if row["round"] not in due[kind]}
+            steps |= {"review": _to_review(row), "release": _to_release(row)}
+            found += [Need(kind, row["round"], text) for kind, text in steps.items() if text]
         return found
+
+    def _to_estimate(self, row: Row) -> str | None:
+        if row["stale"]:
+            return "Returns or corrections are newer than the estimates."
+        if row["estimates_id"]:
+            return (
+                "The file of corrections has changed." if self._has_new_corrections(row) else None
+            )
+        if row["files"]:
+            return "It has returns, but no estimates."
+        return "It has no estimates." if self.file and not self.file.takes_returns else None
+
+    def _has_new_corrections(self, row: Row) -> bool:
+        """A file that all rounds share counts for the current one."""
+        label, template = row["round"], self.file and self.file.corrections
+        if not (self.file and template and ("{round}" in template or label == self.current)):
+            return False
+        found = file_hash(self.file.locate(template, label))
+        return found not in (None, self.progress.corrections.get(label))
 
     def _left_to_ticks(self, command: str) -> list[str]:
         calendar = self.calendar
@@ -106,21 +129,23 @@ def _days(start: datetime, end: datetime) -> float:
     return (end - start).total_seconds() / 86_400
 
 
-def _steps(row: Row, left_to_ticks: set[str]) -> Iterator[Need]:
-    label, state = row["round"], row["state"]
-    if row["uncollected"] and "collect" not in left_to_ticks:
-        yield Need("collect", label, f"Not collected: {first_few(row['uncollected'], 3)}.")
-    if "estimate" not in left_to_ticks:
-        if row["stale"]:
-            yield Need("estimate", label, "Returns or corrections are newer than the estimates.")
-        elif state == "collecting":
-            yield Need("estimate", label, "It has returns, but no estimates.")
-    if state == "estimated":
-        if row["to_review"]:
-            yield Need("review", label, f"{row['to_review']:,} doubtful value(s) wait for review.")
-        if row["revision"]:
-            yield Need(
-                "release", label, f"The estimates are newer than revision {row['revision']}."
-            )
-        elif not row["open"]:
-            yield Need("release", label, "The estimates are not released.")
+def _to_collect(row: Row) -> str | None:
+    if row["uncollected"]:
+        return f"Not collected: {first_few(row['uncollected'], 3)}."
+    is_unmatched = row["files"] and not row["responses_id"]
+    return "Its files are not yet matched to its present sample." if is_unmatched else None
+
+
+def _to_review(row: Row) -> str | None:
+    if not row["to_review"] or row["state"] == "released":
+        return None
+    which = "last estimates" if row["stale"] else "estimates"
+    return f"The {which} have {row['to_review']:,} value(s) to review."
+
+
+def _to_release(row: Row) -> str | None:
+    if row["state"] != "estimated":
+        return None
+    if row["revision"]:
+        return f"The estimates are newer than revision {row['revision']}."
+    return None if row["open"] else "The estimates are not released."

@@ -1,7 +1,7 @@
 """How far a survey's rounds have come."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -106,9 +106,15 @@ WHERE f.survey = ? AND kind = 'batch' GROUP BY ALL
 """
 
 _RESPONSE = """
-SELECT inputs[1] AS sample_id, ended_at AS matched_at, complete + partial AS responded, rr2
+SELECT inputs[1] AS sample_id, ended_at AS matched_at, complete + partial AS responded,
+    sampled - ineligible AS eligible, rr2
 FROM store.response_rates JOIN store.stage_tables USING (content_id)
 JOIN store.stages USING (stage_id) WHERE survey = ? AND position = 0 ORDER BY stage_id
+"""
+
+_CORRECTIONS = """
+SELECT round, arg_max(sha256, run_id) AS sha256 FROM main.input_files
+WHERE survey = ? AND kind = 'corrections' GROUP BY round
 """
 
 _TO_REVIEW = """
@@ -129,6 +135,7 @@ class Progress:
         runs: The ``stored_runs``.
         files: Each file of returns by round, name, size and hash, and when it was first read.
         response: The overall response to a sample, each time that returns were matched to it.
+        corrections: By round, the hash of the file of corrections that was read last.
     """
 
     drawn: Sequence[str] = ()
@@ -137,6 +144,7 @@ class Progress:
     runs: Sequence[Row] = ()
     files: Sequence[Row] = ()
     response: Sequence[Row] = ()
+    corrections: Mapping[str, str] = field(default_factory=dict)
 
     def state(self, round_label: str) -> Row | None:
         return next((row for row in self.states if row["round"] == round_label), None)
@@ -159,6 +167,7 @@ def read_progress(path: Path, survey: str) -> Progress:
             stored_runs(connection, survey),
             rows(connection, _FILES, survey),
             rows(connection, _RESPONSE, survey),
+            {row["round"]: row["sha256"] for row in rows(connection, _CORRECTIONS, survey)},
         )
 
 

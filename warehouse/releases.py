@@ -50,7 +50,8 @@ def release(
         earlier = rows(connection, _RELEASES, survey, label)
         if state["stale"]:
             raise InputError(
-                f"Round {label!r} has returns or weights that are newer than its estimates.",
+                f"Round {label!r} has returns, corrections or weights that are newer than "
+                "its estimates.",
                 hint="Run `samplewright estimate SURVEY` first.",
             )
         cautions = rows(connection, _CAUTIONS, state["estimates_id"])[0]["cautions"] or []

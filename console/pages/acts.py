@@ -7,9 +7,11 @@ from fastapi import APIRouter, Form, HTTPException, Request, Response, UploadFil
 
 from ...errors import InputError
 from ...reports.document import Cell, Table
+from ...reports.figures import Figure
 from ...reports.sections.results import overall
 from ...schemas.survey.fields import check_label
 from ...stages.core.stage import Stage, warnings_of
+from ...tasks.rounds import check_new_round
 from ...tasks.uploads import check_name, put_upload
 from ...warehouse.run_records import find_run
 from ...warehouse.runs import person
@@ -29,7 +31,10 @@ def start(
     command: Annotated[Literal["draw", "collect", "estimate"], Form()],
     round: Text,
 ) -> Response:
-    order = _order(command, Round(survey, check_label(round.strip(), "The round")))
+    label = check_label(round.strip(), "The round")
+    if label not in survey.progress().drawn:
+        check_new_round(survey.file(), label)
+    order = _order(command, Round(survey, label))
     return _watch(survey, request.app.state.jobs.start(order))
 
 
@@ -37,6 +42,8 @@ def start(
 def upload(request: Request, round: OfRound, files: list[UploadFile]) -> Response:
     if not (round.state and round.can_change):
         raise InputError(f"Round {round.label!r} is not drawn, or purged, so it takes no returns.")
+    if not round.survey.takes_uploads:
+        raise InputError("The survey file has no [responses], so it takes no uploads.")
     file = round.survey.file()
     for own in files:
         check_name(own.filename or "")
@@ -99,15 +106,21 @@ def _effect(round: Round, used: list[Stage], run_id: int) -> dict[str, object]:
     if not (at and round.edition):
         return {"moved": None, "compared": None}
     before, after = (round.edition.as_of(own) for own in made[at - 1 : at + 1])
-    rows: list[list[Cell]] = [
-        [now.title_and_unit, then.flagged, now.flagged, now.difference(change), now.se]
-        for now in overall(after)
-        if (then := before.figures.get((now.name, now.domain, now.category)))
-        and now.exact is not None
-        and then.exact is not None
-        and (change := now.exact - then.exact)
-    ]
+    old, new = ({(f.name, f.category): f for f in overall(own)} for own in (before, after))
+    moves = (
+        _move(old.get(key), new.get(key), own.title_and_unit) for key, own in (old | new).items()
+    )
+    rows = [row for row in moves if row]
     return {
         "moved": Table("Effect on the figures", ["Figure", "Before", "Now", "Change", "SE"], rows),
         "compared": round.survey.at("compare", first=before.estimates.run_id, second=run_id),
     }
+
+
+def _move(then: Figure | None, now: Figure | None, title: str) -> list[Cell]:
+    """Nothing for a figure that is as it was. One may also appear or vanish."""
+    old, new = (own.exact if own else None for own in (then, now))
+    if old == new:
+        return []
+    change = now.difference(new - old) if now and old is not None and new is not None else None
+    return [title, *(own.flagged if own else "none" for own in (then, now)), change, now and now.se]

@@ -107,7 +107,8 @@ def _reports(round: Round) -> Table:
     if edition and edition.publication and not edition.release:
         rows.append(row("Public draft, not released", True))
     for release in reversed(edition.releases if edition else []):
-        rows.append(row(f"Public, revision {release['revision']}", True, release["revision"]))
+        if release["publication_id"]:
+            rows.append(row(f"Public, revision {release['revision']}", True, release["revision"]))
         if not round.is_purged:
             rows.append(
                 row(f"Internal, revision {release['revision']}", False, release["revision"])

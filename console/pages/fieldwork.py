@@ -14,7 +14,7 @@ from ...stages.collection.missing_units import missing_units
 from ...stages.collection.remedies import remedy
 from ...stages.core.stage import Json, Stage
 from ..paging import ROWS, Stored
-from ..rendering import render, utc
+from ..rendering import MARKS, render, utc
 from ..surveys import ROUND, OfRound, Round
 
 router = APIRouter()
@@ -57,6 +57,7 @@ def files(request: Request, round: OfRound) -> Response:
         request,
         "files.html",
         round=round,
+        patterns=round.survey.path and round.survey.file(whole=False).response_patterns,
         limit=request.app.state.access.max_upload,
         tables=file_tables(round, responses) if responses and is_collected else [],
     )
@@ -110,7 +111,7 @@ def _by_stratum(round: Round, responses: Stage) -> Part:
     if is_long := len(strata) >= ROWS:
         strata.sort(key=lambda row: (row["rr2"] is None, row["rr2"], -row["sampled"]))
     notes = ["The lowest rates come first."] if is_long else []
-    return response_part(whole, strata, heading, round.marks, notes)
+    return response_part(whole, strata, heading, MARKS, notes)
 
 
 def _missing(round: Round, sample: Stage, responses: Stage | None) -> Stored:

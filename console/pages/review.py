@@ -7,12 +7,12 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 
 from ...errors import InputError
-from ...reports.number_marks import NumberMarks
 from ...schemas.survey.fields import name_key
+from ...stages.core.run import Run
 from ...stages.core.stage import Json
 from ...stages.editing.corrections import TO_BLANK
 from ...stages.editing.unit_values import Value
-from ...tasks.corrections import Correction, correct, require_corrections_file
+from ...tasks.corrections import Correction, check_ready, correct, version_of_unit
 from ..rendering import go_to, render
 from ..review_queue import ReviewQueue
 from ..surveys import CHANGING, ROUND, OfRound, Round
@@ -53,8 +53,8 @@ def decide(
     queue, row = _doubted(round, id, member, variable)
     try:
         answers = UnitHistory(round, queue.edition, row).answers
-        given = _corrections(row, answers, fields, round.marks)
-        correct(round.survey.file(), round.label, _seen(fields), given)
+        given = _corrections(queue, row, answers, fields)
+        correct(round.survey.file(), round.label, fields.get("seen", ""), given)
     except InputError as error:
         return _page(request, round, queue, row, fields, error.explain())
     following = queue.after(row, given)
@@ -66,7 +66,7 @@ def take_back(
     round: OfRound, fields: Fields, id: str, variable: str, member: str | None = None
 ) -> Response:
     taken_back = [Correction(id, member, variable)]
-    correct(round.survey.file(), round.label, _seen(fields), taken_back=taken_back)
+    correct(round.survey.file(), round.label, fields.get("seen", ""), taken_back=taken_back)
     return go_to(round.at("review"))
 
 
@@ -87,12 +87,21 @@ def _page(
     typed: Mapping[str, str] | None = None,
     failure: str | None = None,
 ) -> Response:
-    obstacle = None
+    seen, obstacle, decided = None, None, queue.correction(row)
     try:
         if round.can_change:
-            require_corrections_file(round.survey.file())
+            # The page's own stages, so that the version is that of what is shown.
+            run = Run(round.survey.file(), round.label, round.stages, round.stages)
+            check_ready(run, row["id"])
+            seen = version_of_unit(run, row["id"])
     except InputError as error:
         obstacle = error.explain()
+    holds = decided and not queue.is_passed_over(decided)
+    before = (
+        {f"value:{name_key(row['variable'])}": decided["value"], "reason": decided["reason"]}
+        if decided and holds
+        else {}
+    )
     return render(
         request,
         "value.html",
@@ -101,38 +110,46 @@ def _page(
         queue=queue,
         row=row,
         history=UnitHistory(round, queue.edition, row),
-        typed=typed or {},
+        typed=typed or before,
+        seen=seen,
         failure=failure,
         obstacle=obstacle,
     )
 
 
-def _seen(fields: Mapping[str, str]) -> int:
-    return int(fields["seen"]) if re.fullmatch(r"[0-9]{1,12}", fields.get("seen", "")) else 0
-
-
 def _corrections(
-    row: Json, answers: Mapping[str, Value], fields: Mapping[str, str], marks: NumberMarks
+    queue: ReviewQueue, row: Json, answers: Mapping[str, Value], fields: Mapping[str, str]
 ) -> list[Correction]:
     """An empty field confirms the doubtful value, and leaves any other answer alone."""
-    given = []
-    for key, own in answers.items():
-        text = fields.get(f"value:{key}", "").strip()
-        if text or key == name_key(row["variable"]):
-            new, reason = _typed_value(text, marks), fields.get("reason", "")
-            given.append(
-                Correction(row["id"], row["member"], own.variable, new, reason, own.reported)
+    publication, doubted = queue.edition.publication, name_key(row["variable"])
+    has_commas = bool(publication and publication.settings.report.decimal_mark == ",")
+    texts = {key: fields.get(f"value:{key}", "").strip() for key in answers}
+    new = {key: _typed_value(text, has_commas) for key, text in texts.items() if text}
+    # A derived value is about to change with its parts, so it is not confirmed beside them.
+    if doubted in answers and doubted not in new and (answers[doubted].correctable or not new):
+        if not queue.place(row) and row["value"]:
+            raise InputError(
+                "Give a value. To go back to the reported one, take the decision back."
             )
-    return given
+        new = {doubted: None} | new
+    if not new:
+        raise InputError("The unit has no such value now, so its decision can only be taken back.")
+    reason = fields.get("reason", "")
+    return [
+        Correction(row["id"], row["member"], own.variable, value, reason, own.reported)
+        for key, value in new.items()
+        for own in [answers[key]]
+    ]
 
 
-def _typed_value(text: str, marks: NumberMarks) -> str | None:
-    """A mark for thousands is refused, since it could be meant as the decimal mark."""
-    if not text or text.lower() == TO_BLANK:
-        return text.lower() or None
-    if not re.fullmatch(rf"[-\u2212]?[0-9]{{1,15}}({re.escape(marks.decimal)}[0-9]+)?", text):
-        raise InputError(
-            f"{text!r:.40} is not a plain number.",
-            hint=f"Write it like 1234{marks.decimal}5, without a mark for thousands.",
-        )
-    return text.replace(marks.decimal, ".").replace("\u2212", "-")
+def _typed_value(text: str, has_commas: bool) -> str | None:
+    """Where the report has decimal commas, 1.250 may be meant as more than a thousand."""
+    if text.lower() == TO_BLANK:
+        return TO_BLANK
+    if not re.fullmatch(r"[-\u2212]?[0-9]{1,15}(\.[0-9]+)?", text):
+        hint = "Write it like 1234.5, without a mark for thousands."
+        raise InputError(f"{text!r:.40} is not a plain number.", hint=hint)
+    if has_commas and re.fullmatch(r"\D?[1-9]\d{,2}\.\d{3}", text):
+        hint = f"Write {text.replace('.', '')} or {text}0."
+        raise InputError(f"{text} can be read in two ways.", hint=hint)
+    return text.replace("\u2212", "-")

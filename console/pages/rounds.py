@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from ...reports import charts
 from ...reports.document import Chart
 from ...reports.sections.results import headlines
-from ..rendering import render
+from ..rendering import MARKS, render
 from ..surveys import ROUND, OfRound, Round
 from .overview import linked_needs
 
@@ -38,7 +38,7 @@ def response_over_time(round: Round) -> list[Chart]:
     }
     if not round.status.response(round.label):
         return []
-    across = charts.Axis("Days since the draw", round.marks)
-    up = charts.Axis("Response rate", round.marks, percent=True)
+    across = charts.Axis("Days since the draw", MARKS)
+    up = charts.Axis("Response rate", MARKS, percent=True)
     caption = "The response rate each time that returns were collected."
     return [Chart(caption, partial(charts.steps, lines, across, up))]

@@ -15,9 +15,9 @@ async function follow(progress) {
 const progress = document.getElementById("progress");
 if (progress) setTimeout(follow, 500, progress);
 
-// In the review, Enter in the new value goes on to the reason, which may be an old one.
-document.getElementById("value")?.addEventListener("keydown", (event) => {
-  if (event.key !== "Enter") return;
+// In the review, Enter in a new value goes on to the reason, which may be an old one.
+addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !event.target.name?.startsWith("value:")) return;
   event.preventDefault();
   document.getElementById("reason").select();
 });

@@ -103,12 +103,26 @@ class SurveyFile:
         return {self.path.parent / name for name in names}
 
     @cached_property
+    def _sections(self) -> dict[str, Any]:
+        """Those that tell which files a round has. With only the head, they are unchecked."""
+        if type(self.head) is Head:
+            return tomllib.loads(self.text)
+        return self.survey.model_dump(include={"responses", "levels", "sample", "editing"})
+
+    @property
+    def takes_returns(self) -> bool:
+        """Whether it has [responses] or levels. This needs only the head."""
+        return any(self._sections.get(name) not in (None, {}) for name in ("responses", "levels"))
+
+    @property
+    def corrections(self) -> str | None:
+        """The path in ``editing.corrections``. This needs only the head."""
+        return next(iter(_files(self._sections.get("editing"), "corrections")), None)
+
+    @cached_property
     def response_patterns(self) -> list[str]:
         """The ``files`` of the returns and the levels. What is no pattern is left out."""
-        if type(self.head) is Head:
-            content = tomllib.loads(self.text)
-        else:
-            content = self.survey.model_dump(include={"responses", "levels", "sample"})
+        content = self._sections
         levels = content.get("levels")
         levels = list(levels.values()) if isinstance(levels, dict) else []
         listed = [own for section in (content.get("responses"), *levels) for own in _files(section)]

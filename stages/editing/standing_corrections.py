@@ -10,7 +10,7 @@ from ...errors import InputError, first_few
 from ...formats.arrow import Column, is_among, pc, to_numpy
 from ...methods.arrays import Ints, Mask
 from ...schemas.survey.fields import name_key
-from ..core.stage import Stage
+from ..core.stage import Json, Stage
 from ..dataset.dataset import Dataset
 from ..dataset.hierarchy import Address, row_keys
 from ..dataset.typed_column import Status, TypedColumn
@@ -94,6 +94,11 @@ class StandingCorrections:
         if own := self.of.get(name_key(column.name)):
             found[own.at] = True
         return found
+
+    def applied(self, edited: Dataset) -> Iterator[Json]:
+        """The rows of the table of corrections that came to something."""
+        for own in self.of.values():
+            yield from own.rows.filter(edited.columns[own.address].asked[own.at]).to_pylist()
 
     def cautions(self, edited: Dataset) -> Iterator[str]:
         """The corrections that came to nothing."""

@@ -1,4 +1,4 @@
-"""A round's amounts by unit, as they were reported and as they were used."""
+"""A round's amounts by unit, as they were reported and after editing."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,29 +6,31 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from ...errors import InputError
-from ...formats.arrow import Column, pc, texts
+from ...formats.arrow import Column, is_among, pc, texts
 from ...schemas.survey.fields import name_key
 from ..core.stage import Stage
 from ..dataset.hierarchy import row_keys
 from ..dataset.typed_column import Status
-from ..estimation.final_values import final_values
-from .corrections import uncorrectable
+from ..estimation.final_values import OF_OUTLIERS, final_values
+from .corrections import subject_of, uncorrectable
 from .reported import Reported
+from .standing_corrections import StandingCorrections
 
 
 @dataclass(frozen=True)
 class Value:
-    """``used`` is after editing and imputation, and before any treatment of outliers."""
+    """``edited`` is after editing and imputation. An outlier is then ``drawn_in`` to another."""
 
     variable: str
     reported: str | None
-    used: float | None
+    edited: float | None
+    drawn_in: float | None
     status: Status
     correctable: bool
 
 
 class UnitValues:
-    """Made from an estimates stage. It keeps none of that stage's tables."""
+    """Made from an estimates stage. ``applied`` are the subjects of the corrections that it has."""
 
     def __init__(self, estimates: Stage) -> None:
         responses, dataset = estimates.upstream("responses"), final_values(estimates)
@@ -36,6 +38,9 @@ class UnitValues:
         declared = [name for name, own in responses.settings.variables.items() if own.holds_numbers]
         review = estimates.optional_table("review")
         reviewed = pc.unique(review["variable"]).to_pylist() if review else []
+        corrections = corrections_behind(estimates)
+        applied = StandingCorrections(corrections, reported).applied(dataset)
+        self.applied, self._drawn_in = set(map(subject_of, applied)), _drawn_in(estimates)
         self._keys: dict[str, Column] = {}
         self._variables: dict[str, tuple[str, str, bool, pa.Table]] = {}
         for name in dict.fromkeys([*declared, *reviewed]):
@@ -47,7 +52,7 @@ class UnitValues:
                 keys = self._keys[column.level] = hierarchy[column.level].keys
                 values = {
                     "reported": reported.values(name, keys)[1],
-                    "used": pa.array(column.numbers, from_pandas=True),
+                    "edited": pa.array(column.numbers, from_pandas=True),
                     "status": column.status,
                 }
                 correctable = uncorrectable(name, responses, True) is None
@@ -62,9 +67,26 @@ class UnitValues:
         key = row_keys(texts([unit]), texts([member]))[0].as_py()
         if (at := pc.index(self._keys[level], key).as_py()) < 0:
             return {}
-        return {
-            known: Value(name, row["reported"] or None, row["used"], Status(row["status"]), allowed)
-            for known, (name, own, allowed, table) in self._variables.items()
-            if own == level
-            for row in table.slice(at, 1).to_pylist()
-        }
+        found = {}
+        for known, (name, own, correctable, table) in self._variables.items():
+            if own == level:
+                reported, edited, status = table.slice(at, 1).to_pylist()[0].values()
+                cut = self._drawn_in.get(
+                    subject_of({"id": unit, "member": member, "variable": name})
+                )
+                found[known] = Value(
+                    name, reported or None, edited, cut, Status(status), correctable
+                )
+        return found
+
+
+def corrections_behind(estimates: Stage) -> Stage | None:
+    editing = next((own for own in estimates.parents() if own.kind == "editing"), None)
+    return editing and editing.optional_input("corrections")
+
+
+def _drawn_in(estimates: Stage) -> dict[tuple[str | None, ...], float]:
+    if (changed := estimates.optional_table("changed_values")) is None:
+        return {}
+    rows = changed.filter(is_among(changed["method"], OF_OUTLIERS)).to_pylist()
+    return {subject_of(row): float(row["new"]) for row in rows}

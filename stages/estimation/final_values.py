@@ -8,7 +8,7 @@ from ..dataset.changed_values import with_changes
 from ..dataset.dataset import Dataset
 from ..dataset.typed_column import STATUS_AFTER, Status, plainly
 
-_OF_OUTLIERS = [method for method, status in STATUS_AFTER.items() if status == Status.TREATED]
+OF_OUTLIERS = [method for method, status in STATUS_AFTER.items() if status == Status.TREATED]
 
 
 def final_values(estimates: Stage) -> Dataset:
@@ -21,7 +21,7 @@ def final_values(estimates: Stage) -> Dataset:
         changed = estimates.table("imputations")
         changed = changed.append_column("new", plainly(to_numpy(changed["value"])))
     unweighted = estimates.upstream("weights").input_dataset
-    return with_changes(unweighted, changed.filter(~is_among(changed["method"], _OF_OUTLIERS)))
+    return with_changes(unweighted, changed.filter(~is_among(changed["method"], OF_OUTLIERS)))
 
 
 def weighted_final_values(estimates: Stage) -> Dataset:

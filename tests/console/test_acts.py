@@ -10,9 +10,11 @@ import psutil
 import pytest
 import shops
 from consoles import ROUND
+from project import estimate
 
 from samplewright.schemas.survey.file import SurveyFile
 from samplewright.tasks.uploads import put_upload
+from samplewright.warehouse.liveness import locked
 
 
 def csv(ids):
@@ -118,7 +120,7 @@ def test_a_flow_gets_through_while_pages_are_loaded_without_pause(drawn):
 @pytest.mark.slow
 def test_a_survey_runs_one_flow_at_a_time_and_none_outlives_the_console(drawn):
     before = set(psutil.Process().children())
-    with consoles.opened(drawn.file) as console, duckdb.connect(drawn.warehouse):
+    with consoles.opened(drawn.file) as console, locked(drawn.warehouse, "writer"):
         job = console.post("/surveys/test/start", command="collect", round="1")
         again = console.post("/surveys/test/start", command="estimate", round="1")
         assert "Starting" in job.text and "still at its collect" in again.text
@@ -134,3 +136,33 @@ def test_verify_names_a_stage_whose_rows_were_altered(estimated):
         console.ended(console.post("/surveys/test/verify"))
         text = console.page("/surveys/test/verify").text
     assert "Verification failed" in text and "weights of test" in text and "Verified" not in text
+
+
+def test_a_survey_whose_frame_has_the_answers_takes_no_upload_and_asks_for_an_estimate(project):
+    project.write("frame.csv", shops.frame())
+    project.survey(shops.DESIGN, estimate("staff")).do("draw")
+    with consoles.opened(project.file) as console:
+        assert "Estimate round 1: It has no estimates" in console.page("/").text
+        assert not console.page(f"{ROUND}/files").html.xpath("//form")
+        page = console.post(f"{ROUND}/upload", {"files": ("a.csv", b"id,staff\n001,1\n")})
+    assert "takes no uploads" in page.text and not list(project.folder.rglob("a.csv"))
+
+
+@pytest.mark.parametrize(
+    ("label", "said"), [("2026-q5", "are named like"), ("2062-Q1", "does not exist")]
+)
+def test_a_mistyped_round_is_refused_before_it_leaves_a_failed_run(project, label, said):
+    design = shops.DESIGN.replace("frame.csv", "frames/{round}.csv")
+    project.survey(design, '[schedule]\nperiod = "quarter"')
+    with consoles.opened(project.file) as console:
+        assert said in console.post("/surveys/test/start", command="draw", round=label).text
+    assert not project.warehouse.exists()
+
+
+@pytest.mark.slow
+def test_after_a_redraw_the_pages_ask_for_the_files_to_be_matched_again(estimated):
+    estimated.edit("n = 18", "n = 21")
+    estimated.do("draw", "--redraw", "A larger budget")
+    with consoles.opened(estimated.file) as console:
+        assert "Collect round 1: Its files are not yet matched" in console.page(ROUND).text
+        assert "not yet matched" in console.page(f"{ROUND}/files").text

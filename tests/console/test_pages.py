@@ -45,7 +45,7 @@ def console(survey):
 
 def test_the_overview_has_the_response_and_what_needs_a_person(console):
     text = console.page("/").text
-    assert "1 estimated" in text and "52.9% 9 of 18" in text  # 9 of the 17 that may be eligible
+    assert "1 estimated" in text and "52.9% 9 of 17 eligible" in text
     assert "Release round 1: The estimates are not released." in text
 
 
@@ -153,7 +153,7 @@ def test_one_survey_that_cannot_be_read_hides_no_other(survey, drawn):
     with consoles.opened(drawn.file, survey.file) as console:
         drawn.write("survey.toml", "name = ")
         text = console.page("/").text
-    assert "is not valid TOML" in text and "9 of 18" in text
+    assert "is not valid TOML" in text and "9 of 17" in text
 
 
 def test_the_warehouse_is_free_as_soon_as_a_page_is_served(console, survey):
@@ -235,10 +235,9 @@ def test_a_purged_round_shows_its_figures_and_its_kept_report_and_no_unit(projec
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "frozen", sorted(REFERENCE.glob("warehouses/*/basic.duckdb.gz")), ids=lambda p: p.parent.name
-)
-def test_a_bare_warehouse_of_any_format_is_read_and_verified_and_stays_as_it_is(tmp_path, frozen):
+@pytest.mark.parametrize("name", ["format_1/revision", "format_2/members", "format_3/basic"])
+def test_a_bare_warehouse_of_any_format_is_read_and_verified_and_stays_as_it_is(tmp_path, name):
+    frozen = REFERENCE / f"warehouses/{name}.duckdb.gz"
     (path := tmp_path / "kept.duckdb").write_bytes(content := gzip.decompress(frozen.read_bytes()))
     with consoles.opened(path) as console:
         pages = list(console.crawl())

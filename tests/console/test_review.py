@@ -66,7 +66,7 @@ def test_a_confirmed_value_leaves_the_queue_and_returns_when_that_is_taken_back(
     assert total(project) == pytest.approx(WEIGHT * sum(SALES))
     assert "u19" not in project.table("review")["id"].tolist()
     page = console.page(console.page(f"{ROUND}/review").link("u19"))
-    assert "Confirmed by" in page.text
+    assert "Confirmed at 11,900 by" in page.text
     console.post(VALUE.replace("value?", "take-back?"), seen=page.value("seen"))
     project.do("estimate")
     assert project.table("review")["id"][0] == "u19"
@@ -79,8 +79,12 @@ def test_a_decision_on_a_newer_return_replaces_the_one_on_the_old(console, proje
     panel.answer(project, file="b.csv", ids=[19], sales=[23_800], costs=[50])
     assert project.figure("sales").estimate == pytest.approx(WEIGHT * (sum(SALES[:-1]) + 23_800))
     assert console.page(f"{ROUND}/review").rows("Doubtful values")[0]["State"] == "to review"
+    assert console.page(f"{ROUND}/review").rows("Decisions")[0]["In the estimates"] == "not applied"
+    page = console.page(VALUE)
+    assert "not applied, since it was about 11900" in page.text and not page.value("value:sales")
     decide(console, "119")
     assert total(project) == pytest.approx(WEIGHT * (sum(SALES[:-1]) + 119))
+    assert console.page(f"{ROUND}/review").rows("Decisions")[0]["In the estimates"] == "yes"
 
 
 @pytest.mark.parametrize(
@@ -100,11 +104,12 @@ def test_a_refused_decision_changes_nothing_and_keeps_what_was_typed(
     assert not file(project).exists() and len(project.json("runs")) == 1
 
 
+@pytest.mark.slow
 def test_a_decision_on_figures_that_have_been_replaced_is_refused(console, project):
     seen = console.page(VALUE).value("seen")
     panel.answer(project, file="b.csv", ids=[19], sales=[23_800], costs=[50])
     page = console.post(VALUE, seen=seen, reason="A real order")
-    assert "estimated again meanwhile" in page.text and "23,800" in page.text
+    assert "have changed meanwhile" in page.text and "23,800" in page.text
     assert not file(project).exists()
 
 
@@ -117,14 +122,17 @@ def test_a_decision_on_figures_that_have_been_replaced_is_refused(console, proje
     ],
     ids=["decimal comma", "tabs", "quoted"],
 )
+@pytest.mark.slow
 def test_a_file_written_by_hand_keeps_its_rows_columns_and_meaning(console, project, written):
     project.write("corrections/1.csv", written)
+    project.do("estimate")
     assert decide(console, "1.125").status == 200
     assert "Tromsø" in file(project).read_text()
     values = project.sql("SELECT id, value::DOUBLE FROM corrections ORDER BY id")
     assert values == [("u0", 1000.5), ("u19", 1.125)]
 
 
+@pytest.mark.slow
 def test_a_file_that_is_gone_comes_back_with_its_stored_rows(console, project):
     decide(console, "119", costs="60")
     file(project).unlink()
@@ -133,12 +141,14 @@ def test_a_file_that_is_gone_comes_back_with_its_stored_rows(console, project):
     assert stored == [("costs", "60"), ("sales", "missing")]
 
 
+@pytest.mark.slow
 def test_a_workbook_of_corrections_is_left_alone(console, project):
     project.edit('{round}.csv"\n', '{round}.xlsx"\n')
     path = project.write("corrections/1.xlsx", b"")
     row = {"id": ["u0"], "variable": ["sales"], "value": [1], "reason": ["Rang"]}
     pd.DataFrame(row).to_excel(path, index=False)
     before = path.read_bytes()
+    project.do("estimate")
     assert "is no CSV file" in decide(console, "119").text and path.read_bytes() == before
 
 
@@ -150,14 +160,75 @@ def test_without_a_file_of_corrections_the_page_says_which_key_to_add(console, p
 
 
 @pytest.mark.slow
-def test_a_number_is_typed_with_the_decimal_mark_that_the_page_shows(console, project):
+def test_with_decimal_commas_in_the_report_the_pages_keep_the_point_and_refuse_doubt(
+    console, project
+):
     project.edit(EDITING, f'{EDITING}[report]\ndecimal_mark = ","\nthousands_mark = "."\n')
     project.do("estimate")
-    assert "11.900" in console.page(VALUE).text
-    assert "not a plain number" in decide(console, "1.190").text
-    decide(console, "119,5")
-    assert console.page(VALUE).value("value:sales") == "119,5"
+    assert "confirm 11,900" in console.page(VALUE).text
+    assert console.page(f"{ROUND}/estimates").rows("Estimates")[1]["Estimate"] == "2,000"
+    assert "Write 1190 or 1.1900" in decide(console, "1.190").text
+    assert "not a plain number" in decide(console, "119,5").text
+    decide(console, "119.5")
     assert total(project) == pytest.approx(WEIGHT * (sum(SALES[:-1]) + 119.5))
+
+
+def test_a_decision_does_not_replace_one_that_its_author_has_not_seen(console, project):
+    seen = console.page(VALUE).value("seen")
+    decide(console, "119")
+    page = console.post(VALUE, seen=seen, reason="A real order")
+    assert "have changed meanwhile" in page.text and "Corrected to 119" in page.text
+    assert "u19,sales,119," in file(project).read_text()
+
+
+@pytest.mark.slow
+def test_rows_written_by_hand_wait_for_an_estimate_and_keep_their_other_cells(console, project):
+    seen, written = console.page(VALUE).value("seen"), "id,variable,value,reason,note\n"
+    project.write("corrections/1.csv", written + "u19,sales,119,By hand,Ask Bo\n")
+    assert "changed outside the console" in console.post(VALUE, seen=seen, reason="Real").text
+    assert "The file of corrections has changed" in console.page("/").text
+    project.do("estimate")
+    assert "corrections has changed" not in console.page("/").text
+    assert "Give a value" in decide(console, "").text
+    decide(console, "120")
+    assert file(project).read_text() == written + "u19,sales,120,Rang the shop,Ask Bo\n"
+
+
+@pytest.mark.slow
+def test_a_unit_with_a_newer_return_is_not_decided_on_its_old_one(console, project):
+    project.write("field/1/b.csv", "id,sales,costs\nu19,119,50\n")
+    project.do("collect")
+    assert "has a newer return" in decide(console, "").text and not file(project).exists()
+    assert "The last estimates have 1 value(s) to review" in console.page("/").text
+
+
+@pytest.mark.slow
+def test_a_figure_that_a_decision_leaves_without_a_value_is_shown_to_have_moved(console):
+    decide(console, "missing")
+    (row,) = console.start("estimate").rows("Effect on the figures")
+    assert (row["Figure"], row["Now"]) == ("sales", "n/a")
+
+
+@pytest.mark.slow
+def test_an_outlier_s_history_has_what_it_counts_as(console, project):
+    project.edit(
+        EDITING, EDITING + '[variables.sales]\noutliers = { method = "conditional_bias" }\n'
+    )
+    project.do("estimate")
+    (row,) = console.page(VALUE).rows("History")
+    shown = float(row["Note"].removeprefix("as an outlier, it counts as ").replace(",", ""))
+    ((new,),) = project.sql("SELECT new::DOUBLE FROM changed_values WHERE id = 'u19'")
+    assert shown == pytest.approx(new, rel=1e-5) and new < 11_900
+
+
+@pytest.mark.slow
+def test_a_derived_value_is_not_confirmed_while_its_parts_are_corrected(console, project):
+    derived = '[variables.margin]\nformula = "sales - costs"\n' + estimate("margin")
+    project.edit(EDITING, f"{EDITING}{derived}\n")
+    project.do("estimate")
+    panel.answer(project, "2", sales=[*SALES[:-1], 1e6], costs=[50] * 20)
+    decide(console, "119", address="/surveys/test/rounds/2/review/value?id=u19&variable=margin")
+    assert project.sql("SELECT variable, value FROM corrections") == [("sales", "119")]
 
 
 @pytest.mark.slow
@@ -166,6 +237,6 @@ def test_a_value_stands_beside_what_the_unit_reported_and_what_was_used(console,
     project.do("estimate")
     panel.answer(project, "2", sales=[*SALES[:-1], 9000], costs=[50] * 20)
     assert console.page(VALUE.replace("/1/", "/2/")).rows("History") == [
-        {"Round": "2", "Reported": "9,000", "Used": "9,000", "Note": ""},
-        {"Round": "1", "Reported": "11,900", "Used": "119", "Note": "corrected"},
+        {"Round": "2", "Reported": "9,000", "After editing": "9,000", "Note": ""},
+        {"Round": "1", "Reported": "11,900", "After editing": "119", "Note": "corrected"},
     ]

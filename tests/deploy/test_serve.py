@@ -190,8 +190,8 @@ def test_the_deploy_file_runs_a_round_on_a_real_process_worker(served):
 
 def test_the_console_of_serve_runs_its_flows_on_that_server(served):
     console = Console(re.search(r"http://127\S+token=\S+", served.log.read_text())[0])
-    assert "is complete" in console.start("draw", "manual", "by console").text
-    (run,) = served.manual.json("runs", "--round", "by console")
+    assert "is complete" in console.start("draw", "manual", "2020-01").text
+    (run,) = served.manual.json("runs", "--round", "2020-01")
     assert served.ended(run["prefect_run_id"])["type"] == "COMPLETED"
 
 

@@ -13,6 +13,7 @@ import duckdb
 import pandas as pd
 
 from samplewright.cli import main
+from samplewright.warehouse import engine
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests" / "reference"
@@ -115,7 +116,8 @@ class Project:
         return row
 
     def sql(self, query):
-        with duckdb.connect(str(self.warehouse), read_only=True) as connection:
+        # A console in this process may be reading the file too.
+        with engine._TURN, duckdb.connect(str(self.warehouse), read_only=True) as connection:
             return connection.execute(query).fetchall()
 
 
