@@ -26,8 +26,11 @@ def with_rows(
         raise InputError(f"{file.name} is no CSV file, so rows cannot be added to it here.")
     delimiter = table.detected["delimiter"]
     text = to_utf8(file.data, file.name, table.detected["encoding"])[0].decode()
-    header, *rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-    if len(header) != len(table.names) or table.detected.get("header_row", 1) != 1:
+    records = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    width = len(table.names)
+    header, *rows = (record[:width] for record in records)
+    beyond = any(cell.strip() for record in records for cell in record[width:])
+    if beyond or table.detected["header_row"] != 1 or "header_rows" in table.detected:
         raise InputError(f"{file.name} has no plain header, so rows cannot be added to it here.")
     given = [*filter(None, changes.values()), *added]
     filled = dict.fromkeys(name for row in given for name, cell in row.items() if cell)

@@ -119,8 +119,9 @@ def test_a_decision_on_figures_that_have_been_replaced_is_refused(console, proje
         "note;ID;Variable;Value;Reason\r\nTromsø;u0;sales;1.000,5;Sett på\r\n".encode("cp1252"),
         "id\tvariable\tvalue\treason\tnote\nu0\tsales\t1000.5\tSett på\tTromsø".encode("utf-16"),
         'id,variable,value,reason,note\n\nu0,sales,"1,000.5","Sett\npå",Tromsø\n\n'.encode(),
+        "id,variable,value,reason,note,\nu0,sales,1000.5,Sett på,Tromsø,\n".encode(),
     ],
-    ids=["decimal comma", "tabs", "quoted"],
+    ids=["decimal comma", "tabs", "quoted", "trailing comma"],
 )
 @pytest.mark.slow
 def test_a_file_written_by_hand_keeps_its_rows_columns_and_meaning(console, project, written):
