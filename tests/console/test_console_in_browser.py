@@ -98,6 +98,7 @@ def test_the_shops_go_from_an_upload_through_the_review_to_a_verified_release(ta
         decide(tab, "207", "A digit too many")
         tab.get_by_label("New value of Sales in store").fill("182")
         tab.get_by_label("New value of Online sales").fill("25")
+        tab.keyboard.press("Enter")
         save(tab)
         follow(tab, "Review")
         # The figures of docs/business.md, where the same corrections are written by hand.
