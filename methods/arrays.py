@@ -47,6 +47,16 @@ def rows_at(table: NDArray[Cell], at: Ints) -> NDArray[Cell]:
     return table.take(at, axis=0)
 
 
+def side_by_side(columns: Sequence[NDArray[Cell]]) -> NDArray[Cell]:
+    """``np.column_stack``, with each column in one piece, so that some are quickly taken out."""
+    return np.array(columns).T
+
+
+def columns_at(table: NDArray[Cell], at: Ints) -> NDArray[Cell]:
+    """``table[:, at]``, with each row in one piece, as ``rows_at`` needs it."""
+    return np.ascontiguousarray(table[:, at])
+
+
 def any_in_row(table: Mask) -> Mask:
     """``table.any(axis=1)``, several times faster for short rows."""
     return np.logical_or.reduce(np.ascontiguousarray(table.T), axis=0)
@@ -67,6 +77,19 @@ def positions_by_group(code: Ints, groups: int) -> list[Ints]:
     order = order_by_group(code, groups)
     ends = np.cumsum(np.bincount(code, minlength=groups)).tolist()
     return [order[start:end] for start, end in pairwise([0, *ends])] or [order]
+
+
+def sorted_by_group(code: Ints, values: Floats, groups: int) -> Floats:
+    """The values in the order of their codes, and ascending within each."""
+    ordered = values[order_by_group(code, groups)]
+    count = np.bincount(code, minlength=groups)
+    ends = np.cumsum(count)
+    # Sorting values is several times faster than finding their order.
+    for start, end in zip(
+        (ends - count)[count > 1].tolist(), ends[count > 1].tolist(), strict=True
+    ):
+        ordered[start:end].sort()
+    return ordered
 
 
 def sum_by_group(code: Ints, values: Floats | Mask, groups: int) -> Floats:

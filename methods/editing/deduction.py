@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, any_in_row, quotient, rows_at
+from ..arrays import Floats, Ints, Mask, any_in_row, columns_at, quotient, rows_at
 from .linear_rules import DUST, Block, LinearRules, combined
 
 _DIGITS = 15
@@ -17,7 +17,7 @@ def deduce(rules: LinearRules, values: Floats) -> Floats:
     """
     result = values.astype(np.float64)
     for block in rules.blocks():
-        x = result.take(block.items, axis=1)
+        x = columns_at(result, block.items)
         at = np.flatnonzero(any_in_row(np.isnan(x)))
         record, filled = _deduced(block.among(at), rows_at(x, at))
         result[np.ix_(at[record], block.items)] = filled

@@ -7,13 +7,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Floats, Ints, Mask, any_in_row, rows_at
+from ..arrays import Floats, Ints, Mask, any_in_row, columns_at, rows_at
 
 ROUNDING = 1e-9
 # What counts as 0 in a result: far less, so that a small remainder of a large total is not lost.
 DUST = 1e-14
 MOST_IMPLIED_RULES = 5_000
 _CELLS_AT_ONCE = 1_000_000
+# Arrays of this size stay in the processor's cache, and narrow ones wake no threads of BLAS.
+_CELLS_IN_CACHE = 2**16
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,12 @@ class LinearRules:
             both = np.r_[rules, rules[self.equal[rules]]]
             sign = np.where(np.arange(both.size) < rules.size, 1.0, -1.0)
             rows = sign[:, None] * self.coefficients[np.ix_(both, items)]
-            bounds = self.bounds.take(both, axis=1) * sign
+            bounds = self.bounds[:, both] * sign
             shared = uses[rules][uses[rules].sum(axis=1) > 1].sum(axis=0)[items] > 1
             strict, equal = (self.strict & ~self.equal)[both], self.equal[both]
             limits, excluded = _limits(rows, bounds, strict)
-            kept = ((rows != 0).sum(axis=1) != 1) | rows[:, shared].any(axis=1)
-            joint = LinearRules(rows[kept], bounds[:, kept], equal[kept], strict[kept])
+            kept = np.flatnonzero(((rows != 0).sum(axis=1) != 1) | rows[:, shared].any(axis=1))
+            joint = LinearRules(rows[kept], columns_at(bounds, kept), equal[kept], strict[kept])
             yield Block(items, shared, joint, limits, excluded)
 
 
@@ -121,7 +123,7 @@ class Block:
         The free items can be filled in if no implied rule is broken, provided that the fixed
         ones are within their limits. A case is left out if its elimination gives up.
         """
-        step = _CELLS_AT_ONCE // max(self.reach.shape)
+        step = max(_CELLS_IN_CACHE // max(self.reach.shape), 1)
         pattern = _row_codes(free[:, self.shared])
         order = np.argsort(pattern, kind="stable")
         for start in range(0, record.size, step):

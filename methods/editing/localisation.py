@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, any_in_row, rows_at
+from ..arrays import Floats, Ints, Mask, any_in_row, columns_at, rows_at
 from .linear_rules import Block, LinearRules, combined
 
 MOST_SETS = 100_000
@@ -29,14 +29,14 @@ def localise(rules: LinearRules, values: Floats, changeable: Mask, ties: Floats)
     is unsolved, if it has no solution, if the search needs over ``MOST_SETS`` sets of one size,
     or if eliminating the free items takes over ``MOST_IMPLIED_RULES`` rules.
     """
-    blank, unsolved = np.zeros(values.shape, dtype=bool), np.zeros(len(values), dtype=bool)
+    blank, unsolved = np.zeros_like(values, dtype=bool), np.zeros(len(values), dtype=bool)
     for block in rules.blocks():
-        x, may = values.take(block.items, axis=1), changeable.take(block.items, axis=1)
+        x, may = columns_at(values, block.items), columns_at(changeable, block.items)
         missing, outside = np.isnan(x), block.outside(x)
         record = np.flatnonzero(~block.contradictory & ~any_in_row(outside & ~may))
         free = rows_at(missing | outside, record)
         start = _Sets(record, free, rows_at(may, record) & ~free)
-        found = _search(block, x, ties.take(block.items, axis=1), start)
+        found = _search(block, x, ties[:, block.items], start)
         solved = np.zeros(len(values), dtype=bool)
         for sets in found:
             case, item = np.nonzero(sets.free & ~rows_at(missing, sets.record))

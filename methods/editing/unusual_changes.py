@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, compact, order_by_group
+from ..arrays import Floats, Ints, Mask, compact, sorted_by_group
 
 # The quartiles of three values are their extremes, and so tell nothing about them.
 FEWEST_PAIRS = 4
@@ -65,8 +65,7 @@ def hidiroglou_berthelot(
 
 def _quartiles(values: Floats, code: Ints, cells: int) -> Floats:
     """The three quartiles by cells, at ranks (n + 1) p, or NaN in a cell that is too small."""
-    order = np.argsort(values)
-    ordered = values[order[order_by_group(code[order], cells)]]
+    ordered = sorted_by_group(code, values, cells)
     count = np.bincount(code, minlength=cells)
     enough, found = count >= FEWEST_PAIRS, np.full((3, cells), np.nan)
     rank = (np.cumsum(count) - count - 1 + np.outer([0.25, 0.5, 0.75], count + 1))[:, enough]

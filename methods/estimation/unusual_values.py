@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, order_by_group
+from ..arrays import Floats, Ints, Mask, sorted_by_group
 
 # A value is unusual beyond three standard deviations of the log ratio, within these factors.
 _DEVIATIONS = 3
@@ -126,9 +126,8 @@ def _middle(ordered: Floats) -> float:
 
 def _medians(values: Floats, code: Ints) -> Floats:
     """The ``_median`` of each group."""
-    known = np.flatnonzero(~np.isnan(values))
-    known, groups = known[np.argsort(values[known])], int(code.max(initial=0)) + 1
-    ordered = np.append(values[known[order_by_group(code[known], groups)]], np.nan)
+    known, groups = np.flatnonzero(~np.isnan(values)), int(code.max(initial=0)) + 1
+    ordered = np.append(sorted_by_group(code[known], values[known], groups), np.nan)
     count = np.bincount(code[known], minlength=groups)
     start = np.cumsum(count) - count
     middle = (ordered[start + (count - 1) // 2] + ordered[start + count // 2]) / 2

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...errors import InputError
-from ...methods.arrays import Floats
+from ...methods.arrays import Floats, side_by_side
 from ...methods.editing.linear_rules import LinearRules
 from ...schemas.formulas.formula import parsed
 from ...schemas.formulas.linear import Constraint, constraints
@@ -41,12 +41,12 @@ class LinearSystem:
                 checks[item].append(rule.check)
             rows += own
         self.checks = dict(sorted(checks.items(), key=lambda pair: pair[0].name))
-        self.values = np.column_stack([level.columns[item].numbers for item in self.checks])
+        self.values = side_by_side([level.columns[item].numbers for item in self.checks])
         rows += [row for item in self.checks for row in self._limits(item)]
         relation = np.array([row[2] for row in rows])
         self.rules = LinearRules(
             np.array([[row[0].get(item, 0.0) for item in self.checks] for row in rows]),
-            np.column_stack([row[1] for row in rows]),
+            side_by_side([row[1] for row in rows]),
             relation == "=",
             relation == "<",
         )

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...errors import InputError
-from ...methods.arrays import Floats, quotient
+from ...methods.arrays import Floats, quotient, side_by_side
 from ...methods.editing.deduction import deduce
 from ...methods.editing.localisation import localise
 from ...methods.editing.prorating import prorate
@@ -99,9 +99,7 @@ def _localise(editor: Editor, rules: Sequence[Rule], level: str) -> None:
     ]
     expectations = Expectations(editor.dataset.at(level), hierarchy.previous)
     ties = [_trust(editor, column, expectations) for column in columns]
-    found = localise(
-        system.rules, system.values, np.column_stack(changeable), np.column_stack(ties)
-    )
+    found = localise(system.rules, system.values, side_by_side(changeable), side_by_side(ties))
     for (item, checks), blank in zip(system.checks.items(), found.blank.T, strict=True):
         reason = f"one of the fewest items to blank for {'; '.join(checks)}"
         editor.change(item, "localise", blank, np.full(blank.size, np.nan), reason)
