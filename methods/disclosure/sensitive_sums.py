@@ -5,15 +5,14 @@ from scipy import sparse
 
 from ..arrays import Mask, Matrix
 from .deviations import Demands
-from .sensitivity import Contributions
 from .variables import Variables
 
 
 class SensitiveSums:
     """At first the ``sensitive`` cells. Sums are only added, so demands keep their places."""
 
-    def __init__(self, variables: Variables, contributions: Contributions, sensitive: Mask) -> None:
-        self._variables, self._contributions = variables, contributions
+    def __init__(self, variables: Variables, sensitive: Mask) -> None:
+        self._variables, self._contributions = variables, variables.contributions
         self._seen: set[bytes] = set()
         self.demands = Demands(Matrix((0, variables.atoms)), np.zeros(0))
         self._add(Matrix(variables.cells[np.flatnonzero(sensitive)]))

@@ -10,7 +10,6 @@ from ..arrays import Floats, Mask, Matrix
 from .deviations import Demands, Deviation, Limits
 from .neighbourhood import neighbourhood
 from .sensitive_sums import SensitiveSums
-from .sensitivity import Contributions, Rules
 from .variables import Variables
 
 if TYPE_CHECKING:
@@ -28,11 +27,8 @@ Proofs = dict[int, Deviation]
 class Suppression:
     """The linked tables of some variables. ``cells`` says which of their cells are sensitive."""
 
-    def __init__(self, variables: Variables, rules: Rules) -> None:
-        self._variables = variables
-        self._contributions = Contributions(
-            variables.records, variables.atom, variables.atoms, rules
-        )
+    def __init__(self, variables: Variables) -> None:
+        self._variables, self._contributions = variables, variables.contributions
         self.cells = self._contributions.assess(variables.cells)
         self.was_cut_short = False
 
@@ -65,7 +61,7 @@ class Suppression:
         return sum(not self.programmes.audit(demands, one, hidden) for one in left)
 
     def sensitive_sums(self) -> SensitiveSums:
-        return SensitiveSums(self._variables, self._contributions, self.cells.sensitive)
+        return SensitiveSums(self._variables, self.cells.sensitive)
 
     def cheapest(self, demands: Demands, k: int, price: Floats) -> Deviation:
         """The cheapest deviation near demand k that meets it, or anywhere if that one is dear."""

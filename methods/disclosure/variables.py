@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Mask, Matrix, diagonal, sum_by_group
-from .sensitivity import Records
+from .sensitivity import Contributions, Records, Rules
 from .tables import Linked
 
 
@@ -21,11 +21,12 @@ class Variables:
         cells: A row of atoms for each cell.
         equations: A row of atoms for each sum in each atom that has all of its variables.
         errors: What the data leave of each equation, such as by rounding.
-        records: Those with a value, of all variables.
-        atom: The atom of each of these.
+        contributions: What the records with a value add to the atoms, under the ``rules``.
     """
 
-    def __init__(self, tables: Linked, records: Sequence[Records], sums: Floats) -> None:
+    def __init__(
+        self, tables: Linked, records: Sequence[Records], sums: Floats, rules: Rules
+    ) -> None:
         scale, sums = _in_one_unit(sums)
         self.tables, self.count, self._sums = tables, len(records), sums
         self.atoms, self.sizes = self.count * tables.atoms, np.tile(tables.sizes, self.count)
@@ -34,13 +35,15 @@ class Variables:
         )
         given = ~np.isnan(every.amount)
         atom = np.concatenate([tables.atom + at * tables.atoms for at in range(self.count)])
-        self.records, self.atom = every.take(given), atom[given]
-        filled = np.bincount(self.atom, minlength=self.atoms) > 0
+        if not given.all():
+            every, atom = every.take(given), atom[given]
+        self.contributions = Contributions(every, atom, self.atoms, rules)
+        filled = np.bincount(atom, minlength=self.atoms) > 0
         self._filled = diagonal(1.0 * filled)
         self.cells = self._sparse(sparse.block_diag([tables.cells] * self.count) @ self._filled)
         equations = Matrix(sparse.kron(Matrix(sums), sparse.eye_array(tables.atoms), "csr"))
         self.equations = Matrix(equations[np.flatnonzero(abs(equations) @ ~filled == 0)])
-        self.errors = self.equations @ sum_by_group(self.atom, self.records.amount, self.atoms)
+        self.errors = self.equations @ sum_by_group(atom, every.amount, self.atoms)
 
     def remainders(self, hidden: Mask) -> Iterator[Matrix]:
         """What subtraction gives: within each variable, and of a cell's withheld parts."""

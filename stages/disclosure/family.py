@@ -30,8 +30,8 @@ class Family:
             Records(weight * own.values, who, own.reported, own.harmless, own.name is None)
             for own in measures
         ]
-        variables = Variables(linked, records, np.zeros((0, 1)) if sums is None else sums)
-        self.suppression = Suppression(variables, rules)
+        variables = Variables(linked, records, np.zeros((0, 1)) if sums is None else sums, rules)
+        self.suppression = Suppression(variables)
         first = linked.first + linked.sizes.sum() * np.arange(len(measures))[:, np.newaxis]
         ties = [
             (tie, first[at, places[at][tie.table]])

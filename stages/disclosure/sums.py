@@ -93,10 +93,15 @@ def _stated(
 
 def _number_of(measure: Measure, found: list[Measure]) -> int:
     for number, known in enumerate(found):
-        if known.name and np.array_equal(known.values, measure.values, equal_nan=True):
+        if known.name and _are_equal(known.values, measure.values):
             return number
     found.append(measure)
     return len(found) - 1
+
+
+def _are_equal(a: Floats, b: Floats) -> bool:
+    """Whether they are, with their gaps. Most that differ do so in their first values."""
+    return all(np.array_equal(a[:end], b[:end], equal_nan=True) for end in (100, None))
 
 
 def _in_the_data(stated: list[Sum], sets: Sequence[set[int]], found: list[Measure]) -> list[Sum]:
