@@ -1,7 +1,7 @@
 """What every method of imputation tells the variance."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
 
@@ -133,6 +133,11 @@ class Imputation(ABC):
 
         Random errors add the part of their variance that resampling does not show.
         """
+
+    def free_memory(self) -> None:
+        """Drop all that was worked out from the fields. It comes back when it is asked for."""
+        for name in vars(self).keys() - {own.name for own in fields(self)}:
+            del vars(self)[name]
 
     @cached_property
     @abstractmethod

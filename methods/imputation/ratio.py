@@ -163,7 +163,8 @@ class RatioImputation(Imputation):
         np.maximum.at(largest, self.cells.code[self.donor], self.x[self.donor])
         squares = np.nan_to_num(self._fitted**2)
         expected = (squares * self._shrinkage(self._power))[self.donor].sum(keepdims=True)
-        relative = quotient(self._residual @ self._residual, expected, 0.0)
+        # A product by BLAS would spend longer on waking its threads.
+        relative = quotient(np.einsum("i,i", self._residual, self._residual), expected, 0.0)
         beyond = self.x > largest[self.cells.code]
         return np.fmax(self._spread_in_cell(self._power), np.sqrt(beyond * relative * squares))
 

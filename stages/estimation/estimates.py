@@ -146,6 +146,8 @@ def _estimate(job: Job[EstimatesSettings, EstimatesDetails]) -> Result:
     orders = {name: own[name].order for spec, own in records for name in spec.by if own[name].order}
     shown = as_shown(classified)
     orders |= {name: tuple(own.codes) for name, own in shown.items()}
+    warnings = [*estimate_warnings(context, wanted, table), *cautions, *told, *broken_sums(context)]
+    context.free_memory()
     return Result(
         summary,
         tables,
@@ -155,7 +157,7 @@ def _estimate(job: Job[EstimatesSettings, EstimatesDetails]) -> Result:
             orders=orders or None,
             classifications=shown,
         ),
-        [*estimate_warnings(context, wanted, table), *cautions, *told, *broken_sums(context)],
+        warnings,
         {EstimationContext.of: context},
     )
 

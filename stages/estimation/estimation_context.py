@@ -200,6 +200,12 @@ class EstimationContext:
         by_domain = np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()
         return pa.concat_tables(parts).take(by_domain)
 
+    def free_memory(self) -> None:
+        """Drop what the imputations keep for variances: about ten arrays for each variable."""
+        for column in self.dataset.columns.used():
+            for own in column.own_fillings:
+                own.imputation.free_memory()
+
     @property
     def sample(self) -> Sample:
         return self._estimators.sample
