@@ -1,6 +1,7 @@
 """What every method of imputation tells the variance."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar
@@ -15,8 +16,8 @@ from ..arrays import (
     Matrix,
     columns_of,
     compact,
-    order_by_group,
     quotient,
+    sorted_by_group,
     sum_by_group,
 )
 from ..weighting.collapsing import Cells
@@ -174,12 +175,14 @@ class Imputation(ABC):
         return float(np.clip((sums @ sums - standardised @ standardised) / pairs, 0, 1))
 
     def _bands_by(self, x: Floats) -> Cells:
-        """The cells, cut by x into bands of about equally many donors. Each band has donors."""
+        """The cells, cut by x into bands of about equally many donors.
+
+        Each band has donors. A row without x is in its cell's last.
+        """
         code, cells = self.cells.code, self.cells.count
-        order = np.argsort(x)
-        order = order[order_by_group(code[order], cells)]
-        band = np.empty(x.size, dtype=np.intp)
-        band[order] = _bands_of_sorted(code[order], x[order], self.donor[order], cells)
+        band, x = np.zeros(x.size, dtype=np.int8), np.where(np.isnan(x), np.inf, x)
+        for ends in _band_ends(code[self.donor], x[self.donor], cells):
+            band += x > ends[code]
         kept, new = compact(code * _MOST_BANDS + band, cells * _MOST_BANDS)
         return Cells(new, [self.cells.joined[own] for own in (kept // _MOST_BANDS).tolist()])
 
@@ -187,14 +190,12 @@ class Imputation(ABC):
         return sum_by_group(self.cells.code, np.where(self.donor, values, 0), self.cells.count)
 
 
-def _bands_of_sorted(cell: Ints, x: Floats, donor: Mask, cells: int) -> Ints:
-    """Each row's band within its cell, for rows in the order of their cells and then of x."""
-    of_donors = cell[donor]
-    donors = np.bincount(of_donors, minlength=cells)
-    new_value = np.append(True, (cell[1:] != cell[:-1]) | (x[1:] != x[:-1]))
-    before = np.maximum.accumulate((np.cumsum(donor) - donor) * new_value)
-    smaller = before - (np.cumsum(donors) - donors)[cell]
-    most = np.zeros(cells, dtype=np.intp)
-    np.maximum.at(most, of_donors, smaller[donor])
+def _band_ends(cell: Ints, x: Floats, cells: int) -> Iterator[Floats]:
+    """For each band but the last, its donors' greatest x in each cell, or inf if none follows."""
+    donors = np.bincount(cell, minlength=cells)
+    ordered, end = np.append(sorted_by_group(cell, x, cells), np.inf), np.cumsum(donors)
     bands = np.clip(donors // _DONORS_IN_A_BAND, 1, _MOST_BANDS)
-    return np.minimum(smaller, most[cell]) * bands[cell] // np.maximum(donors, 1)[cell]
+    for k in range(1, bands.max(initial=1)):
+        within = (k * donors + bands - 1) // bands
+        last = ordered[np.where(k < bands, end - donors + within - 1, -1)]
+        yield np.where(last < ordered[end - 1], last, np.inf)
