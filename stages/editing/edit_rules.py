@@ -76,14 +76,16 @@ def breach_of(rule: Rule, seen: "Level", among: Mask) -> Breach | None:
     condition = Condition(rule.check)
     if not (rows := seen.test(condition).fails & among).any():
         return None
-    shown = {name: seen[name].written for name in condition.outside}
+    broken = np.flatnonzero(rows)
+    shown = {name: seen[name].text.take(broken) for name in condition.outside}
     returned = [name for name in rule.blank if seen.sources.is_returned(name)]
     others = [n for n in rule.blank or condition.outside if n not in returned and seen.has(n)]
     behind = seen.hierarchy.columns_behind(others)
     returned += [own.name for own in behind if (own.source, own.level) == ("returns", seen.name)]
 
     def explain(at: int) -> str:
-        values = ", ".join(f"{name} = {own[at].as_py()}" for name, own in shown.items())
+        place = int(np.searchsorted(broken, at))
+        values = ", ".join(f"{name} = {own[place].as_py()}" for name, own in shown.items())
         return f"breaks {rule.check}" + (f": {values}" if values else "")
 
     action = "warn" if rule.on_error in ("localise", "prorate") else rule.on_error
