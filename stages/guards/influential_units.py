@@ -22,6 +22,7 @@ _STANDARD_ERRORS = 4
 # A smaller share of the figure is not worth a mark, however precise the figure is.
 _LEAST_SHARE = 0.01
 _CV_IF_UNKNOWN = 0.1
+_MOST_TOLD = 5
 _BASES = {
     "size": "its size suggests",
     "last": "its last value suggests",
@@ -90,7 +91,9 @@ class InfluentialUnits:
         if not self._found:
             return []
         ranked = sorted(self._found, key=lambda key: -self._found[key])
-        return [f"Check these values: {first_few([self._told(*key) for key in ranked], 5, '; ')}."]
+        # The others are only counted, and there may be thousands.
+        told = [self._told(*key) if at < _MOST_TOLD else "" for at, key in enumerate(ranked)]
+        return [f"Check these values: {first_few(told, _MOST_TOLD, '; ')}."]
 
     def _told(self, name: str, place: int) -> str:
         unusual, fieldwork = self._expectations.of(name), self._fieldwork
