@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Matrix, sum_by_group
+from ..arrays import Floats, Ints, Matrix, columns_of, compact, sum_by_group
 
 
 class Amounts:
@@ -21,9 +21,11 @@ class Amounts:
         self._others = sum_by_group(
             np.repeat(np.arange(atoms), np.diff(matrix.indptr)), small, atoms
         )
-        parts = matrix.data * ~small, matrix.indices.copy(), matrix.indptr.copy()
-        self._large = Matrix(parts, shape=matrix.shape)
-        self._large.eliminate_zeros()
+        # Only the large ones keep a column, since a product takes time for each column.
+        at = np.flatnonzero(~small)
+        kept, column = compact(matrix.indices[at], columns_of(matrix))
+        parts = matrix.data[at], column, np.searchsorted(at, matrix.indptr)
+        self._large = Matrix(parts, shape=(atoms, kept.size))
 
     def of(self, sums: Matrix, counts: Collection[int]) -> tuple[Ints, Floats, dict[int, Floats]]:
         """Each sum's contributors, its total, and for each count n that of its n largest."""

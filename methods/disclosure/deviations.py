@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints, Mask, Matrix
+from ..arrays import Floats, Ints, Mask, Matrix, columns_of
 from .variables import Variables
 
 # HiGHS works to 1e-7 of a programme's unit, so demands in one programme differ by at most this
@@ -27,10 +27,6 @@ class Demands:
 
     sums: Matrix
     shift: Floats
-
-    @cached_property
-    def of_atoms(self) -> Matrix:
-        return Matrix(self.sums.T)
 
     def atoms(self, k: int) -> Ints:
         return self.sums.indices[self.sums.indptr[k] : self.sums.indptr[k + 1]]
@@ -54,7 +50,7 @@ class Deviation:
         return frozenset(self.moved.tolist())
 
     def meets(self, demands: Demands) -> Mask:
-        share = (self.step @ demands.of_atoms[self.atoms]) / demands.shift
+        share = _change(demands.sums, self.atoms, self.step) / demands.shift
         return np.maximum(self.least * share, self.most * share) >= 1 - _NEARLY
 
 
@@ -85,7 +81,7 @@ class Limits:
     def deviation(self, atoms: Ints, step: Floats, unit: float) -> Deviation:
         """Of a solver's answer, which is in multiples of ``unit``. It is taken on no trust."""
         atoms, step = atoms[used := np.abs(step) > _NOISE / 100], step[used]
-        change = step @ self.of_atoms[atoms]
+        change = _change(self.rows, atoms, step)
         rows = np.flatnonzero(np.abs(change) > _NOISE)
         low = np.append(self.low[rows], -self.atom_room[atoms]) / unit - _NOISE
         high = np.append(self.high[rows], np.full(atoms.size, np.inf)) / unit + _NOISE
@@ -93,3 +89,10 @@ class Limits:
         least, most = ends.min(axis=0).max(initial=-SPAN), ends.max(axis=0).min(initial=SPAN)
         moved = rows[rows < self.cells.indptr.size - 1]
         return Deviation(atoms, step * unit, moved, least, most)
+
+
+def _change(sums: Matrix, atoms: Ints, step: Floats) -> Floats:
+    """How far some sums of atoms move when these ``atoms`` change by ``step``."""
+    of_all = np.zeros(columns_of(sums))
+    of_all[atoms] = step
+    return sums @ of_all

@@ -1,16 +1,28 @@
 """The linear programmes that look for deviations, solved by HiGHS."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import optimize, sparse
 
 from ...errors import InputError
-from ..arrays import Floats, Ints, Mask, Matrix, sum_by_group
+from ..arrays import Floats, Ints, Mask, Matrix, columns_of, scaled, sum_by_group
 from .deviations import SPAN, Demands, Deviation, Limits
 from .tables import unknown_atoms
 
 # What it costs to move an atom, so that a deviation moves no more of them than it must.
 _SLIGHT = 1e-3
 _FEW_ATOMS = 400
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """The ``atoms`` that an audit may move, and the ``rows`` that limit them, with their ends."""
+
+    atoms: Ints
+    rows: Matrix
+    low: Floats
+    high: Floats
 
 
 class Programmes:
@@ -41,12 +53,14 @@ class Programmes:
         demand the answer is final.
         """
         proofs, free = {}, np.flatnonzero(unknown_atoms(self._limits.cells, hidden))
-        shift = demands.shift[which]
+        if not (free.size and which.size):
+            return proofs
+        scope, shift = self._scope(free, hidden), demands.shift[which]
         kind = 2 * np.floor(np.log(np.abs(shift)) / np.log(SPAN)) + (shift > 0)
-        for group in np.unique(kind) if free.size else ():
+        for group in np.unique(kind):
             left = which[kind == group]
             while left.size:
-                found = self._furthest(demands, left, free, hidden)
+                found = self._furthest(demands, left, scope)
                 met = found.meets(demands)[left] & hidden[found.moved].all()
                 proofs |= dict.fromkeys(left[met].tolist(), found)
                 left = left[~met] if met.any() else left[:0]
@@ -76,25 +90,40 @@ class Programmes:
         prices = np.array([_SLIGHT + sum_by_group(place, own, count) for own in both])
         return Matrix(part[rows[~single][first]]), prices, reach
 
-    def _furthest(self, demands: Demands, which: Ints, atoms: Ints, hidden: Mask) -> Deviation:
-        """The deviation that goes furthest towards all of some demands."""
-        self.work += max(atoms.size, _FEW_ATOMS) ** 2
-        limits, unit = self._limits, np.abs(demands.shift[which]).max()
+    def _scope(self, atoms: Ints, hidden: Mask) -> _Scope:
+        limits = self._limits
         part, free = Matrix(limits.of_atoms[atoms].T), limits.for_rows(hidden, True)
         rows = np.flatnonzero((np.diff(part.indptr) > 0) & (~free | limits.binding))
-        low, high = (np.where(free, own / unit, 0)[rows] for own in (limits.low, limits.high))
-        progress = sparse.diags_array(unit / demands.shift[which]) @ demands.sums[which][:, atoms]
-        matrix = sparse.block_array([[part[rows], None], [progress, -sparse.eye_array(which.size)]])
+        low, high = (np.where(free, own, 0)[rows] for own in (limits.low, limits.high))
+        return _Scope(atoms, Matrix(part[rows]), low, high)
+
+    def _furthest(self, demands: Demands, which: Ints, scope: _Scope) -> Deviation:
+        """The deviation that goes furthest towards all of some demands."""
+        atoms, unit = scope.atoms, np.abs(demands.shift[which]).max()
+        self.work += max(atoms.size, _FEW_ATOMS) ** 2
+        progress = scaled(unit / demands.shift[which], Matrix(demands.sums[which][:, atoms]))
+        matrix = _with_progress(scope.rows, progress)
         some, many = np.ones(which.size), np.full(which.size, np.inf)
         x = _solve(
             np.append(np.zeros(atoms.size), -some),
-            (matrix, np.append(low, 0 * some), np.append(high, many)),
+            (matrix, np.append(scope.low / unit, 0 * some), np.append(scope.high / unit, many)),
             (np.append(-self._room(atoms, unit), -many), np.append(atoms + np.inf, some)),
         )
-        return limits.deviation(atoms, x[: atoms.size], unit)
+        return self._limits.deviation(atoms, x[: atoms.size], unit)
 
     def _room(self, atoms: Ints, unit: float) -> Floats:
         return np.minimum(self._limits.atom_room[atoms] / unit, SPAN)
+
+
+def _with_progress(rows: Matrix, progress: Matrix) -> sparse.csc_array:
+    """The matrix [[rows, 0], [progress, -I]], several times faster than by ``block_array``."""
+    both = sparse.vstack([rows, progress], format="csr").tocsc()
+    first, more = rows.indptr.size - 1, np.arange(progress.indptr.size - 1)
+    data = np.append(both.data, -np.ones(more.size))
+    row = np.append(both.indices, first + more)
+    starts = np.append(both.indptr, both.nnz + 1 + more)
+    shape = first + more.size, columns_of(rows) + more.size
+    return sparse.csc_array((data, row, starts), shape=shape)
 
 
 def _solve(cost: Floats, constraint: tuple, bounds: tuple, *, presolve: bool = True) -> Floats:

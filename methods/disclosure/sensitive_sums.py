@@ -13,7 +13,7 @@ class SensitiveSums:
 
     def __init__(self, variables: Variables, sensitive: Mask) -> None:
         self._variables, self._contributions = variables, variables.contributions
-        self._seen: set[bytes] = set()
+        self._seen: frozenset[bytes] = frozenset()
         self.demands = Demands(Matrix((0, variables.atoms)), np.zeros(0))
         self._add(Matrix(variables.cells[np.flatnonzero(sensitive)]))
 
@@ -30,7 +30,7 @@ class SensitiveSums:
         atoms = np.split(sums.indices.astype(np.int64), sums.indptr[1:-1]) if sums.nnz else []
         rows = {own.tobytes(): row for row, own in enumerate(atoms)}
         if new := [row for key, row in rows.items() if key not in self._seen]:
-            self._seen.update(rows)
+            self._seen = self._seen.union(rows)
             found = self._contributions.assess(sums := Matrix(sums[new]))
             shift = np.column_stack([found.above, -found.below]) * found.sensitive[:, np.newaxis]
             row, _ = at = np.nonzero(shift)

@@ -1,6 +1,7 @@
 """Secondary suppression: further cells withheld, until no sensitive sum is closely bounded."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -61,7 +62,8 @@ class Suppression:
         return sum(not self.programmes.audit(demands, one, hidden) for one in left)
 
     def sensitive_sums(self) -> SensitiveSums:
-        return SensitiveSums(self._variables, self.cells.sensitive)
+        """The sensitive cells, to which the caller may add."""
+        return copy(self._sensitive_cells)
 
     def cheapest(self, demands: Demands, k: int, price: Floats) -> Deviation:
         """The cheapest deviation near demand k that meets it, or anywhere if that one is dear."""
@@ -95,6 +97,10 @@ class Suppression:
         from .programmes import Programmes
 
         return Programmes(Limits(self._variables, self._contributions.value, self.cells.room))
+
+    @cached_property
+    def _sensitive_cells(self) -> SensitiveSums:
+        return SensitiveSums(self._variables, self.cells.sensitive)
 
     @cached_property
     def _cells_of_atoms(self) -> Matrix:
