@@ -54,3 +54,28 @@ def test_linked_items_are_each_regressed_on_their_own_donors():
         for cell in (cells.code == 0, cells.code == 1):
             slopes = np.linalg.lstsq(terms[donor & cell], y[donor & cell])[0]
             np.testing.assert_allclose(fitted[cell], terms[cell] @ slopes)
+
+
+def test_an_imputation_gives_the_same_after_its_memory_is_freed():
+    imputation = in_one_cell(np.array([3, 3, 8, 45, np.nan]), np.array([1, 2, 3, 30, 4.0]))
+    variance, values = variance_in_a_census(imputation), imputation.values
+    imputation.free_memory()
+    assert imputation.values is not values
+    np.testing.assert_array_equal(imputation.values, values)
+    assert variance_in_a_census(imputation) == variance
+
+
+@pytest.mark.parametrize(
+    ("x", "sizes"),
+    [
+        (np.arange(61), [21, 20, 20]),
+        (np.repeat([1, 2, 3], [30, 20, 10]), [30, 20, 10]),
+        (np.repeat([1, 2], [25, 35]), [25, 35]),
+        (np.ones(60), [60]),
+    ],
+)
+def test_bands_share_out_the_donors_and_keep_equal_values_together(x, sizes):
+    gaps = np.array([-1, 100, np.nan])
+    bands = in_one_cell(np.append(np.ones(x.size), np.nan * gaps), np.append(x, gaps)).bands
+    last = len(sizes) - 1
+    assert bands.code.tolist() == [*np.repeat(range(len(sizes)), sizes), 0, last, last]
