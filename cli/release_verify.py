@@ -48,15 +48,22 @@ def verify(
     round: Annotated[
         str | None, typer.Option(metavar="LABEL", help="Replay only this round.")
     ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="By default as many as cores and memory allow."),
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Replay on this Dask scheduler's workers.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Check every hash, then work out every stage again from the warehouse alone."""
     from ..stages.core.replay import TOLERANCE
-    from ..warehouse import verification
+    from ..tasks import verification
 
     path, name = audited(survey)
     with progress():
-        verdict = verification.verify(path, name, round, head)
+        verdict = verification.verify(path, name, round, head, workers=workers, dask=dask)
     if json:
         print_json({"verified": not verdict.faults} | asdict(verdict))
     elif verdict.faults:

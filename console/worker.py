@@ -15,8 +15,8 @@ from ..errors import UncollectedError, explained
 from ..flows import plain_flows
 from ..schemas.survey.file import SurveyFile
 from ..tasks.uploads import remove_unread
+from ..tasks.verification import verify
 from ..warehouse.runs import acting_for
-from ..warehouse.verification import verify
 from .jobs import Order
 
 _log = logging.getLogger("samplewright")

@@ -1,20 +1,25 @@
 """Work that can be cut into chunks, whose results do not depend on where they run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+# It gives the chunks' results in their order, each as soon as it is there.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 _CHUNKS = 16
 
 
-def one_by_one(work: Callable[[Any], Any], chunks: Sequence[Any]) -> list[Any]:
-    return [work(chunk) for chunk in chunks]
+def one_by_one(work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterable[Any]:
+    return (work(chunk) for chunk in chunks)
+
+
+def chunked(items: Sequence[T], most: int) -> list[Sequence[T]]:
+    """The items in their order, in at ``most`` so many chunks."""
+    step = -(-len(items) // most) or 1
+    return [items[start : start + step] for start in range(0, len(items), step)]
 
 
 def in_chunks(mapper: Mapper, work: Callable[[Sequence[T]], Any], items: Sequence[T]) -> list[Any]:
     """``work`` gives a result for each item of a chunk. These are all of them, in order."""
-    step = -(-len(items) // _CHUNKS)
-    chunks = [items[start : start + step] for start in range(0, len(items), step)]
-    return [result for results in mapper(work, chunks) for result in results]
+    return [result for results in mapper(work, chunked(items, _CHUNKS)) for result in results]

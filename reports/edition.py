@@ -16,7 +16,7 @@ from ..stages.core.stage import Json, Stage, ancestry
 from ..stages.disclosure.withheld import Withheld
 from ..stages.estimation.definition import defined_estimates
 from ..stages.estimation.estimation_context import Key
-from ..warehouse.releases import numbered, releases_of
+from ..warehouse.releases import numbered
 from ..warehouse.run_records import find_run
 from ..warehouse.stage_store import WarehouseStore
 from .domains import Domains, codes_in
@@ -48,8 +48,8 @@ class Edition:
     def of(
         cls, stages: WarehouseStore, label: str, *, public: bool, revision: int | None = None
     ) -> "Edition":
-        releases = releases_of(stages.path, stages.survey, label)
         stages.refresh()
+        releases = stages.release_records(label)
         if revision is not None:
             edition = cls._released(stages, public, releases, numbered(releases, label, revision))
         else:
@@ -226,7 +226,7 @@ class Edition:
 
     def other_round(self, label: str, estimates: Stage | None = None) -> "Edition | None":
         """Its latest release, or that of these estimates. The public gets nothing unreleased."""
-        releases = releases_of(self.stages.path, self.stages.survey, label)
+        releases = self.stages.release_records(label)
         until = self.release["run_id"] if self.release else float("inf")
         own = [
             r

@@ -1,4 +1,4 @@
-"""Work shared out over Dask. Workers get arrays and give arrays: only the flow's process writes."""
+"""Work shared out over Dask. No worker writes to the warehouse."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,19 @@ def mapper(section: Compute) -> Iterator[Mapper]:
             with _as_tasks(client.scheduler.address) as mapped:
                 yield mapped
         else:
-            yield lambda work, chunks: client.gather(client.map(work, chunks, pure=False))
+            yield partial(_mapped, client)
+
+
+def _mapped(client: Any, work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
+    """Dask gives the chunks of a worker that dies to the others."""
+    from distributed import KilledWorker
+
+    try:
+        yield from (future.result() for future in client.map(work, chunks, pure=False))
+    except KilledWorker:
+        raise InputError(
+            "Several Dask workers died on the same work, perhaps for lack of memory."
+        ) from None
 
 
 @contextmanager
@@ -33,7 +45,7 @@ def _client(section: Compute) -> Iterator[Any]:
         from distributed import Client, LocalCluster
     except ImportError:
         raise InputError(
-            "compute.dask needs Dask, which is not installed.",
+            "Dask is asked for, and is not installed.",
             hint="pip install 'samplewright[dask]'",
         ) from None
     if section.dask != "local":

@@ -19,9 +19,10 @@ from ..warehouse import purging
 from ..warehouse.connection import reading
 from ..warehouse.engine import RESTORE
 from ..warehouse.purges import purges
+from ..warehouse.round_replay import replay_fault
 from ..warehouse.run_records import list_runs
 from ..warehouse.stage_store import WarehouseStore
-from ..warehouse.verification import check_hashes, replay_fault
+from ..warehouse.verification import check_hashes
 from .run import run_facts
 
 _log = logging.getLogger(__name__)

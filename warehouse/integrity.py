@@ -10,7 +10,7 @@ from ..formats.reading import InputFile
 from ..stages.core.hashing import table_hash
 from .archive import load_file
 from .connection import reading, rows
-from .contents import load_content
+from .contents import Content, load_contents
 from .purges import purged_files
 from .views import stage_tables
 
@@ -53,27 +53,24 @@ def altered_contents(path: Path) -> tuple[dict[int, str], list[str]]:
                         f"The table {name!r} has {shape['row_count']:,} row(s) that "
                         "belong to no stage."
                     )
-    faults = {
-        c["content_id"]: _fault(path, c, shapes.get((c["name"], c["content_id"]))) for c in contents
-    }
-    return {content_id: fault for content_id, fault in faults.items() if fault}, strays
+    faults = {}
+    for content, table in load_contents(path, contents):
+        if fault := _fault(content, table, shapes.get((content["name"], content["content_id"]))):
+            faults[content["content_id"]] = fault
+    return faults, strays
 
 
-def _fault(path: Path, content: dict[str, Any], shape: dict[str, Any] | None) -> str | None:
+def _fault(content: Content, table: pa.Table, shape: dict[str, Any] | None) -> str | None:
     count, subject = content["row_count"], f"its table {content['name']!r}"
     if (found := shape["row_count"] if shape else 0) != count:
         return f"{subject} has {found:,} rows, and had {count:,} when it was stored"
-    with reading(path) as connection:
-        table = load_content(connection, content)
     regular = shape is None or (
         (shape["low"], shape["high"], shape["places"]) == (0, count - 1, count)
         and shape["width"] <= len(content["cell_columns"])
     )
-    return (
-        None
-        if regular and table_hash(table) == content["sha256"]
-        else f"{subject} does not match its hash"
-    )
+    if regular and table_hash(table) == content["sha256"]:
+        return None
+    return f"{subject} does not match its hash"
 
 
 def archive_faults(path: Path) -> Iterator[str]:

@@ -119,7 +119,8 @@ def describe_stage(
 ) -> dict[str, Any]:
     record = stages.record(stage)
     facts = ("stage_id", "kind", "round", "run_id", "inputs", "summary", "warnings")
-    return {key: record[key] for key in (*facts, "started_at", "ended_at", "is_current")} | {
+    return {key: record[key] for key in (*facts, "started_at", "ended_at")} | {
+        "is_current": stages.is_current(stage),
         "settings": stage.stored_settings,
         "details": stage.stored_details,
         "files": files,

@@ -4,6 +4,7 @@ The system lets go of a file lock however its process ends, so a crash blocks no
 leaves a mark, which tells a run that died from one whose end was deleted from the warehouse.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -28,6 +29,13 @@ def locked(warehouse: Path, name: str, seconds: float = 0) -> Iterator[bool]:
         yield True
     finally:
         lock.release()
+
+
+def give_way_to_writer(warehouse: Path, seconds: float) -> None:
+    """Wait for a writer's turn to end. Readers side by side could keep it out for good."""
+    if os.access(_mark(warehouse, "writer.lock"), os.W_OK):
+        with suppress(WarehouseWriteError), locked(warehouse, "writer", seconds):
+            pass
 
 
 def hold(warehouse: Path, run: int | str) -> None:

@@ -13,6 +13,19 @@ from .purges import refuse_if_purged
 from .runs import add_run
 
 _RELEASES = "FROM main.releases WHERE survey = ? AND round = ? ORDER BY revision"
+# A release that had no publication, as in format 1, takes the first that its estimates got.
+_WITH_STAGES = """
+WITH covered AS (
+    SELECT r.run_id, max(s.stage_id) FILTER (kind = 'changes' AND step > 0) AS changes_id,
+        max(inputs[2]) FILTER (kind = 'changes' AND step > 0) AS base_id,
+        arg_min(s.stage_id, (step IS NULL, s.stage_id)) FILTER (kind = 'publication')
+            AS publication_id
+    FROM store.releases r LEFT JOIN store.stages s ON inputs[1] = r.stage_id
+    LEFT JOIN store.run_stages own ON own.run_id = r.run_id AND own.stage_id = s.stage_id
+    GROUP BY r.run_id
+)
+FROM main.releases JOIN covered USING (run_id) WHERE survey = ? ORDER BY run_id
+"""
 _CAUTIONS = (
     "SELECT (details::JSON -> 'cautions')::VARCHAR[] AS cautions FROM store.stages "
     "WHERE stage_id = ?"
@@ -82,13 +95,15 @@ def version_of(state: dict[str, Any]) -> str:
     return "-".join(str(state[key]) for key in ("estimates_id", "changes_id", "publication_id"))
 
 
+def survey_releases(connection: DuckDBPyConnection, survey: str) -> list[dict[str, Any]]:
+    """The releases in their order, each with the ids of its changes, base and publication."""
+    return rows(connection, _WITH_STAGES, survey)
+
+
 def releases_of(path: Path, survey: str, round_label: str) -> list[dict[str, Any]]:
-    """A round's releases in their order, each with the ids of its changes and its publication."""
+    """A round's ``survey_releases``."""
     with reading(path) as connection:
-        return [
-            row | _covered(connection, row)
-            for row in rows(connection, _RELEASES, survey, round_label)
-        ]
+        return [row for row in survey_releases(connection, survey) if row["round"] == round_label]
 
 
 def run_of_revision(path: Path, survey: str, round_label: str, revision: int) -> int:
@@ -112,7 +127,8 @@ def _is_released(
     connection: DuckDBPyConnection, last: dict[str, Any], state: dict[str, Any], reasoned: bool
 ) -> bool:
     """Changes against a revised base round make a new revision only if a reason is given."""
-    covered = _covered(connection, last)
+    releases = survey_releases(connection, last["survey"])
+    covered = next(row for row in releases if row["run_id"] == last["run_id"])
     query = "SELECT inputs[2] AS base_id FROM store.stages WHERE stage_id = ?"
     rebased = any(
         row["base_id"] != covered["base_id"] for row in rows(connection, query, state["changes_id"])
@@ -122,17 +138,3 @@ def _is_released(
         state["publication_id"],
     )
     return same and not (rebased and reasoned)
-
-
-def _covered(connection: DuckDBPyConnection, release: dict[str, Any]) -> dict[str, Any]:
-    """A release that had no publication, as in format 1, takes the first that its estimates got."""
-    return rows(
-        connection,
-        "SELECT max(stage_id) FILTER (kind = 'changes' AND own) AS changes_id, "
-        "max(inputs[2]) FILTER (kind = 'changes' AND own) AS base_id, "
-        "arg_min(stage_id, (NOT own, stage_id)) FILTER (kind = 'publication') AS publication_id "
-        "FROM (SELECT *, stage_id IN (SELECT stage_id FROM store.run_stages WHERE run_id = ?) "
-        "AS own FROM store.stages WHERE inputs[1] = ?)",
-        release["run_id"],
-        release["stage_id"],
-    )[0]

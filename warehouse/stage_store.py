@@ -1,6 +1,8 @@
 """Stages, appended to the warehouse and read back with their lineage."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,36 +11,59 @@ from duckdb import DuckDBPyConnection
 
 from ..errors import DamagedError, InputError, PurgedError
 from ..formats.reading import InputFile
-from ..stages.core.hashing import table_hash, to_json
+from ..stages.core.catalogue import Entry
+from ..stages.core.hashing import table_hash
 from ..stages.core.stage import Stage
 from ..stages.core.store import Draft, OnConflict, Release, Store
 from ..stages.pipeline import KINDS
-from .archive import is_archived, load_file, pack, store_file
-from .connection import insert, next_number, now, reading, rows, writing
-from .contents import load_content, store_content
+from .archive import is_archived, load_file, pack
+from .connection import reading, rows, writing
+from .contents import is_small, load_content, load_contents
 from .engine import RESTORE
 from .purges import purged_contents
-from .releases import releases_of
+from .releases import survey_releases
+from .stage_records import add_stage, add_step, counts, stage_records
 
 
 class WarehouseStore(Store):
-    """The stages of one survey. A table is read once, since it can never change."""
+    """The stages of one survey. A record or a table is read once, since it can never change."""
 
     def __init__(self, path: Path, survey: str, *, checked: bool = True) -> None:
         """Unless ``checked``, an altered table is handed over, so that it can be looked at."""
-        self.path, self.survey, self._checked = path, survey, checked
+        super().__init__(survey)
+        self.path, self._checked = path, checked
         self._records: dict[int, dict[str, Any]] = {}
+        self._releases: dict[str, list[dict[str, Any]]] = {}
+        self._last_stage = self._release_count = 0
         self._stages: dict[int, Stage] = {}
         self._tables: dict[int, pa.Table] = {}
         self.refresh()
 
     def refresh(self) -> None:
+        """Take in what others have stored and released since the store last wrote."""
         with reading(self.path) as connection:
-            self._read_records(connection)
+            self._catch_up(connection)
+
+    def read_small_tables(self, stages: Iterable[Stage]) -> None:
+        """Read now those that will be asked for, since opening the file costs more than they do."""
+        contents = (own for stage in stages for own in self.record(stage)["contents"].values())
+        small = {own["content_id"]: own for own in contents if is_small(own)}
+        for content, table in load_contents(self.path, small.values()):
+            # Whatever is wrong with one is told when it is asked for.
+            if table_hash(table) == content["sha256"]:
+                self._tables.setdefault(content["content_id"], table)
+
+    def forget_tables(self) -> None:
+        """Free the memory of the tables, and of all that was worked out from them."""
+        self._stages, self._tables = {}, {}
 
     def record(self, stage: Stage) -> dict[str, Any]:
-        """A stage's row of the view ``stages``, with the ``contents`` of its tables."""
+        """A stage's row of ``store.stages``, with the ``contents`` of its tables."""
         return self._records[stage.id]
+
+    def release_records(self, round_label: str) -> list[dict[str, Any]]:
+        """A round's rows of ``survey_releases``."""
+        return self._releases.get(round_label, [])
 
     def contents_read(self) -> set[int]:
         """The content ids of the tables that have been asked for so far."""
@@ -55,27 +80,21 @@ class WarehouseStore(Store):
                 self._stages[waiting.pop()] = self._stage(record)
         return self._stages[stage_id]
 
-    def all(self, round_label: str | None = None, kind: str | None = None) -> list[Stage]:
-        return [
-            self.get(stage_id)
-            for stage_id, record in self._records.items()
-            if round_label in (None, record["round"]) and kind in (None, record["kind"])
-        ]
-
-    def is_current(self, stage: Stage) -> bool:
-        return self.record(stage)["is_current"]
-
     def append(self, draft: Draft, on_conflict: OnConflict) -> Stage:
         """All is stored in one transaction, inside which ``on_conflict`` is called."""
         draft.job.declaration.check(draft.result.tables)
         hashes, file = draft.result.hashes, draft.job.source
         packed = file and pack(file)
         with writing(self.path) as connection:
-            self._read_records(connection)
+            self._catch_up(connection)
             current = self._in_place_of(draft, on_conflict)
-            stage_id = current.id if current else self._insert(connection, draft)
-            _add_step(connection, draft.run_id, stage_id, file, packed)
-            self._read_records(connection)
+            stage_id = current.id if current else self._last_stage + 1
+            if not current:
+                add_stage(connection, self.survey, stage_id, draft)
+            add_step(connection, draft.run_id, stage_id, file, packed)
+            added = stage_records(connection, self.survey, self._last_stage)
+        # Only what was committed may be remembered.
+        self._take_in(added, max(stage_id, self._last_stage))
         for name, content in self._records[stage_id]["contents"].items():
             if content["sha256"] == hashes[name]:
                 self._tables[content["content_id"]] = draft.result.tables[name]
@@ -84,7 +103,8 @@ class WarehouseStore(Store):
     def reuse(self, run_id: int, stage: Stage, file: InputFile | None) -> None:
         packed = pack(file) if file and not is_archived(self.path, file) else None
         with writing(self.path) as connection:
-            _add_step(connection, run_id, stage.id, file, packed)
+            self._catch_up(connection)
+            add_step(connection, run_id, stage.id, file, packed)
 
     def file_of(self, stage: Stage) -> InputFile:
         query = "FROM store.run_stages WHERE stage_id = ? AND run_id = ? ORDER BY step"
@@ -93,8 +113,6 @@ class WarehouseStore(Store):
         return load_file(self.path, step["sha256"], step["file"])
 
     def releases(self, round_label: str) -> list[Release]:
-        found = releases_of(self.path, self.survey, round_label)
-        self.refresh()
         return [
             Release(
                 row["revision"],
@@ -102,7 +120,7 @@ class WarehouseStore(Store):
                 row["publication_id"] and self.get(row["publication_id"]),
                 row["changes_id"] and self.get(row["changes_id"]),
             )
-            for row in found
+            for row in self.release_records(round_label)
         ]
 
     def of_survey(self, name: str) -> Store:
@@ -147,55 +165,20 @@ class WarehouseStore(Store):
             self._tables[content_id] = table
         return self._tables[content_id]
 
-    def _read_records(self, connection: DuckDBPyConnection) -> None:
-        query = "SELECT * FROM main.stages WHERE survey = ? ORDER BY stage_id"
-        records = {
-            r["stage_id"]: r | {"contents": {}} for r in rows(connection, query, self.survey)
-        }
-        query = (
-            "SELECT stage_id, c.* FROM store.stage_tables JOIN store.contents c USING (content_id) "
-            "SEMI JOIN (FROM store.stages WHERE survey = ?) USING (stage_id)"
-        )
-        for content in rows(connection, query, self.survey):
-            records[content["stage_id"]]["contents"][content["name"]] = content
-        self._records = records
+    def _catch_up(self, connection: DuckDBPyConnection) -> None:
+        last_stage, release_count = counts(connection)
+        if last_stage == self._last_stage and release_count == self._release_count:
+            return
+        self._take_in(stage_records(connection, self.survey, self._last_stage), last_stage)
+        releases = defaultdict(list)
+        for release in survey_releases(connection, self.survey):
+            releases[release["round"]].append(release)
+            self._catalogue.release(release["round"], release["stage_id"])
+        self._releases, self._release_count = releases, release_count
 
-    def _insert(self, connection: DuckDBPyConnection, draft: Draft) -> int:
-        stage, result = draft.job.stage(draft.result), draft.result
-        stage_id = next_number(connection, "stages", "stage_id")
-        ids = {"run_id": draft.run_id, "stage_id": stage_id}
-        for name, table in result.tables.items():
-            content_id = store_content(connection, draft.run_id, name, table, result.hashes[name])
-            insert(connection, "stage_tables", **ids, name=name, content_id=content_id)
-        insert(
-            connection,
-            "stages",
-            **ids,
-            survey=self.survey,
-            round=draft.round,
-            kind=stage.kind,
-            key=draft.key,
-            inputs=[source.id for source in stage.inputs],
-            settings=to_json(stage.stored_settings),
-            summary=stage.summary,
-            details=to_json(stage.stored_details),
-            warnings=list(stage.warnings),
-            started_at=draft.job.started_at.replace(tzinfo=None),
-            ended_at=now(),
-        )
-        return stage_id
-
-
-def _add_step(
-    connection: DuckDBPyConnection,
-    run_id: int,
-    stage_id: int,
-    file: InputFile | None,
-    packed: pa.Table | None,
-) -> None:
-    query = "SELECT count(*) + 1 AS step FROM store.run_stages WHERE run_id = ?"
-    step = rows(connection, query, run_id)[0]["step"]
-    facts = {"file": file.name, "sha256": file.sha256, "bytes": len(file.data)} if file else {}
-    insert(connection, "run_stages", run_id=run_id, step=step, stage_id=stage_id, **facts)
-    if packed is not None:
-        store_file(connection, packed)
+    def _take_in(self, records: list[dict[str, Any]], last_stage: int) -> None:
+        for record in records:
+            self._records[record["stage_id"]] = record
+            keys = ("stage_id", "round", "kind", "inputs", "file_sha256")
+            self._catalogue.add(Entry(*(record[key] for key in keys)))
+        self._last_stage = last_stage

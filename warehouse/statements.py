@@ -1,5 +1,6 @@
 """The small statements that every part of the warehouse needs, and its clock."""
 
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,8 +18,18 @@ def rows(connection: DuckDBPyConnection, query: str, *values: object) -> list[di
 
 
 def insert(connection: DuckDBPyConnection, table: str, **values: object) -> None:
-    names, places = ", ".join(values), ", ".join("?" * len(values))
-    connection.execute(f"INSERT INTO store.{table} ({names}) VALUES ({places})", [*values.values()])
+    insert_rows(connection, table, [values])
+
+
+def insert_rows(
+    connection: DuckDBPyConnection, table: str, added: Sequence[Mapping[str, object]]
+) -> None:
+    """Some rows with the same columns, in one statement."""
+    if added:
+        places = ", ".join([f"({', '.join('?' * len(added[0]))})"] * len(added))
+        values = [row[name] for row in added for name in added[0]]
+        query = f"INSERT INTO store.{table} ({', '.join(added[0])}) VALUES {places}"
+        connection.execute(query, values)
 
 
 def next_number(connection: DuckDBPyConnection, table: str, column: str) -> int:

@@ -10,6 +10,8 @@ import pyarrow as pa
 
 from ...formats.arrow import pc, text_bytes, to_numpy
 
+_WORTH_THREADS = 1_000_000
+
 
 def to_json(value: Any) -> str:
     return json.dumps(value, sort_keys=True, ensure_ascii=False, allow_nan=False, default=str)
@@ -22,7 +24,7 @@ def hash_of(*values: Any) -> str:
 def table_hash(table: pa.Table) -> str:
     """The hash of the columns' names and hashes. How Arrow holds the rows plays no part."""
     with ThreadPoolExecutor(4) as pool:
-        hashes = pool.map(_column_hash, table.columns)
+        hashes = (pool.map if table.nbytes > _WORTH_THREADS else map)(_column_hash, table.columns)
         return hash_of(table.num_rows, dict(zip(table.column_names, hashes, strict=True)))
 
 

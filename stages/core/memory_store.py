@@ -4,7 +4,8 @@ import copy
 from itertools import count
 
 from ...formats.reading import InputFile
-from .stage import Stage, ancestry
+from .catalogue import Entry
+from .stage import Stage
 from .store import Draft, OnConflict, Release, Store
 
 
@@ -15,25 +16,18 @@ class MemoryStore(Store):
     """
 
     def __init__(self, survey: str, *, checked: bool = True) -> None:
-        self.survey, self._checked = survey, checked
-        self.run_ids = count(1)
-        self._files: dict[Stage, InputFile | None] = {}
+        super().__init__(survey)
+        self._checked, self.run_ids = checked, count(1)
+        self._held: list[tuple[Stage, InputFile | None]] = []
 
     def copy(self) -> "MemoryStore":
         """The same stages, in a store that goes its own way from here."""
         other = copy.copy(self)
-        other._files = dict(self._files)
+        other._held, other._catalogue = list(self._held), self._catalogue.copy()
         return other
 
-    def all(self, round_label: str | None = None, kind: str | None = None) -> list[Stage]:
-        return [s for s in self._files if round_label in (None, s.round) and kind in (None, s.kind)]
-
-    def is_current(self, stage: Stage) -> bool:
-        """The rule is that of the warehouse's view ``stages``."""
-        alike = self.all(stage.round, stage.kind)
-        if stage.declaration.several:
-            alike = [s for s in alike if self.file_of(s).sha256 == self.file_of(stage).sha256]
-        return stage is next(filter(self._can_be_current, reversed(alike)), None)
+    def get(self, stage_id: int) -> Stage:
+        return self._held[stage_id - 1][0]
 
     def append(self, draft: Draft, on_conflict: OnConflict) -> Stage:
         if self._checked:
@@ -41,15 +35,18 @@ class MemoryStore(Store):
         if stage := self._in_place_of(draft, on_conflict):
             return stage
         identity = {"key": draft.key, "round": draft.round, "run_id": draft.run_id}
-        stage = draft.job.stage(draft.result, id=len(self._files) + 1, **identity)
-        self._files[stage] = draft.job.source
+        stage = draft.job.stage(draft.result, id=len(self._held) + 1, **identity)
+        self._held.append((stage, draft.job.source))
+        file = draft.job.file.sha256 if stage.declaration.several else None
+        inputs = [source.id for source in stage.inputs if self._holds(source)]
+        self._catalogue.add(Entry(stage.id, stage.round, stage.kind, inputs, file))
         return stage
 
     def reuse(self, run_id: int, stage: Stage, file: InputFile | None) -> None:
         """Runs leave no record here."""
 
     def file_of(self, stage: Stage) -> InputFile:
-        file = self._files[stage]
+        file = self._held[stage.id - 1][1]
         assert file is not None
         return file
 
@@ -59,25 +56,6 @@ class MemoryStore(Store):
     def of_survey(self, name: str) -> Store:
         return MemoryStore(name)
 
-    def _can_be_current(self, stage: Stage) -> bool:
-        sample = self._latest(stage.round, "sample")
-        if stage.declaration.command == "draw":
-            return (
-                sample is None
-                or stage is sample
-                or (stage in sample.inputs and stage.kind != "sample")
-            )
-        if not stage.inputs:
-            return True
-        if sample and stage.upstream("sample") is not sample:
-            return False
-        read = [stage, *stage.parents(), *stage.inputs]
-        if any(s.kind == "estimates" and s is not self._latest(s.round, s.kind) for s in read):
-            return False
-        estimates = self._latest(stage.round, "estimates")
-        if estimates is None or stage.id >= estimates.id:
-            return True
-        return any((s.round, s.kind) == (stage.round, stage.kind) for s in ancestry([estimates]))
-
-    def _latest(self, round_label: str, kind: str) -> Stage | None:
-        return next(reversed(self.all(round_label, kind)), None)
+    def _holds(self, stage: Stage) -> bool:
+        """An input may be an earlier round's, from the warehouse."""
+        return 0 < stage.id <= len(self._held) and self.get(stage.id) is stage

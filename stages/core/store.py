@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...formats.reading import InputFile
+from .catalogue import Catalogue
 from .job import Job
 from .stage import Result, Stage
 
@@ -37,15 +38,12 @@ class Release:
 class Store(ABC):
     """The stages of one survey. They are only ever added."""
 
-    survey: str
+    def __init__(self, survey: str) -> None:
+        self.survey, self._catalogue = survey, Catalogue()
 
     @abstractmethod
-    def all(self, round_label: str | None = None, kind: str | None = None) -> list[Stage]:
-        """The stages of a round and a kind, or of any, oldest first."""
-
-    @abstractmethod
-    def is_current(self, stage: Stage) -> bool:
-        """Whether no later stage has taken the place of this one."""
+    def get(self, stage_id: int) -> Stage:
+        """The stage of this id."""
 
     @abstractmethod
     def append(self, draft: Draft, on_conflict: OnConflict) -> Stage:
@@ -67,6 +65,14 @@ class Store(ABC):
     def of_survey(self, name: str) -> "Store":
         """Another survey's stages in the same place."""
 
+    def all(self, round_label: str | None = None, kind: str | None = None) -> list[Stage]:
+        """The stages of a round and a kind, or of any, oldest first."""
+        return [self.get(entry.id) for entry in self._catalogue.entries(round_label, kind)]
+
+    def is_current(self, stage: Stage) -> bool:
+        """Whether no later stage has taken the place of this one."""
+        return self._catalogue.is_current(stage.id)
+
     def all_current(self, round_label: str, kind: str) -> list[Stage]:
         return [stage for stage in self.all(round_label, kind) if self.is_current(stage)]
 
@@ -82,7 +88,7 @@ class Store(ABC):
 
     def rounds(self) -> list[str]:
         """The drawn rounds, in the order in which they were first drawn."""
-        return list(dict.fromkeys(stage.round for stage in self.all(kind="sample")))
+        return list(dict.fromkeys(entry.round for entry in self._catalogue.entries(kind="sample")))
 
     def _in_place_of(self, draft: Draft, on_conflict: OnConflict) -> Stage | None:
         """The stage that makes it needless to store a draft."""

@@ -1,14 +1,33 @@
 """Which stages are current and when estimates are stale, also among kinds of unknown names."""
 
+import random
 from datetime import datetime, timedelta
 
 import duckdb
 import pytest
 import shops
 
-from samplewright.warehouse.connection import insert, rows
+from samplewright.stages.core.catalogue import Catalogue, Entry
+from samplewright.warehouse.connection import insert, next_number, rows
 from samplewright.warehouse.progress import round_states
 from samplewright.warehouse.upgrade import migrate, present_format
+
+# The inputs that each kind may have. A base is any round's estimates.
+READS = {
+    "frame": [[]],
+    "listing": [[]],
+    "allocation": [["frame"]],
+    "sample": [["frame", "allocation"], ["frame", "allocation", "sample", "listing"]],
+    "batch": [[]],
+    "responses": [["sample", "batch"]],
+    "editing": [["responses"], ["responses", "base"]],
+    "totals": [["responses"]],
+    "weights": [["responses"], ["editing"], ["editing", "totals"]],
+    "estimates": [["weights"], ["weights", "base"]],
+    "changes": [["estimates", "base"]],
+    "publication": [["estimates"], ["estimates", "publication"]],
+    "charts": [["changes"], ["publication"]],
+}
 
 
 class History:
@@ -69,6 +88,43 @@ def history():
     with duckdb.connect() as connection:
         migrate(connection, 0, present_format())
         yield History(connection)
+
+
+def add_at_random(history, catalogue, rng):
+    """A stage on any earlier ones of the right kinds, as runs that overlap could leave it."""
+    label, kind = rng.choice("12"), rng.choice([*READS, *[*READS][4:] * 2])
+    found = [
+        catalogue.entries(*((rng.choice("12"), "estimates") if own == "base" else (label, own)))
+        for own in rng.choice(READS[kind])
+    ]
+    if all(found):
+        inputs = [rng.choice(own[-2:]).id for own in found]
+        file = rng.choice("ab") if kind == "batch" else None
+        stage_id = history.store(kind, *inputs, label=label)
+        history.connection.execute(
+            "UPDATE store.run_stages SET sha256 = ? WHERE stage_id = ?", [file, stage_id]
+        )
+        catalogue.add(Entry(stage_id, label, kind, inputs, file))
+    if rng.random() < 0.05 and (estimates := catalogue.entries(label, "estimates")):
+        released = rng.choice(estimates).id
+        revision = next_number(history.connection, "releases", "revision")
+        insert(history.connection, "releases", run_id=1, stage_id=released, revision=revision)
+        catalogue.release(label, released)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_the_stores_and_the_view_call_the_same_stages_current(history, seed):
+    rng, catalogue, seen = random.Random(seed), Catalogue(), set()
+    for row in rows(history.connection, "FROM store.stages ORDER BY stage_id"):
+        catalogue.add(Entry(row["stage_id"], row["round"], row["kind"], row["inputs"]))
+    for _ in range(40):
+        for _ in range(10):
+            add_at_random(history, catalogue, rng)
+        current = [own for own in catalogue.entries() if catalogue.is_current(own.id)]
+        assert {own.id for own in current} == history.current()
+        seen |= {own.kind for own in current}
+    assert {"estimates", "batch"} <= seen
 
 
 def test_whatever_rests_on_superseded_estimates_is_not_current(history):

@@ -1,0 +1,82 @@
+"""Work shared out over this machine's cores, in processes that end when their parent does."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..methods.chunks import Mapper, one_by_one
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Mapper]:
+    """So many workers. One worker is this process itself."""
+    if count <= 1:
+        yield one_by_one
+        return
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, _begin, (lifeline,))
+
+    def mapped(work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
+        try:
+            with _single_threaded():
+                futures = [pool.submit(work, chunk) for chunk in chunks]
+            yield from (future.result() for future in futures)
+        except BrokenProcessPool:
+            raise InputError(
+                "A worker process was ended from outside, perhaps for lack of memory.",
+                hint="Try again with fewer --workers.",
+            ) from None
+
+    # The lifeline is cut first, so that nothing waits for work that is no longer wanted.
+    with pool, lifeline, held:
+        yield mapped
+
+
+def affordable_workers(bytes_each: float) -> int:
+    """One for each core, as far as half of the memory allows."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return max(min(cores, int(_memory() / 2 / bytes_each)), 1)
+
+
+def _memory() -> int:
+    """The machine's or the container's, in bytes, or 0 if that is unknown."""
+    found = []
+    with suppress(AttributeError, ValueError, OSError):
+        found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            found.append(int(Path(name).read_text()))
+    return min(found, default=0)
+
+
+@contextmanager
+def _single_threaded() -> Iterator[None]:
+    """Workers that start now do not each take every core for their linear algebra."""
+    unset = [name for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS") if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    try:
+        yield
+    finally:
+        for name in unset:
+            del os.environ[name]
+
+
+def _begin(lifeline: Connection) -> None:
+    def end_with_parent() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
