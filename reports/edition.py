@@ -222,7 +222,10 @@ class Edition:
         run = find_run(self.stages.path, self.stages.survey, self.estimates.run_id)
         labels = sorted(labels) if run["settings"].get("schedule") else labels
         found = (self.other_round(label) for label in labels[: labels.index(self.round)][-most:])
-        return [edition for edition in found if edition]
+        editions = [edition for edition in found if edition]
+        shown = filter(None, (s for own in editions for s in (own.estimates, own.publication)))
+        self.stages.read_small_tables(shown, ["estimates", "suppression"])
+        return editions
 
     def other_round(self, label: str, estimates: Stage | None = None) -> "Edition | None":
         """Its latest release, or that of these estimates. The public gets nothing unreleased."""

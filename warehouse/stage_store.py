@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -44,10 +44,14 @@ class WarehouseStore(Store):
         with reading(self.path) as connection:
             self._catch_up(connection)
 
-    def read_small_tables(self, stages: Iterable[Stage]) -> None:
-        """Read now those that will be asked for, since opening the file costs more than they do."""
-        contents = (own for stage in stages for own in self.record(stage)["contents"].values())
-        small = {own["content_id"]: own for own in contents if is_small(own)}
+    def read_small_tables(self, stages: Iterable[Stage], names: Collection[str] = ()) -> None:
+        """Read at once those of these ``names``, or all. Each costs less than opening the file."""
+        small = {
+            content["content_id"]: content
+            for stage in stages
+            for name, content in self.record(stage)["contents"].items()
+            if name in (names or [name]) and is_small(content)
+        }
         for content, table in load_contents(self.path, small.values()):
             # Whatever is wrong with one is told when it is asked for.
             if table_hash(table) == content["sha256"]:
