@@ -1,6 +1,7 @@
 """Run the benchmarks: all, or those named. ``--write`` puts a whole run into docs/performance.md.
 
-A missed target is a result. The exit status is 1 only if our own work fails or an answer differs.
+The targets are printed, and left out of the page. A missed one is a result. The exit status is 1
+only if our own work fails or an answer differs.
 """
 
 import argparse
@@ -13,8 +14,8 @@ import textwrap
 from importlib import metadata
 from pathlib import Path
 
-from . import business, console, households, mathematics, pipeline, suppression
-from .comparison import HEADER
+from . import business, console, households, mathematics, pipeline, rounds, suppression
+from .comparison import header
 from .timing import process
 
 GROUPS = {
@@ -25,9 +26,12 @@ GROUPS = {
         mathematics.domains,
         mathematics.allocation,
         pipeline.whole_round,
+        pipeline.late_file,
         households.households,
         business.business,
         suppression.suppression,
+        rounds.years,
+        rounds.temporary_server,
         pipeline.prefect,
         pipeline.commands,
         console.console,
@@ -67,11 +71,11 @@ def main() -> int:
         script = f"import pathlib, {__package__}.data as d; d.write_shared(pathlib.Path('.'))"
         if failure := process([sys.executable, "-c", script], folder).failure:
             sys.exit(f"The simulated data could not be written: {failure}")
-        lines, notes, sound = [machine(folder), "", HEADER], [], True
-        print(*lines, sep="\n", flush=True)
+        lines, notes, sound = [machine(folder), "", header(targets=False)], [], True
+        print(*lines[:2], header(targets=True), sep="\n", flush=True)
         for comparison in (c for group in asked.groups or GROUPS for c in GROUPS[group](folder)):
-            lines.append(comparison.row())
-            print(lines[-1], flush=True)
+            lines.append(comparison.row(targets=False))
+            print(comparison.row(targets=True), flush=True)
             sound &= comparison.is_sound
             notes += ["", textwrap.fill(comparison.note, 100)] if comparison.note else []
     print(*notes, sep="\n")

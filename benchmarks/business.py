@@ -53,13 +53,13 @@ def business(folder: Path) -> Iterator[Comparison]:
     surveys = [place / name for name in ("faulty", "clean")]
     failed = next((own for own in (written, *(_round(s, 1) for s in surveys)) if own.failure), None)
     turns = (partial(_second_round, survey) for survey in surveys)
-    treated, plain = (failed, failed) if failed else in_turns(3, *turns)
+    treated, plain = (failed, failed) if failed else in_turns(5, *turns)
     yield Comparison(
         "What editing, imputation and outliers add to a round of 100,000 units and 50 items",
         replace(treated, seconds=treated.seconds - plain.seconds),
         "The same round with clean returns and none of those steps",
         plain,
-        least=1,
+        most=1,
     )
     shutil.rmtree(place)
 

@@ -6,7 +6,10 @@ import numpy as np
 
 from .timing import Timed
 
-HEADER = "| Work | Ours | Beside | Theirs | Ratio | Target | Met | Check |\n" + "| --- " * 8 + "|"
+
+def header(*, targets: bool) -> str:
+    names = ["Work", "Ours", "Beside", "Theirs", "Ratio", *["Target", "Met"] * targets, "Check"]
+    return f"| {' | '.join(names)} |\n" + "| --- " * len(names) + "|"
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Comparison:
     def is_sound(self) -> bool:
         return not (self.ours.failure or self.check.startswith("DIFFER"))
 
-    def row(self) -> str:
+    def row(self, *, targets: bool) -> str:
         ratio = target = met = ""
         if self.most or self.least:
             target = f"≤ {self.most:g}" if self.most else f"≥ {self.least:g} times faster"
@@ -39,7 +42,9 @@ class Comparison:
             target = f"{self.most_megabytes:,.0f} MB"
         if self.is_sound and not self.theirs.failure:
             slower = self.ours.seconds / self.theirs.seconds
-            ratio = f"{1 / slower:,.1f} times faster" if self.least else f"{slower:,.2f}"
+            ratio = (
+                f"{1 / slower:,.1f} times faster" if self.least and slower < 1 else f"{slower:,.2f}"
+            )
             quick = slower <= (self.most or (1 / self.least if self.least else np.inf))
             met = (
                 "yes" if quick and not self.ours.megabytes > self.most_megabytes else "**no**"
@@ -50,8 +55,7 @@ class Comparison:
             self.peer,
             _shown(self.theirs),
             ratio,
-            target,
-            met,
+            *(target, met) * targets,
             self.check,
         )
         return f"| {' | '.join(cell.replace('|', '/') for cell in cells)} |"

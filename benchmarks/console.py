@@ -6,42 +6,16 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
 from functools import partial
 from pathlib import Path
 
 import httpx
-import numpy as np
 
 from .comparison import Comparison
 from .timing import Timed, in_turns, process
 
 SURVEYS, ROUNDS = 20, 60
 _COMMAND = [sys.executable, "-m", "samplewright"]
-_SURVEY = """
-name = "s0"
-[schedule]
-period = "month"
-draw = "0 6 1 * *"
-collect = "0 5 * * *"
-estimate = "30 5 * * 1"
-settle_seconds = 0
-[frame]
-file = "frame.csv"
-id = "id"
-strata = ["region"]
-size = "staff"
-[allocation]
-n = 300
-[selection]
-seed = 1
-[responses]
-files = "field/{round}/*.csv"
-[[estimates]]
-name = "sales"
-variable = "sales"
-by = ["region"]
-"""
 # The records of the first survey once more, under another name and with other ids.
 _AGAIN = """
 INSERT INTO store.runs SELECT * REPLACE (run_id + {0} AS run_id, '{1}' AS survey)
@@ -67,7 +41,8 @@ def console(folder: Path) -> Iterator[Comparison]:
 
 
 def compared(place: Path) -> Iterator[Comparison]:
-    pages = {"The console's overview": "/", "A round's page": f"/surveys/s0/rounds/{_labels()[-1]}"}
+    last = max(path.name for path in (place / "apart" / "s0" / "field").iterdir())
+    pages = {"The console's overview": "/", "A round's page": f"/surveys/s0/rounds/{last}"}
     for layout, words in (("apart", "a warehouse each"), ("shared", "one warehouse")):
         status = partial(process, [*_COMMAND, "status", "s0"], place / layout)
         with _opened(place / layout) as client:
@@ -82,10 +57,12 @@ def write_office(place: Path) -> None:
     """One survey is run and released month by month. The others are copies of its records."""
     import duckdb
 
-    _run_rounds(first := place / "apart" / "s0")
+    from .monthly import SURVEY, run_rounds
+
+    run_rounds(first := place / "apart" / "s0", ROUNDS)
     shared = shutil.copytree(first, place / "shared" / "s0") / "warehouse.duckdb"
     for number in range(1, SURVEYS):
-        name, text = f"s{number}", _SURVEY.replace('"s0"', f'"s{number}"')
+        name, text = f"s{number}", SURVEY.replace('"s0"', f'"s{number}"')
         own = shutil.copytree(first, place / "apart" / name)
         (own / "survey.toml").write_text(text)
         with duckdb.connect(own / "warehouse.duckdb") as connection:
@@ -97,37 +74,6 @@ def write_office(place: Path) -> None:
             connection.execute(_AGAIN.format(10_000 * number, name))
             for table in ("stage_tables", "run_stages", "releases"):
                 connection.execute(_LINKS.format(10_000 * number, name, table))
-
-
-def _run_rounds(place: Path) -> None:
-    import pandas as pd
-
-    from ..flows import plain_flows
-    from ..schemas.survey.file import SurveyFile
-    from ..tasks.run import run_facts
-    from ..warehouse.releases import release
-
-    rng, ids = np.random.default_rng(20), pd.Index(10_000 + np.arange(3000), name="id")
-    staff = pd.Series(np.ceil(rng.lognormal(2, 1, ids.size)), ids)
-    place.mkdir(parents=True)
-    pd.DataFrame({"region": ids % 10, "staff": staff}, ids).to_csv(place / "frame.csv")
-    (place / "survey.toml").write_text(_SURVEY)
-    file = SurveyFile.load(place)
-    for label in _labels():
-        drawn = plain_flows.draw(place, label)
-        assert drawn is not None
-        answered = staff.loc[drawn.table("sample")["id"].astype(int)].sample(250, random_state=rng)
-        (field := place / "field" / label).mkdir(parents=True)
-        sales = (answered * rng.lognormal(3, 0.3, answered.size)).round().rename("sales")
-        sales.to_csv(field / "returns.csv")
-        plain_flows.run(place, label)
-        release(file.warehouse, None, **run_facts(file, label))
-    shutil.rmtree(place / "output")
-
-
-def _labels() -> list[str]:
-    now = 12 * date.today().year + date.today().month - 1
-    return [f"{k // 12}-{k % 12 + 1:02}" for k in range(now - ROUNDS + 1, now + 1)]
 
 
 @contextmanager

@@ -50,8 +50,10 @@ def write_shared(folder: Path) -> None:
     table[["domain", "y", "w"]].assign(**replicates).to_csv(folder / "replicated.csv", index=False)
 
 
-def write_round(folder: Path, rows: int, *, in_order: bool = False) -> None:
-    """A frame with 2,500 rows a stratum, and the returns of 80% of a sample of one in 50."""
+def write_round(
+    folder: Path, rows: int, *, in_order: bool = False, sampled: int | None = None
+) -> None:
+    """A frame, and the returns of 80% of a sample with 50 a stratum: by default one in 50."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -66,11 +68,12 @@ def write_round(folder: Path, rows: int, *, in_order: bool = False) -> None:
         csv.write_csv(pa.table(columns), folder / name, csv.WriteOptions(quoting_style="none"))
 
     folder.mkdir(exist_ok=True)
+    n = sampled or rows // 50
     rng, x = np.random.default_rng(3), np.maximum(sizes(rows).round(4), 1e-4)
     write(
         {
             "id": codes("U", np.arange(rows) if in_order else rng.permutation(rows), 8),
-            "stratum": codes("S", rng.integers(0, rows // 2500, rows), 4),
+            "stratum": codes("S", rng.integers(0, n // 50, rows), 4),
             "size": x,
             "industry": codes("I", rng.integers(0, 50, rows), 2),
             "district": codes("D", rng.integers(0, 500, rows), 3),
@@ -82,7 +85,7 @@ def write_round(folder: Path, rows: int, *, in_order: bool = False) -> None:
         f'[[estimates]]\nname = "y{k}"\nvariable = "y{k}"\nby = ["district"]\n'
         for k in range(VARIABLES)
     )
-    (folder / "survey.toml").write_text(_SURVEY.format(n=rows // 50) + "".join(asked))
+    (folder / "survey.toml").write_text(_SURVEY.format(n=n) + "".join(asked))
     draw(folder / "survey.toml")
     sample = csv.read_csv(folder / "output" / "register" / "1" / "field-list.csv")
     sample = sample.filter(rng.random(sample.num_rows) < 0.8)

@@ -1,6 +1,9 @@
 """A simulated monthly survey, whose frame changes and whose sample rotates."""
 
 import shutil
+import statistics
+import tempfile
+import time
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -10,6 +13,7 @@ import pandas as pd
 
 from ..flows import steps
 from ..schemas.survey.file import SurveyFile
+from ..stages.core.memory_store import MemoryStore
 from ..stages.core.run import Run
 from ..tasks.run import recorded, run_facts
 from ..warehouse.releases import release
@@ -42,6 +46,7 @@ variable = "sales"
 by = ["region"]
 """
 _UNITS, _BIRTHS, _RESPONDENTS = 3000, 10, 250
+_WARM_UPS = 2
 
 
 def labels(count: int) -> list[str]:
@@ -76,3 +81,20 @@ def _run_round(run: Run, staff: pd.Series, rng: np.random.Generator) -> None:
     sales = (answered * rng.lognormal(3, 0.3, answered.size)).round().rename("sales")
     sales.to_csv(field / "returns.csv")
     steps.go_on(run)
+
+
+def seconds_of_stages(place: Path, *, stored: bool) -> float:
+    """The median time of the round that ``place`` is ready for, without field list and report."""
+    label, seconds = max(path.name for path in (place / "field").iterdir()), []
+    for _ in range(_WARM_UPS + 7):
+        with tempfile.TemporaryDirectory(dir=place.parent) as folder:
+            file = SurveyFile.load(shutil.copytree(place, Path(folder) / "copy"))
+            start = time.perf_counter()
+            if stored:
+                with recorded("run", file, label, None) as run:
+                    steps.draw_and_go_on(replace(run, writes_files=False))
+            else:
+                store = MemoryStore(file.survey.name, checked=False)
+                steps.draw_and_go_on(Run.in_memory(file, label, store=store))
+            seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds[_WARM_UPS:])

@@ -62,15 +62,18 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
     )
     peer = "DuckDB's load of the CSV"
     stages = process([*_PYTHON, _STAGES], large).output.strip()
+    _load(large, _LOAD)
+    sizes = [(large / f"{name}.duckdb").stat().st_size / 1e6 for name in ("warehouse", "plain")]
     yield Comparison(
         "A whole round, 5,000,000 rows in random order",
         ours,
         peer,
         load,
         most=4,
-        most_megabytes=3000,
+        most_megabytes=1500,
         check=_checked(large),
-        note=f"Seconds by stage in the last such round, without its commit: {stages}.",
+        note=f"Seconds by stage in the last such round, without its commit: {stages}. Its "
+        f"warehouse has {sizes[0]:,.0f} MB, {sizes[0] / sizes[1]:.1f} times DuckDB's file.",
     )
     yield Comparison(
         "The same, with the rows in the order of their ids",
@@ -78,7 +81,7 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
         peer,
         load,
         most=4,
-        most_megabytes=3000,
+        most_megabytes=1500,
         check=_checked(ordered),
     )
     yield Comparison(
@@ -94,6 +97,29 @@ def whole_round(folder: Path) -> Iterator[Comparison]:
         most_megabytes=12 * small.megabytes,
         check=memory,
     )
+
+
+def late_file(folder: Path) -> Iterator[Comparison]:
+    """Two frames with as many strata, and samples of one size."""
+    places = [
+        _prepared(folder / f"late-{rows}", rows, False, sampled=100_000)
+        for rows in (5_000_000, 500_000)
+    ]
+    for place in places:
+        header, *lines = (place / "returns.csv").read_text().splitlines(keepends=True)
+        (place / "returns.csv").write_text("".join([header, *lines[1000:]]))
+        (place / "late.csv").write_text("".join([header, *lines[:1000]]))
+        _round(place)
+        process([*_COMMAND, "collect", ".", "late.csv", "--no-prefect"], place)
+        shutil.copy(place / "warehouse.duckdb", place / "collected.duckdb")
+
+    def estimate(place: Path) -> Timed:
+        shutil.copy(place / "collected.duckdb", place / "warehouse.duckdb")
+        return process([*_COMMAND, "estimate", ".", "--no-prefect"], place)
+
+    large, small = in_turns(3, *(partial(estimate, place) for place in places))
+    work = "`estimate` after a late file, 5,000,000 rows"
+    yield Comparison(work, large, "As large a sample from a tenth of the frame", small, most=1.3)
 
 
 def limits(folder: Path) -> Iterator[Comparison]:
@@ -165,11 +191,11 @@ def commands(folder: Path) -> Iterator[Comparison]:
         yield Comparison(f"`{words[0]}`", ours, "`import pandas, duckdb`", imports, most=1.5)
 
 
-def _prepared(place: Path, rows: int, in_order: bool) -> Path:
+def _prepared(place: Path, rows: int, in_order: bool, sampled: int | None = None) -> Path:
     """The files are made in another process, since a child's peak memory starts at its parent's."""
     script = (
         f"from pathlib import Path; from {__package__}.data import write_round; "
-        f"write_round(Path({str(place)!r}), {rows}, in_order={in_order})"
+        f"write_round(Path({str(place)!r}), {rows}, in_order={in_order}, sampled={sampled})"
     )
     if failure := process([*_PYTHON, script], place.parent).failure:
         raise RuntimeError(f"The simulated round could not be written: {failure}")

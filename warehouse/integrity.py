@@ -23,13 +23,15 @@ FROM store.contents WHERE content_id NOT IN (
 ) ORDER BY content_id
 """
 _ARCHIVE = """
-SELECT sha256, file, parts FROM (
+SELECT sha256, file, numbered FROM (
     SELECT sha256, min(file) AS file FROM (
         SELECT sha256, file FROM store.run_stages WHERE sha256 IS NOT NULL
         UNION ALL SELECT sha256, name FROM store.kept_reports
     ) GROUP BY 1
-) FULL JOIN (SELECT sha256, list(part ORDER BY part) AS parts FROM store.files GROUP BY 1)
-USING (sha256) ORDER BY sha256
+) FULL JOIN (
+    SELECT sha256, min(part) = 0 AND max(part) = count(*) - 1 AS numbered
+    FROM store.files GROUP BY 1
+) USING (sha256) ORDER BY sha256
 """
 
 
@@ -80,11 +82,7 @@ def archive_faults(path: Path) -> Iterator[str]:
     for file in (file for file in files if file["sha256"] not in purged):
         if file["file"] is None:
             yield f"The archive holds a file that no run read, with the hash {file['sha256']}."
-        elif (
-            not file["parts"]
-            or file["parts"] != list(range(len(file["parts"])))
-            or intact_file(path, file["sha256"], file["file"]) is None
-        ):
+        elif not file["numbered"] or intact_file(path, file["sha256"], file["file"]) is None:
             yield f"The archived copy of {file['file']} is missing or altered."
 
 

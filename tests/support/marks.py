@@ -34,7 +34,8 @@ def in_warehouse(marks, path):
             found |= in_bytes(
                 marks, repr(connection.sql(f"FROM store.{table}").fetchall()).encode()
             )
-        for size, packed in connection.sql("SELECT bytes, zstd FROM store.files").fetchall():
+        parts = connection.sql("SELECT bytes, zstd FROM store.files WHERE zstd <> ''")
+        for size, packed in parts.fetchall():
             found |= in_bytes(marks, pa.decompress(packed, size, "zstd", asbytes=True))
     return found
 
