@@ -63,12 +63,12 @@ def run_rounds(place: Path, count: int, kept: tuple[int, ...] = ()) -> None:
     ids = pd.Index(10_000 + np.arange(_UNITS + _BIRTHS * count), name="id")
     units = pd.DataFrame({"region": ids % 10, "staff": np.ceil(rng.lognormal(2, 1, ids.size))}, ids)
     for number, label in enumerate(labels(count), 1):
-        units[_BIRTHS * number :][:_UNITS].to_csv(place / "frames" / f"{label}.csv")
+        units.iloc[_BIRTHS * number :].head(_UNITS).to_csv(place / "frames" / f"{label}.csv")
         before = place.with_name(f"{place.name}-{number}")
         if number in kept:
             shutil.copytree(place, before)
         with recorded("run", file, label, None) as run:
-            _run_round(replace(run, writes_files=False), units["staff"], rng)
+            _run_round(replace(run, writes_files=False), units.loc[:, "staff"], rng)
         release(file.warehouse, None, **run_facts(file, label))
         if number in kept:
             shutil.copytree(place / "field", before / "field", dirs_exist_ok=True)

@@ -70,12 +70,12 @@ class Country:
 
         Response depends on a household's region, and on a person's sex and age.
         """
-        homes = self.dwellings[self.dwellings["dwelling"].isin(sampled)]
+        homes = self.dwellings.loc[self.dwellings["dwelling"].isin(sampled)]
         luck = rng.random(len(homes)) / np.where(homes["region"] == "West", 0.25, 0.12)
         result = np.select([homes["size"] == 0, luck < 0.6, luck < 1], [4, 2, 3], 1)
         homes = homes.assign(result=result, benefits=homes["benefits"].astype(str).replace("0", ""))
         homes.loc[result != 1, ["benefits", "fuels"]] = ""
-        own = self.persons[self.persons["dwelling"].isin(homes["dwelling"][result == 1])]
+        own = self.persons.loc[self.persons["dwelling"].isin(homes["dwelling"][result == 1])]
         adult = own["age"].to_numpy() >= 16
         refuses = rng.random(len(own)) < 0.06 + 0.05 * (own["sex"] == "m") + 0.1 * (own["age"] < 25)
         earnings = np.where(rng.random(len(own)) < gaps, -9, own["earnings"]).astype(str)

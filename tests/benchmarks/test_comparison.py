@@ -3,12 +3,12 @@ import sys
 import numpy as np
 import pytest
 
-from samplewright.benchmarks.comparison import Comparison, agreement
+from samplewright.benchmarks.comparison import Comparison, agreement, header
 from samplewright.benchmarks.timing import Timed, process
 
 
 def verdict(comparison):
-    return [cell.strip() for cell in comparison.row().split("|")][5:8:2]
+    return [cell.strip() for cell in comparison.row(targets=True).split("|")][5:8:2]
 
 
 @pytest.mark.parametrize(
@@ -27,8 +27,14 @@ def test_a_target_is_met_only_in_time_in_memory_and_with_the_same_answer(target,
 def test_a_peer_that_fails_is_reported_and_gives_no_ratio(tmp_path):
     failed = process([sys.executable, "-c", "raise SystemExit('gave up')"], tmp_path)
     comparison = Comparison("work", Timed(1, 100), "peer", failed, least=30)
-    assert verdict(comparison) == ["", ""] and "fails: gave up" in comparison.row()
+    assert verdict(comparison) == ["", ""] and "fails: gave up" in comparison.row(targets=True)
 
 
 def test_a_difference_of_times_has_no_memory_and_can_still_meet_its_target():
     assert verdict(Comparison("work", Timed(2), "peer", Timed(1, 100), most=3)) == ["2.00", "yes"]
+
+
+def test_the_page_gets_the_ratio_and_no_target():
+    row = Comparison("work", Timed(2), "peer", Timed(1), least=30).row(targets=False)
+    assert row == "| work | 2.00 s | peer | 1.00 s | 2.00 |  |"
+    assert row.count("|") == header(targets=False).splitlines()[0].count("|")
