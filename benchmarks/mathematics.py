@@ -44,7 +44,7 @@ def conditional_poisson(folder: Path) -> Iterator[Comparison]:
     )
     work = "Conditional Poisson draw, N = 1,000, n = 100"
     yield Comparison(
-        work, ours, "R `sampling`", theirs, least=30, check=_same_size(ours.answer, theirs.answer)
+        work, ours, "R `sampling`", theirs, least=100, check=_same_size(ours.answer, theirs.answer)
     )
     ours, theirs = in_turns(
         3, *(partial(piece, "conditional_joint", folder, in_r=r) for r in (False, True))

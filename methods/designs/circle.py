@@ -7,6 +7,7 @@ N is, because |G(e^it)| <= exp(-d (1 - cos t)) with d = sum p_k (1 - p_k).
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..arrays import Complexes, Floats
 NEGLIGIBLE = 45.0
 _SERIES_RATIO = 0.25
 _SERIES_FROM = 256
+_PRODUCT_UP_TO = 2048
 _CHUNK = 16_384
 
 
@@ -31,9 +33,9 @@ def inverse(p: Floats, u: Complexes) -> Complexes:
 class Circle:
     """Nodes ``z`` and weights ``c`` with [z^n] G f = Re sum_m c_m f(z_m).
 
-    ``h`` is sum_k p_k (1 - p_k) / w_k at each node. The identity holds when G f is a polynomial
-    of degree at most N, and n is within a few standard deviations of sum p_k. With
-    ``all_sizes`` there are twice the nodes, enough to tell apart every size that can occur.
+    The identity holds when G f is a polynomial of degree at most N, and n is within a few
+    standard deviations of sum p_k. With ``all_sizes`` there are twice the nodes, enough to tell
+    apart every size that can occur.
     """
 
     def __init__(self, p: Floats, n: int, *, all_sizes: bool = False) -> None:
@@ -43,19 +45,54 @@ class Circle:
         count = min(p.size + 1, self._reach * (1 + all_sizes)) | 1
         t = 2 * np.pi * np.arange(count // 2 + 1) / count
         t = t[d * (1 - np.cos(t)) < NEGLIGIBLE]
-        self._t = t
+        self._p, self._t, self._count = p, t, count
         self.u: Complexes = np.expm1(1j * t)
         self.z: Complexes = 1 + self.u
-        log_g, self.h = self._sums(p, n, t)
-        # Each node but z = 1 stands for its conjugate too.
-        self.c: Complexes = np.exp(log_g).astype(np.complex128) / count
-        self.c[1:] *= 2
+
+    @cached_property
+    def c(self) -> Complexes:
+        """The weight of each node."""
+        return self._weights(np.exp(self._sums[0]))
+
+    @property
+    def h(self) -> Complexes:
+        """sum_k p_k (1 - p_k) / w_k at each node."""
+        return self._sums[1]
+
+    def given_size(self) -> Complexes:
+        """The weights that take a mean over the samples of size n: c / [z^n] G."""
+        if self._n < _SERIES_FROM <= self._p.size <= _PRODUCT_UP_TO:
+            # The plain product is quicker here, and its rounding, which grows with n, is as small.
+            w = self._p[:, None] * self.u
+            w += 1
+            c = self._weights(w.prod(axis=0) * np.exp(-1j * self._n * self._t))
+        else:
+            c = self.c
+        return c / c.sum().real
 
     def inverse(self, p: Floats) -> Complexes:
         return inverse(p, self.u)
 
     def inverses(self, p: Floats) -> Iterator[tuple[slice, Complexes]]:
         return ((part, self.inverse(p[part])) for part in self.slices(p.size))
+
+    def sum_over_w(self, p: Floats, f: Complexes) -> Floats:
+        """Re sum_m f_m / w(z_m) for each probability.
+
+        Complex division is slow, so for many units it takes 1 / w = (1 + p conj(u)) / |w|^2,
+        with |w|^2 = cos^2(t/2) + (1 - 2p)^2 sin^2(t/2).
+        """
+        if p.size < _SERIES_FROM:
+            # Small strata can tie in an allocation, whose replay then depends on this rounding.
+            return (self.inverse(p) @ f).real
+        cos, sin = np.cos(self._t / 2), np.sin(self._t / 2)
+        numerators = np.array([f, f * self.u.conj()]).real
+        sums = np.empty((2, p.size))
+        for part in self.slices(p.size):
+            squares = np.outer(sin**2, (1 - 2 * p[part]) ** 2)
+            squares += cos[:, None] ** 2
+            sums[:, part] = numerators @ np.reciprocal(squares, out=squares)
+        return sums[0] + p * sums[1]
 
     @staticmethod
     def slices(size: int) -> Iterator[slice]:
@@ -67,8 +104,16 @@ class Circle:
         near = np.abs(sizes - self._n) < self._reach
         return self.c * (np.exp(1j * np.outer(self._t, self._n - sizes[near])) @ weights[near])
 
-    def _sums(self, p: Floats, n: int, t: Floats) -> tuple[Complexes, Complexes]:
+    def _weights(self, g: Complexes) -> Complexes:
+        """The weights from G / z^n. Each node but z = 1 stands for its conjugate too."""
+        c = g / self._count
+        c[1:] *= 2
+        return c
+
+    @cached_property
+    def _sums(self) -> tuple[Complexes, Complexes]:
         """log(G / z^n) and h. Units near 0 or 1 enter through power sums, the rest directly."""
+        p, n, t = self._p, self._n, self._t
         reach = _SERIES_RATIO / np.abs(self.u).max() if p.size >= _SERIES_FROM else 0.0
         low, high = p <= min(reach, 0.5), p > max(1 - reach, 0.5)
         log_low, h_low = _series(p[low], self.u)

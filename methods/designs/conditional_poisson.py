@@ -74,7 +74,9 @@ class ConditionalPoisson(FixedSizeDesign):
             return np.zeros((units.size, units.size))
         working = self._working
         a = working.p[units, None] * working.circle.inverse(working.p[units]) * working.circle.z
-        return np.maximum(((a * working.weights) @ a.T).real, 0)
+        # Re(x y) is the dot product of x and conj(y) as pairs of real numbers.
+        joint = (a * working.weights).view(np.float64) @ a.conj().view(np.float64).T
+        return np.maximum(joint, 0, out=joint)
 
     def _variance(self, t: Floats) -> Floats:
         working, t = self._working, self._centred(t)
@@ -102,18 +104,20 @@ class ConditionalPoisson(FixedSizeDesign):
 
     @cached_property
     def _working(self) -> _Working:
-        """Move the logits by their error. Full steps oscillate where a few units dominate."""
+        """Move the logits by their error. Full steps oscillate where a few units dominate.
+
+        A constant added to every logit gives the same design, but another sample from the same
+        seed. The start and the steps decide that constant, so a replay depends on them.
+        """
         pi = self._pi + (self._n - self._pi.sum()) * self._v / self._v.sum()
         target = special.logit(pi)
         logit, best = target.copy(), None
+        damping = 1 + self._v.max() / self._v.sum()
         for _ in range(200):
             p = np.minimum(special.expit(logit), 1 - 2.0**-52)
             circle = Circle(p, self._n)
-            working = _Working(p, circle, circle.c / circle.c.sum().real)
-            parts = circle.inverses(p)
-            mean = np.concatenate(
-                [(inverse @ (circle.u * working.weights)).real for _, inverse in parts]
-            )
+            working = _Working(p, circle, circle.given_size())
+            mean = circle.sum_over_w(p, circle.u * working.weights)
             # Beside a unit near 1, rounding leaves a unit near 0 no more than an absolute error.
             error = (np.abs(p * (1 + (1 - p) * mean) - pi) / (pi + 1e-3)).max()
             if best is not None and best[0] <= min(error, _ACCEPTED):
@@ -122,7 +126,7 @@ class ConditionalPoisson(FixedSizeDesign):
             if error <= _TOLERANCE:
                 break
             reached = special.logit(p) + np.log1p((1 - p) * mean) - np.log1p(-p * mean)
-            logit += (target - reached) / (1 + self._v.max() / self._v.sum())
+            logit += (target - reached) / damping
         if best is None or not best[0] <= _ACCEPTED:
             raise InputError(
                 "The working probabilities of conditional Poisson sampling did not converge.",

@@ -1,3 +1,5 @@
+from math import comb
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +48,40 @@ def test_conditional_poisson_matches_rs_sampling_package():
     np.testing.assert_allclose(
         joint[expected["i"] - 1, expected["j"] - 1], expected["joint"], rtol=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("half", "n"), [(10, 5), (150, 2), (150, 150), (150, 290), (1000, 200), (10_000, 40)]
+)
+def test_conditional_poisson_of_two_kinds_of_unit_follows_fishers_hypergeometric_law(half, n):
+    # The first kind has three times the odds, and k of its units are selected.
+    ways = [comb(half, k) * comb(half, n - k) * 3**k for k in range(n + 1)]
+
+    def mean(of):
+        return sum(count * of(k) for k, count in enumerate(ways)) / sum(ways)
+
+    pi = np.repeat([mean(lambda k: k), mean(lambda k: n - k)], half) / half
+    expected = [
+        mean(lambda k: k * (k - 1)) / half / (half - 1),
+        mean(lambda k: k * (n - k)) / half**2,
+    ]
+    np.testing.assert_allclose(ConditionalPoisson(pi).joint([0, 1, half])[0, 1:], expected, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("size", "n", "least", "stored"),
+    [
+        (20, 5, 1, 0.0690468101982662),
+        (300, 8, 1, 0.006706153300767956),
+        (300, 280, 100, 0.9063398220124452),
+        (3000, 8, 1, 0.0006672230155562785),
+    ],
+)
+def test_the_working_probabilities_are_those_that_stored_samples_were_drawn_with(
+    size, n, least, stored
+):
+    design = ConditionalPoisson(inclusion_probabilities(least + np.arange(size) % 7, n))
+    assert design._working.p[0] == pytest.approx(stored, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("n", [100, 700])
