@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -61,11 +62,15 @@ def perform(
 
     ``show`` gets each run as soon as its figures are stored.
     """
+    from ..flows.server.temporary import started_early
     from ..schemas.survey.file import SurveyFile
 
-    # A mistake in the survey file should not wait for a server to start.
-    path = SurveyFile.load(survey).path
-    with progress() as spinner:
+    # The server starts while this process imports the statistics and Prefect.
+    warehouse = SurveyFile.load(survey, whole=False).warehouse
+    with nullcontext() if no_prefect else started_early(warehouse), progress() as spinner:
+        # A mistake in the survey file should not wait for Prefect.
+        path = SurveyFile.load(survey).path
+
         from .. import flows
         from ..flows import plain_flows
         from ..tasks.watching import watching

@@ -34,6 +34,14 @@ def own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """All tests share one cache, also those of parallel workers, and it is not the developer's."""
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    os.environ["SAMPLEWRIGHT_CACHE"] = str(shared / "cache")
+
+
 def pytest_generate_tests(metafunc):
     """Run a ``both_stores`` test in memory, and once more as a slow test on the warehouse."""
     marks = {mark.name for mark in metafunc.definition.iter_markers()}

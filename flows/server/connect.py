@@ -2,8 +2,6 @@
 
 import inspect
 import logging
-import secrets
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,14 +15,11 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
 from ...errors import InputError
-from .launch import answers, launched, without_proxy
+from .launch import address_file as address_file
+from .launch import served_url, without_proxy
+from .temporary import stop_unused, temporary_server
 
 _log = logging.getLogger(__name__)
-
-
-def address_file(warehouse: Path) -> Path:
-    """Where ``serve`` leaves its server's address for the commands that use this warehouse."""
-    return warehouse.with_name(f".{warehouse.name}.serve")
 
 
 def configured_url() -> str | None:
@@ -34,7 +29,7 @@ def configured_url() -> str | None:
 def running_server(warehouse: Path) -> str | None:
     """The address of the server that flows on this warehouse would use, if it is up."""
     url = configured_url()
-    return _served_url(warehouse) if url is None else url if _is_up() else None
+    return served_url(warehouse) if url is None else url if _is_up() else None
 
 
 def client_environment() -> dict[str, str]:
@@ -52,12 +47,14 @@ def prefect_server(warehouse: Path) -> Iterator[None]:
         yield
         return
     with ExitStack() as stack:
-        if configured_url() is None:
-            if url := _served_url(warehouse):
-                stack.enter_context(without_proxy(url))
-                stack.enter_context(using(url))
-            else:
-                stack.enter_context(_temporary_server())
+        if configured_url() is not None:
+            stop_unused()
+        elif url := served_url(warehouse):
+            stop_unused()
+            stack.enter_context(without_proxy(url))
+            stack.enter_context(using(url))
+        else:
+            stack.enter_context(_using_temporary_server())
         check_reachable()
         stack.callback(_flush)
         yield
@@ -95,28 +92,15 @@ def _is_up() -> bool:
     return True
 
 
-def _served_url(warehouse: Path) -> str | None:
-    try:
-        url = address_file(warehouse).read_text().strip()
-    except OSError:
-        return None
-    return url if answers(url) else None
-
-
 @contextmanager
-def _temporary_server() -> Iterator[None]:
-    """Its database is thrown away, since the warehouse has the record of the run."""
+def _using_temporary_server() -> Iterator[None]:
     _log.info("Starting a temporary Prefect server", extra={"passing": True})
-    credential = f"samplewright:{secrets.token_urlsafe()}"
-    chosen = {
-        "PREFECT_SERVER_API_AUTH_STRING": credential,
-        "PREFECT_SERVER_UI_ENABLED": "false",
-        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-    }
     with (
-        tempfile.TemporaryDirectory(prefix="samplewright-", ignore_cleanup_errors=True) as folder,
-        launched(Path(folder), chosen, temporary=True) as url,
-        using(url, credential),
+        temporary_server() as temporary,
+        without_proxy(url := temporary.server.wait_for_url()),
+        using(url, temporary.credential),
+        # Nobody could read the log there.
+        settings.temporary_settings({settings.PREFECT_LOGGING_TO_API_ENABLED: False}),
     ):
         yield
 

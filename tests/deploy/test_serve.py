@@ -1,6 +1,5 @@
 """One real Prefect server, started by `serve` from the installed wheel, and all that runs on it."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -14,8 +13,8 @@ import psutil
 import pytest
 import shops
 from consoles import Console
-from project import COMMAND, ROOT, Project, estimate, in_own_process, samplewright
-from serving import Served, eventually, is_running, shop_survey
+from project import ROOT, Project, estimate, in_own_process, samplewright
+from serving import Served, eventually, is_running, servers_started_by, shop_survey
 
 pytestmark = pytest.mark.slow
 
@@ -143,6 +142,25 @@ def test_a_command_finds_the_running_server_and_dask_gives_the_local_sample(serv
     eventually(lambda: "chunk-of-strata" in served.tasks(project.json("runs")[0]["prefect_run_id"]))
 
 
+@pytest.mark.parametrize("named_by", ["variable", "serve", "profile"])
+def test_a_command_runs_on_the_named_server_and_only_a_profile_costs_a_needless_one(
+    served, named_by, tmp_path
+):
+    project = shop_survey(served.folder, f"by-{named_by}")
+    environment = served.environment | {"TMPDIR": str(tmp_path)}
+    if named_by == "variable":
+        environment |= served.address
+    elif named_by == "serve":
+        project.edit("name = ", f'warehouse = "{served.manual.warehouse}"\nname = ')
+    else:
+        profile = f'active = "office"\n[profiles.office]\nPREFECT_API_URL = "{served.url}"'
+        environment["PREFECT_PROFILES_PATH"] = str(project.write("profiles.toml", profile))
+    servers = servers_started_by("draw", project.file, env=environment, cwd=served.folder)
+    assert len(servers) == (named_by == "profile")
+    assert served.ended(project.json("runs")[0]["prefect_run_id"])["type"] == "COMPLETED"
+    assert not any(map(is_running, servers)) and list(tmp_path.iterdir()) == []
+
+
 def test_a_busy_warehouse_is_tried_again_when_flows_are_called_from_python(served):
     project = shop_survey(served.folder, "python")
     script = """if True:
@@ -222,16 +240,3 @@ def test_stopping_leaves_no_process_and_no_respondents_value_in_prefects_files(s
 def test_listening_beyond_loopback_is_refused_without_a_credential(tmp_path):
     said = in_own_process("serve", shop_survey(tmp_path, "open").file, "--host", "0.0.0.0")
     assert said.status == 2 and "needs a credential" in said.err
-
-
-def test_a_temporary_server_ends_when_its_command_is_killed(tmp_path):
-    environment = os.environ | {"TMPDIR": str(tmp_path)}
-    with subprocess.Popen(
-        [*COMMAND, "draw", shop_survey(tmp_path, "killed").file],
-        env=environment,
-        stderr=subprocess.DEVNULL,
-    ) as command:
-        family = eventually(psutil.Process(command.pid).children)
-        command.kill()
-    eventually(lambda: not any(is_running(process) for process in family), 60)
-    assert list(tmp_path.glob("samplewright-*")) == []

@@ -170,3 +170,22 @@ def is_running(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def servers_of(command):
+    """The Prefect servers that a running command has started."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        children = psutil.Process(command.pid).children()
+        return {own for own in children if "samplewright.flows.server.process" in own.cmdline()}
+    return set()
+
+
+def servers_started_by(*arguments, **options):
+    """Run a command, which must succeed, and give the servers that it was seen to have."""
+    servers = set()
+    with subprocess.Popen([*COMMAND, *arguments], **options) as command:
+        while command.poll() is None:
+            servers |= servers_of(command)
+            time.sleep(0.02)
+    assert command.returncode == 0
+    return servers
