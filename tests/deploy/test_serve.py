@@ -151,7 +151,7 @@ def test_a_command_runs_on_the_named_server_and_only_a_profile_costs_a_needless_
     if named_by == "variable":
         environment |= served.address
     elif named_by == "serve":
-        project.edit("name = ", f'warehouse = "{served.manual.warehouse}"\nname = ')
+        project.edit('"by-serve"', f'"by-serve"\nwarehouse = "{served.manual.warehouse}"')
     else:
         profile = f'active = "office"\n[profiles.office]\nPREFECT_API_URL = "{served.url}"'
         environment["PREFECT_PROFILES_PATH"] = str(project.write("profiles.toml", profile))
@@ -207,6 +207,7 @@ def test_the_deploy_file_runs_a_round_on_a_real_process_worker(served):
 
 
 def test_the_console_of_serve_runs_its_flows_on_that_server(served):
+    served.manual.write("frame.csv", shops.frame())
     console = Console(re.search(r"http://127\S+token=\S+", served.log.read_text())[0])
     assert "is complete" in console.start("draw", "manual", "2020-01").text
     (run,) = served.manual.json("runs", "--round", "2020-01")
