@@ -160,7 +160,7 @@ def prefect(folder: Path) -> Iterator[Comparison]:
 
     place = _prepared(folder / "small", 50_000, False)
     (home := folder / "prefect").mkdir()
-    with launched(home, {"PREFECT_SERVER_UI_ENABLED": "false"}, temporary=False) as url:
+    with launched(home, {"PREFECT_SERVER_UI_ENABLED": "false"}) as url:
         served = os.environ | {"PREFECT_API_URL": url, "PREFECT_HOME": str(home / "client")}
         plain, under, empty = in_turns(
             5,

@@ -50,7 +50,9 @@ def verify(
     ] = None,
     workers: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="By default as many as cores and memory allow."),
+        typer.Option(
+            min=1, max=256, metavar="N", help="By default as many as cores and memory allow."
+        ),
     ] = None,
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Replay on this Dask scheduler's workers.")

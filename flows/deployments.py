@@ -20,8 +20,8 @@ from ..formats.writing import replacing
 from ..schemas.survey.file import SurveyFile
 from .crons import check_crons
 from .prefect_flows import FLOWS
-from .server.connect import address_file, check_reachable, configured_url, using
-from .server.launch import launched
+from .server.connect import check_reachable, configured_url, using
+from .server.launch import address_file, launched
 from .server.origins import is_loopback
 from .ticks import LONGEST_START, cancel_overdue_ticks, close_dead_runs
 
@@ -94,5 +94,5 @@ def _own_server(host: str, port: int, home: Path) -> Iterator[str]:
         # Prefect would otherwise copy its UI into site-packages.
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
     } | ({_CREDENTIALS[0]: credential} if credential else {})
-    with launched(home, settings, host, port, temporary=False) as url, using(url, credential):
+    with launched(home, settings, host, port) as url, using(url, credential):
         yield url

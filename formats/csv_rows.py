@@ -15,7 +15,12 @@ Cells = Mapping[str, str]
 
 
 def with_rows(
-    file: InputFile, table: TextTable, changes: Mapping[int, Cells | None], added: Sequence[Cells]
+    file: InputFile,
+    table: TextTable,
+    changes: Mapping[int, Cells | None],
+    added: Sequence[Cells],
+    *,
+    quotes: bool,
 ) -> InputFile:
     """``table`` is the file as it was read. Its other cells, and its delimiter, stay as they are.
 
@@ -26,7 +31,8 @@ def with_rows(
         raise InputError(f"{file.name} is no CSV file, so rows cannot be added to it here.")
     delimiter = table.detected["delimiter"]
     text = to_utf8(file.data, file.name, table.detected["encoding"])[0].decode()
-    records = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
+    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    records = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, quoting=quoting))
     width = len(table.names)
     header, *rows = (record[:width] for record in records)
     beyond = any(cell.strip() for record in records for cell in record[width:])
@@ -43,12 +49,17 @@ def with_rows(
     numbered = ((row, changes.get(at, {})) for at, row in enumerate(rows, 2) if row)
     kept = [changed(row, cells) for row, cells in numbered if cells is not None]
     whole = [[*header, *new], *kept, *(changed([], cells) for cells in added)]
-    return InputFile(file.name, csv_bytes(whole, delimiter))
+    return InputFile(file.name, csv_bytes(whole, delimiter, quotes=quotes))
 
 
-def csv_bytes(rows: Sequence[Sequence[str]], delimiter: str) -> bytes:
+def csv_bytes(rows: Sequence[Sequence[str]], delimiter: str, *, quotes: bool = True) -> bytes:
     """In UTF-8, with the mark that a spreadsheet needs if there is more than ASCII."""
     text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    if quotes:
+        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    elif any(delimiter in cell for row in rows for cell in row):
+        raise InputError(f"With quotes = false, no cell of the file can hold {delimiter!r}.")
+    else:
+        text.writelines(delimiter.join(row) + "\n" for row in rows)
     data = text.getvalue().encode()
     return data if data.isascii() else codecs.BOM_UTF8 + data

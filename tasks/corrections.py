@@ -165,12 +165,16 @@ def _changed(
     for mark in ".,":
         cells = {key: _cells(own, mark) for key, own in new.items()}
         changes = {number: cells.pop(key, None) for key, number in numbers.items()}
-        changed = with_rows(file, table, changes, [*cells.values()])
         try:
+            changed = with_rows(
+                file, table, changes, [*cells.values()], quotes=settings.reading.quotes
+            )
             if _meaning(stated_rows(read_corrections(changed, settings), settings)[0]) == meant:
                 return changed
         except InputError as error:
             refusals.append(error)
+    if taken_back and refusals:
+        refusals[0].message = f"Without that row the file is refused. {refusals[0].message}"
     raise next(iter(refusals), None) or InputError(
         f"{file.name} would not be read as it is meant, so nothing is stored.",
         hint="The value may be a code for no answer, or the file may mix its decimal marks.",

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
@@ -29,7 +30,7 @@ def processes(count: int) -> Iterator[Mapper]:
 
     def mapped(work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
         try:
-            with _single_threaded():
+            with _single_threaded(), _without_interrupts():
                 futures = [pool.submit(work, chunk) for chunk in chunks]
             yield from (future.result() for future in futures)
         except BrokenProcessPool:
@@ -73,10 +74,22 @@ def _single_threaded() -> Iterator[None]:
             del os.environ[name]
 
 
+@contextmanager
+def _without_interrupts() -> Iterator[None]:
+    """Workers that start now never hear Ctrl-C. Their parent does, and ends them."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _begin(lifeline: Connection) -> None:
     def end_with_parent() -> None:
         lifeline.poll(None)
         os._exit(0)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()

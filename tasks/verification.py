@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from ..errors import InputError
 from ..methods.chunks import Mapper, chunked
 from ..schemas.survey.operation import Compute
@@ -32,12 +34,13 @@ def verify(
     dask: str | None = None,
 ) -> Verdict:
     """Without a ``survey``, every survey's rounds are replayed. The first fault ends it."""
+    cluster = None if dask is None else _cluster(dask, workers)
     verdict = check_hashes(path, head)
     if verdict.faults:
         return verdict
     rounds = _replayable(path, survey, round_label, verdict)
     work, done = partial(replay_rounds, path.absolute(), verdict.head), 0
-    with _workers(path, len(rounds), workers, dask) as mapped:
+    with mapper(cluster) if cluster else _processes(path, len(rounds), workers) as mapped:
         for replayed in mapped(work, chunked(rounds, _CHUNKS)):
             replayed.raise_error()
             verdict.stages, done = verdict.stages + replayed.stages, done + replayed.rounds
@@ -67,11 +70,16 @@ def _replayable(path: Path, survey: str | None, label: str | None, verdict: Verd
     return [own for own, purge in chosen.items() if purge is None]
 
 
-def _workers(
-    path: Path, rounds: int, count: int | None, dask: str | None
-) -> AbstractContextManager[Mapper]:
-    if dask is not None:
-        return mapper(Compute.model_construct(dask=dask, workers=count or Compute().workers))
+def _cluster(address: str, workers: int | None) -> Compute:
+    try:
+        return Compute(dask=address, workers=workers or Compute().workers)
+    except ValidationError:
+        raise InputError(
+            '--dask takes "local", or an address such as tcp://scheduler:8786.'
+        ) from None
+
+
+def _processes(path: Path, rounds: int, count: int | None) -> AbstractContextManager[Mapper]:
     if count is None:
         cells = largest_table(path)
         worthwhile = rounds if cells >= _CELLS_EACH else rounds // _ROUNDS_EACH

@@ -54,6 +54,7 @@ def decide(
     try:
         answers = UnitHistory(round, queue.edition, row).answers
         given = _corrections(queue, row, answers, fields)
+        _refuse_second_confirmation(queue, row, given)
         correct(round.survey.file(), round.label, fields.get("seen", ""), given)
     except InputError as error:
         return _page(request, round, queue, row, fields, error.explain())
@@ -115,6 +116,18 @@ def _page(
         failure=failure,
         obstacle=obstacle,
     )
+
+
+def _refuse_second_confirmation(queue: ReviewQueue, row: Json, given: list[Correction]) -> None:
+    """The file cannot tell it from the first, unless the reported value is another."""
+    old = queue.correction(row)
+    if old and old["value"] is None and queue.is_passed_over(old):
+        same = (own for own in given if own.value is None and own.reported == old["reported"])
+        if any(same):
+            raise InputError(
+                f"This value was {queue.decision(old)}, and has changed since.",
+                hint="Take that back first, and then confirm the new value.",
+            )
 
 
 def _corrections(

@@ -15,7 +15,6 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
 from ...errors import InputError
-from .launch import address_file as address_file
 from .launch import served_url, without_proxy
 from .temporary import stop_unused, temporary_server
 

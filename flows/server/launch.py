@@ -82,12 +82,12 @@ def started(
 
 @contextmanager
 def launched(
-    home: Path, settings: dict[str, str], host: str = "127.0.0.1", port: int = 0, *, temporary: bool
+    home: Path, settings: dict[str, str], host: str = "127.0.0.1", port: int = 0
 ) -> Iterator[str]:
     """The address of a server that keeps its files in ``home`` and answers during this block."""
     with (
         (home / "server.log").open("a+b") as log,
-        started(home, settings, host, port, log, temporary=temporary) as server,
+        started(home, settings, host, port, log, temporary=False) as server,
         without_proxy(url := server.wait_for_url()),
     ):
         yield url

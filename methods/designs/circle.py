@@ -59,16 +59,13 @@ class Circle:
         """sum_k p_k (1 - p_k) / w_k at each node."""
         return self._sums[1]
 
-    def given_size(self) -> Complexes:
-        """The weights that take a mean over the samples of size n: c / [z^n] G."""
-        if self._n < _SERIES_FROM <= self._p.size <= _PRODUCT_UP_TO:
-            # The plain product is quicker here, and its rounding, which grows with n, is as small.
-            w = self._p[:, None] * self.u
-            w += 1
-            c = self._weights(w.prod(axis=0) * np.exp(-1j * self._n * self._t))
-        else:
-            c = self.c
-        return c / c.sum().real
+    def quick_c(self) -> Complexes:
+        """``c`` but for rounding, by the plain product where that is quicker and as exact."""
+        if self._n >= _SERIES_FROM or self._p.size > _PRODUCT_UP_TO:
+            return self.c
+        w = self._p[:, None] * self.u
+        w += 1
+        return self._weights(w.prod(axis=0) * np.exp(-1j * self._n * self._t))
 
     def inverse(self, p: Floats) -> Complexes:
         return inverse(p, self.u)
@@ -77,14 +74,14 @@ class Circle:
         return ((part, self.inverse(p[part])) for part in self.slices(p.size))
 
     def sum_over_w(self, p: Floats, f: Complexes) -> Floats:
-        """Re sum_m f_m / w(z_m) for each probability.
+        """Re sum_m f_m / w(z_m) for each probability."""
+        return np.concatenate([(inverse @ f).real for _, inverse in self.inverses(p)])
 
-        Complex division is slow, so for many units it takes 1 / w = (1 + p conj(u)) / |w|^2,
-        with |w|^2 = cos^2(t/2) + (1 - 2p)^2 sin^2(t/2).
+    def quick_sum_over_w(self, p: Floats, f: Complexes) -> Floats:
+        """The same but for rounding, without complex division.
+
+        It takes 1 / w = (1 + p conj(u)) / |w|^2, with |w|^2 = cos^2(t/2) + (1 - 2p)^2 sin^2(t/2).
         """
-        if p.size < _SERIES_FROM:
-            # Small strata can tie in an allocation, whose replay then depends on this rounding.
-            return (self.inverse(p) @ f).real
         cos, sin = np.cos(self._t / 2), np.sin(self._t / 2)
         numerators = np.array([f, f * self.u.conj()]).real
         sums = np.empty((2, p.size))

@@ -16,6 +16,7 @@ from .ranking import accepted_pareto
 
 _TOLERANCE = 2e-14
 _ACCEPTED = 1e-11
+_QUICK_FROM = 256
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class ConditionalPoisson(FixedSizeDesign):
         return np.maximum(joint, 0, out=joint)
 
     def _variance(self, t: Floats) -> Floats:
-        working, t = self._working, self._centred(t)
+        working, t = self._plain_working, self._centred(t)
         vt = (working.p * (1 - working.p))[:, None] * t
         sums, own = 0, 0
         for part in working.circle.slices(working.p.size):
@@ -104,6 +105,14 @@ class ConditionalPoisson(FixedSizeDesign):
 
     @cached_property
     def _working(self) -> _Working:
+        return self._solve(quick=True) if self._pi.size >= _QUICK_FROM else self._plain_working
+
+    @cached_property
+    def _plain_working(self) -> _Working:
+        """The same but for rounding, which decides ties in an allocation, and so must stay."""
+        return self._solve(quick=False)
+
+    def _solve(self, *, quick: bool) -> _Working:
         """Move the logits by their error. Full steps oscillate where a few units dominate.
 
         A constant added to every logit gives the same design, but another sample from the same
@@ -116,8 +125,10 @@ class ConditionalPoisson(FixedSizeDesign):
         for _ in range(200):
             p = np.minimum(special.expit(logit), 1 - 2.0**-52)
             circle = Circle(p, self._n)
-            working = _Working(p, circle, circle.given_size())
-            mean = circle.sum_over_w(p, circle.u * working.weights)
+            c = circle.quick_c() if quick else circle.c
+            working = _Working(p, circle, c / c.sum().real)
+            summed = circle.quick_sum_over_w if quick else circle.sum_over_w
+            mean = summed(p, circle.u * working.weights)
             # Beside a unit near 1, rounding leaves a unit near 0 no more than an absolute error.
             error = (np.abs(p * (1 + (1 - p) * mean) - pi) / (pi + 1e-3)).max()
             if best is not None and best[0] <= min(error, _ACCEPTED):

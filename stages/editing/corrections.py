@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError, first_few
+from ...errors import InputError, PurgedError, first_few
 from ...formats.arrow import pc, texts, to_numpy
 from ...formats.numbers import guessed_marks
 from ...formats.reading import InputFile, read_table
@@ -191,7 +191,32 @@ def _record(rows: Sequence[Json], job: Job[CorrectionsSettings, Details]) -> lis
             raise InputError("The stored corrections do not follow from their file.")
         for row in unsigned:
             row.update(user_name=job.run.user, recorded_at=f"{job.started_at:%Y-%m-%d %H:%M:%S}")
-    return list(_find_values(new, job.run)) if new and job.run else []
+    if not (new and job.run):
+        return []
+    return [*_of_other_rounds(new, job.settings, job.run), *_find_values(new, job.run)]
+
+
+def _of_other_rounds(rows: Sequence[Json], settings: CorrectionsSettings, run: Run) -> list[str]:
+    """Faults, for the rows of a file that all rounds read which were given for another round."""
+    others = [label for label in run.store.rounds() if label != run.round]
+    loose = {(*subject_of(row), row["value"]): row for row in rows if row["reported"] is None}
+    if "{round}" in settings.corrections or not (others and loose):
+        return []
+    run.note(
+        f"All rounds read {settings.corrections}, and its new rows are taken to be about round "
+        f"{run.round!r}. Put {{round}} in editing.corrections."
+    )
+    faults = {}
+    for stage in filter(None, (run.store.current(label, "corrections") for label in others)):
+        with suppress(PurgedError):
+            for old in stage.table("corrections").to_pylist():
+                row = loose.get((*subject_of(old), old["value"]))
+                if row and row["reason"] == old["reason"]:
+                    faults[row["row"]] = (
+                        f"row {row['row']} was given for round {stage.round!r}. Put {{round}} in "
+                        "editing.corrections, so that each round has its own file"
+                    )
+    return [faults[number] for number in sorted(faults)]
 
 
 def _find_values(rows: Sequence[Json], run: Run) -> Iterator[str]:

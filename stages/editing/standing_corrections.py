@@ -98,7 +98,10 @@ class StandingCorrections:
     def applied(self, edited: Dataset) -> Iterator[Json]:
         """The rows of the table of corrections that came to something."""
         for own in self.of.values():
-            yield from own.rows.filter(edited.columns[own.address].asked[own.at]).to_pylist()
+            column = edited.columns[own.address]
+            # A derived value may have moved since it was confirmed.
+            holds = own.is_met(column) if column.variable.is_derived else True
+            yield from own.rows.filter(column.asked[own.at] & holds).to_pylist()
 
     def cautions(self, edited: Dataset) -> Iterator[str]:
         """The corrections that came to nothing."""

@@ -241,3 +241,55 @@ def test_a_value_stands_beside_what_the_unit_reported_and_what_was_used(console,
         {"Round": "2", "Reported": "9,000", "After editing": "9,000", "Note": ""},
         {"Round": "1", "Reported": "11,900", "After editing": "119", "Note": "corrected"},
     ]
+
+
+@pytest.mark.slow
+def test_a_file_for_all_rounds_does_not_carry_one_round_s_correction_into_another(console, project):
+    project.edit("corrections/{round}.csv", "corrections.csv")
+    decide(console, "119")
+    project.write("field/2/a.csv", "id,sales,costs\nu18,200,50\nu19,300,50\n")
+    assert "row 2 was given for round '1'" in project.refused("run", "--round", "2")
+    project.write("corrections.csv", "id,variable,value,reason\nu19,sales,400,Rang again\n")
+    assert "All rounds read corrections.csv" in project.do("estimate", "--round", "2").err
+    assert project.figure("sales").estimate == pytest.approx(20 * (200 + 400))
+
+
+@pytest.mark.slow
+def test_a_confirmation_of_a_derived_value_lapses_when_that_moves(console, project):
+    both = f'[variables.both]\nformula = "sales + costs"\n{estimate("both")}\n[editing]'
+    project.edit("[editing]", both)
+    project.do("estimate")
+    address = VALUE.replace("=sales", "=both")
+
+    def confirm():
+        return console.post(address, seen=console.page(address).value("seen"), reason="Checked")
+
+    def state():
+        project.do("estimate")
+        rows = console.page(f"{ROUND}/review").rows("Decisions")
+        (row,) = (own for own in rows if own["Decision"].startswith("confirmed"))
+        return row["Decision"], row["In the estimates"]
+
+    confirm()
+    assert state() == ("confirmed at 11,950", "yes")
+    decide(console, "12900")
+    assert state() == ("confirmed at 11,950", "not applied")
+    assert "Take that back first" in confirm().text
+    console.post(address.replace("value?", "take-back?"), seen=console.page(address).value("seen"))
+    confirm()
+    assert state() == ("confirmed at 12,950", "yes")
+
+
+@pytest.mark.slow
+def test_a_file_without_quoting_keeps_its_quotation_marks(console, project):
+    project.edit("[editing]", "[editing]\nquotes = false")
+    lines = [
+        "id,variable,value,reason,note",
+        'u0,sales,101,Rang,"big" shop',
+        'u1,sales,99,Rang,5" pipe',
+    ]
+    project.write("corrections/1.csv", "\n".join(lines))
+    project.do("estimate")
+    assert "no cell of the file can hold" in decide(console, "119", "Rang, twice").text
+    decide(console, "119", 'Said "119"')
+    assert file(project).read_text().splitlines() == [*lines, 'u19,sales,119,Said "119",']

@@ -128,6 +128,21 @@ def test_no_worker_outlives_its_parent(stop):
     assert len(children) >= 2 and all(own.status() == psutil.STATUS_ZOMBIE for own in alive)
 
 
+def test_ctrl_c_while_the_workers_start_prints_no_traceback(rounds):
+    command = [sys.executable, "-m", "samplewright", "verify", rounds.file, "--workers", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as parent:
+        while parent.poll() is None and len(psutil.Process(parent.pid).children()) < 3:
+            time.sleep(0.02)
+        time.sleep(0.1)
+        os.killpg(parent.pid, signal.SIGINT)
+        said = parent.communicate()[1]
+    assert parent.returncode == 130 and b"Traceback" not in said
+
+
+def test_a_malformed_address_of_a_scheduler_is_called_so(estimated):
+    assert "an address such as" in estimated.refused("verify", "--dask", "scheduler")
+
+
 def test_work_that_needs_all_the_memory_gets_one_worker():
     assert affordable_workers(psutil.virtual_memory().total) == 1
     assert affordable_workers(1) == len(psutil.Process().cpu_affinity())
