@@ -29,7 +29,8 @@ SELECT sha256, file, numbered FROM (
         UNION ALL SELECT sha256, name FROM store.kept_reports
     ) GROUP BY 1
 ) FULL JOIN (
-    SELECT sha256, min(part) = 0 AND max(part) = count(*) - 1 AS numbered
+    SELECT sha256,
+        (min(part), max(part), count(DISTINCT part)) = (0, count(*) - 1, count(*)) AS numbered
     FROM store.files GROUP BY 1
 ) USING (sha256) ORDER BY sha256
 """

@@ -2,8 +2,10 @@
 
 import random
 
+import duckdb
 import pytest
 import shops
+from project import samplewright
 
 from samplewright.formats.reading import InputFile
 from samplewright.warehouse.archive import load_file, pack, store_file
@@ -41,6 +43,10 @@ def test_a_large_file_is_verified_retrieved_backed_up_and_purged(project):
     project.do("retrieve", "frame.csv", "-o", project.folder / "again.csv")
     assert (project.folder / "again.csv").read_bytes() == frame.read_bytes()
     project.do("backup", project.folder / "copy.duckdb")
+    with duckdb.connect(project.folder / "copy.duckdb") as connection:
+        connection.execute("UPDATE store.files SET part = 100 WHERE part = 101")
+    said = samplewright("verify", project.folder / "copy.duckdb")
+    assert said.status == 1 and "archived copy of frame.csv" in said.out
     project.do("purge", "--round", "1", "--reason", "Too old")
     assert project.sql("SELECT count(*) FROM store.files") == [(0,)]
     project.do("verify")
