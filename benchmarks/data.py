@@ -7,7 +7,7 @@ import numpy as np
 VARIABLES, REPLICATES = 20, 80
 _SURVEY = """name = "register"
 [frame]
-file = "frame.csv"
+file = "{file}"
 id = "id"
 strata = ["stratum"]
 size = "size"
@@ -51,11 +51,14 @@ def write_shared(folder: Path) -> None:
 
 
 def write_round(
-    folder: Path, rows: int, *, in_order: bool = False, sampled: int | None = None
+    folder: Path, rows: int, *, in_order: bool = False, sampled: int | None = None, parts: int = 0
 ) -> None:
-    """A frame, and the returns of 80% of a sample with 50 a stratum: by default one in 50."""
+    """A frame, and the returns of 80% of a sample with 50 a stratum: by default one in 50.
+
+    The frame is a CSV file, or so many Parquet ``parts``.
+    """
     import pyarrow as pa
-    from pyarrow import csv
+    from pyarrow import csv, parquet
 
     from ..flows.plain_flows import draw
     from ..formats.arrow import pc
@@ -64,31 +67,36 @@ def write_round(
         digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), width, "0")
         return pc.binary_join_element_wise(prefix, digits, "")
 
-    def write(columns: dict[str, object], name: str) -> None:
-        csv.write_csv(pa.table(columns), folder / name, csv.WriteOptions(quoting_style="none"))
+    def write(table: pa.Table, name: str) -> None:
+        csv.write_csv(table, folder / name, csv.WriteOptions(quoting_style="none"))
 
     folder.mkdir(exist_ok=True)
     n = sampled or rows // 50
     rng, x = np.random.default_rng(3), np.maximum(sizes(rows).round(4), 1e-4)
-    write(
-        {
-            "id": codes("U", np.arange(rows) if in_order else rng.permutation(rows), 8),
-            "stratum": codes("S", rng.integers(0, n // 50, rows), 4),
-            "size": x,
-            "industry": codes("I", rng.integers(0, 50, rows), 2),
-            "district": codes("D", rng.integers(0, 500, rows), 3),
-            "turnover": values(x).round(3),
-        },
-        "frame.csv",
-    )
+    whole = (np.arange(rows) if in_order else rng.permutation(rows)), x, values(x).round(3)
+    pieces = zip(*(np.array_split(own, parts or 1) for own in whole), strict=True)
+    for number, (ids, size, turnover) in enumerate(pieces):
+        frame = {
+            "id": codes("U", ids, 8),
+            "stratum": codes("S", rng.integers(0, n // 50, ids.size), 4),
+            "size": size,
+            "industry": codes("I", rng.integers(0, 50, ids.size), 2),
+            "district": codes("D", rng.integers(0, 500, ids.size), 3),
+            "turnover": turnover,
+        }
+        if parts:
+            parquet.write_table(pa.table(frame), folder / f"part-{number}.parquet")
+        else:
+            write(pa.table(frame), "frame.csv")
     asked = (
         f'[[estimates]]\nname = "y{k}"\nvariable = "y{k}"\nby = ["district"]\n'
         for k in range(VARIABLES)
     )
-    (folder / "survey.toml").write_text(_SURVEY.format(n=n) + "".join(asked))
+    file = "part-*.parquet" if parts else "frame.csv"
+    (folder / "survey.toml").write_text(_SURVEY.format(n=n, file=file) + "".join(asked))
     draw(folder / "survey.toml")
     sample = csv.read_csv(folder / "output" / "register" / "1" / "field-list.csv")
     sample = sample.filter(rng.random(sample.num_rows) < 0.8)
     x = sample["size"].to_numpy()
     answers = {f"y{k}": (1 + x * rng.gamma(10, 0.1, x.size)).round(2) for k in range(VARIABLES)}
-    write({"id": sample["id"], **answers}, "returns.csv")
+    write(pa.table({"id": sample["id"], **answers}), "returns.csv")

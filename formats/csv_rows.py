@@ -27,10 +27,10 @@ def with_rows(
     ``changes`` has new cells for some rows by their numbers, or None for a row that goes. A column
     that gets a value, and that the file lacks, comes last.
     """
-    if kind_of(file.data) or table.detected.get("format") != "csv":
+    if kind_of(bytes(file.data)) or table.detected.get("format") != "csv":
         raise InputError(f"{file.name} is no CSV file, so rows cannot be added to it here.")
     delimiter = table.detected["delimiter"]
-    text = to_utf8(file.data, file.name, table.detected["encoding"])[0].decode()
+    text = to_utf8(bytes(file.data), file.name, table.detected["encoding"])[0].decode()
     quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     records = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, quoting=quoting))
     width = len(table.names)

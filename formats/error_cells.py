@@ -1,6 +1,7 @@
 """A spreadsheet's error values. They are no numbers, and no codes either."""
 
 from .arrow import Column, pc, texts
+from .blocks import anywhere, in_blocks
 
 NOT_CALCULATED = "#NOT CALCULATED"
 ERRORS = (
@@ -11,9 +12,10 @@ ERRORS = (
 
 def errors_in(column: Column) -> list[str]:
     """The error values that a column has."""
-    if not pc.any(pc.starts_with(column, "#")).as_py():
+    if not anywhere(lambda own: pc.starts_with(own, "#"), column):
         return []
-    return sorted(pc.unique(column.filter(pc.is_in(column, texts(ERRORS)))).to_pylist())
+    found = (pc.unique(own.filter(pc.is_in(own, texts(ERRORS)))) for own in in_blocks(column))
+    return sorted({error for own in found for error in own.to_pylist()})
 
 
 def taken_as_missing(source: str, name: str, errors: list[str]) -> str:

@@ -10,6 +10,7 @@ from ..errors import InputError, first_few
 from ..schemas.survey.reading import Reading
 from ..schemas.wording import CodeList, Words
 from .cleaning import clean_text
+from .parts import parts_of
 from .reading import InputFile, gunzip, kind_of, read_table
 from .request import Request
 from .table import TextTable
@@ -27,7 +28,8 @@ def statistical_labels(
 
     read = pyreadstat.read_sav if detected["format"] == "spss" else pyreadstat.read_dta
     found: dict[str, Words] = {}
-    for data in _members(file.data, detected):
+    file = next(parts_of(file)) if "parts" in detected else file
+    for data in _members(bytes(file.data), detected):
         if kind_of(data) != detected["format"]:
             continue
         facts = read(

@@ -33,7 +33,7 @@ def _dictionary(file: InputFile) -> str | None:
     start = file.data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if not start.startswith((b"[", b"{")):
         return None
-    return to_utf8(file.data, file.name, "latin-1")[0].decode()
+    return to_utf8(bytes(file.data), file.name, "latin-1")[0].decode()
 
 
 @contextmanager

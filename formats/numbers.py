@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..methods.arrays import Floats
 from ..schemas.survey.fields import name_key
 from .arrow import Column, pc, text_bytes, to_numpy
+from .blocks import blockwise, distinct, in_blocks
 from .table import TextTable
 
 NOT_A_NUMBER = np.inf
@@ -46,22 +47,23 @@ def read_numbers(table: TextTable, name: str, fallback: str | None = None) -> Fl
     if (plain := _plain_enough(table, name)) is not None:
         return plain
     column, decimal = table.column(name), table.detected.get("decimal")
-    distinct = pc.unique(column)
-    written = _bare(table, distinct)
+    cells = distinct(column)
+    written = _bare(table, cells)
     first = decimal or _mark(table, name, written, fallback)[0]
     marks = [decimal] if decimal else [first, *_PATTERNS]
     # A cell that held a number was written with a point, unless the bare texts have a comma.
     typed = _is_typed(table) and not (decimal or table.by_first_reader)
     if typed and open_cases(written):
-        typed = decimal_marks(pc.unique(_whole_column(table, name)).to_pylist()) != {","}
+        typed = decimal_marks(distinct(_whole_column(table, name)).to_pylist()) != {","}
     blank = FIRST_NO_VALUE if table.by_first_reader else NO_VALUE
     values = [
         np.nan
         if text.lower() in blank
         else _number(text, ["."] if typed and re.fullmatch(r"-?\d+\.\d+", cell) else marks)
-        for cell, text in zip(distinct.to_pylist(), written, strict=True)
+        for cell, text in zip(cells.to_pylist(), written, strict=True)
     ]
-    return np.array(values, dtype=float)[to_numpy(pc.index_in(column, distinct))]
+    numbers = np.array(values, dtype=float)
+    return blockwise(lambda at: numbers[to_numpy(pc.index_in(column[at], cells))], len(column))
 
 
 def guessed_marks(table: TextTable, names: Iterable[str], fallback: str | None = None) -> list[str]:
@@ -70,7 +72,7 @@ def guessed_marks(table: TextTable, names: Iterable[str], fallback: str | None =
     for name in dict.fromkeys(filter(None, map(table.find, names))):
         if table.detected.get("decimal") or _plain_enough(table, name) is not None:
             continue
-        written = _bare(table, pc.unique(table.column(name)))
+        written = _bare(table, distinct(table.column(name)))
         try:
             mark, reason = _mark(table, name, written, fallback)
         except InputError:
@@ -108,7 +110,7 @@ def _plain_enough(table: TextTable, name: str) -> Floats | None:
         return _plain(column)
     if (plain := _plain(column)) is None or decimal == ".":
         return plain
-    if not any((part == ord(".")).any() for part in text_bytes(column)):
+    if not any((part == ord(".")).any() for own in in_blocks(column) for part in text_bytes(own)):
         return plain
     if decimal or not _point_is_usual(table):
         return None
@@ -116,7 +118,7 @@ def _plain_enough(table: TextTable, name: str) -> Floats | None:
         return plain
     whole = _whole_column(table, name)
     shown = _is_typed(table) or decimal_marks(whole[:100].to_pylist()) == {"."}
-    return plain if shown and (len(whole) == len(column) or _plain(whole) is not None) else None
+    return plain if shown and (len(whole) == len(column) or _is_plain(whole)) else None
 
 
 def _whole_column(table: TextTable, name: str) -> Column:
@@ -127,13 +129,13 @@ def _whole_column(table: TextTable, name: str) -> Column:
     return table.whole[own]
 
 
-def _bare(table: TextTable, distinct: Column) -> list[str]:
+def _bare(table: TextTable, cells: Column) -> list[str]:
     """The texts without the signs that are declared."""
     signs, zero = (table.detected.get(key, []) for key in ("signs", "zero"))
     if table.by_first_reader:
-        return [text.translate(_SAME) for text in distinct.to_pylist()]
+        return [text.translate(_SAME) for text in cells.to_pylist()]
     if not (signs or zero):
-        return [_closed_up(text.translate(_SAME)) for text in distinct.to_pylist()]
+        return [_closed_up(text.translate(_SAME)) for text in cells.to_pylist()]
     zeros = {text.translate(_DASHES).casefold() for text in zero}
     named = "|".join(re.escape(sign) for sign in sorted(signs, key=len, reverse=True))
     edges = re.compile(rf"^([-+(\s]*)(?:{named})\s*|\s*(?:{named})(\)?)$", re.IGNORECASE)
@@ -146,7 +148,7 @@ def _bare(table: TextTable, distinct: Column) -> list[str]:
             text = "-" + text[1:-1].strip()
         return _closed_up(text) if re.search(r"\d", text) else given
 
-    return [bare(text) for text in distinct.to_pylist()]
+    return [bare(text) for text in cells.to_pylist()]
 
 
 def _closed_up(text: str) -> str:
@@ -162,7 +164,7 @@ def open_cases(written: Iterable[str]) -> list[str]:
 
 def _own_evidence(table: TextTable, name: str, written: list[str]) -> set[str]:
     if len(whole := _whole_column(table, name)) > len(table) and open_cases(written):
-        written = _bare(table, pc.unique(whole))
+        written = _bare(table, distinct(whole))
     return decimal_marks(written)
 
 
@@ -186,7 +188,7 @@ def _mark(table: TextTable, name: str, written: list[str], fallback: str | None)
             return mark, f"the column {other!r} suggests"
     if fallback is None:
         at = written.index(doubtful[0])
-        raise _ambiguous(table, name, pc.unique(table.column(name))[at].as_py(), doubtful[0])
+        raise _ambiguous(table, name, distinct(table.column(name))[at].as_py(), doubtful[0])
     return fallback, ""
 
 
@@ -228,14 +230,22 @@ def _codes(name: str, written: list[str]) -> bool:
 def _plain(column: Column) -> Floats | None:
     """The fast way, for a column that any program would read."""
     try:
-        blank = pc.equal(column, "")
-        if pc.any(blank).as_py():
-            column = pc.if_else(blank, pa.scalar(None, pa.string()), column)
-        # Arrow takes long to fail on a column of words, so a few rows go first.
-        column[:100].cast(pa.float64())
-        values = to_numpy(column.cast(pa.float64()))
+        return blockwise(lambda at: _cast(column[at]), len(column))
     except pa.ArrowInvalid:
         return None
+
+
+def _is_plain(column: Column) -> bool:
+    return all(_plain(block) is not None for block in in_blocks(column))
+
+
+def _cast(column: Column) -> Floats:
+    blank = pc.equal(column, "")
+    if pc.any(blank).as_py():
+        column = pc.if_else(blank, pa.scalar(None, pa.string()), column)
+    # Arrow takes long to fail on a column of words, so a few rows go first.
+    column[:100].cast(pa.float64())
+    values = to_numpy(column.cast(pa.float64()))
     return (
         np.where(infinite, NOT_A_NUMBER, values) if (infinite := np.isinf(values)).any() else values
     )
@@ -258,10 +268,10 @@ def _readings(text: str) -> list[str]:
 
 
 def _ambiguous(table: TextTable, name: str, cell: str, text: str) -> InputError:
-    row = table.rows[pc.index(table.column(name), cell).as_py()]
+    row = table.row_name(int(table.rows[pc.index(table.column(name), cell).as_py()]))
     digits = re.sub(r"[.,]", "", text)
     return InputError(
-        f"{table.source}, row {row}, column {name!r}: a number can be read in two ways.",
+        f"{table.source}, {row}, column {name!r}: a number can be read in two ways.",
         details=f"  {cell!r} may be {digits} or {text.replace(',', '.')}.",
         hint='Set decimal = "." or decimal = "," in that file\'s section of the survey file.',
     )

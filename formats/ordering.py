@@ -1,15 +1,21 @@
 """Rows sorted by text. Arrow's own sort and take are several times slower on millions of ids."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from ..methods.arrays import Ints
 from .arrow import Column, pc, text_bytes, to_numpy
+from .blocks import blocks, in_blocks, release_pages, taken
 
 _LONGEST = 64
+# Each block of a merged table is found by so many of its texts.
+_PROBES = 100
 _MANY = 50_000
 
 
@@ -32,12 +38,38 @@ def sort_order(column: Column) -> Ints:
     return to_numpy(pc.sort_indices(column)).astype(np.intp)
 
 
+def is_sorted(column: Column, *, strictly: bool = False) -> bool:
+    follows = pc.less if strictly else pc.less_equal
+    pairs = zip(in_blocks(column[:-1]), in_blocks(column[1:]), strict=True)
+    return all(pc.all(follows(a, b), min_count=0).as_py() for a, b in pairs)
+
+
+def merged(table: pa.Table, counts: Sequence[int], key: str) -> Iterator[pa.Table]:
+    """The table in the order of a column of texts, about a block at a time.
+
+    Its first so many rows are in that order already, and so are those of each further count.
+    """
+    column, wanted = table[key], len(list(blocks(table.num_rows)))
+    step = max(table.num_rows // (wanted * _PROBES), 1)
+    probes = sorted(taken(column, np.arange(0, table.num_rows, step)).to_pylist())
+    bounds = [probes[len(probes) * k // wanted] for k in range(1, wanted)]
+    cuts = []
+    for start, end in pairwise([0, *accumulate(counts)]):
+        inner = (bisect_left(column, own, start, end, key=pa.StringScalar.as_py) for own in bounds)
+        cuts.append([start, *inner, end])
+        release_pages()
+    for k in range(wanted):
+        block = pa.concat_tables([table.slice(own[k], own[k + 1] - own[k]) for own in cuts])
+        yield take_rows(block.combine_chunks(), sort_order(block[key]))
+        release_pages()
+
+
 def take_rows(table: pa.Table, at: np.ndarray) -> pa.Table:
     """``table.take(at)``, but quicker."""
     if at.size == table.num_rows and np.array_equal(at, np.arange(at.size)):
         return table
     if at.size < max(_MANY, table.num_rows // 2):
-        return table.take(at)
+        return taken(table, at)
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         columns = list(pool.map(lambda column: _take(column, at), table.columns))
     return pa.table(columns, names=table.column_names)

@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import io
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -12,6 +13,7 @@ from typing import Self
 import pyarrow as pa
 
 from ..errors import InputError, SamplewrightError, first_few
+from .blocks import Content, blocks, stacked
 from .cleaning import renamed
 from .delimited import read_delimited
 from .encodings import to_utf8
@@ -43,7 +45,7 @@ _TABLES = (
     ".csv .tsv .tab .txt .dat .parquet .xlsx .xlsm .xls .ods .sav .zsav .dta .sas7bdat .xpt .gz"
 )
 _DEEPEST = 2
-_PART_BYTES = 2**23
+_PIECE_BYTES = 2**23
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class InputFile:
     """
 
     name: str
-    data: bytes
+    data: Content
     cells: pa.Table | None = None
 
     @classmethod
@@ -80,21 +82,30 @@ class InputFile:
 
     @cached_property
     def sha256(self) -> str:
-        return hashlib.sha256(self.data).hexdigest()
+        digest = hashlib.sha256()
+        for piece in self._pieces():
+            digest.update(piece)
+        return digest.hexdigest()
 
     @cached_property
-    def compressed(self) -> list[tuple[int, bytes]]:
-        """The file in parts, each with its length and in Zstandard."""
-        view = memoryview(self.data)
-        parts = (view[at : at + _PART_BYTES] for at in range(0, max(len(view), 1), _PART_BYTES))
-        return [(len(part), pa.compress(part, "zstd", asbytes=True)) for part in parts]
+    def compressed(self) -> pa.Table:
+        """A row for each piece of the file, with its ``bytes`` and its content in ``zstd``."""
+
+        def row(piece: memoryview) -> pa.Table:
+            packed = pa.array([pa.compress(piece, "zstd", asbytes=True)], pa.large_binary())
+            return pa.table({"bytes": [len(piece)], "zstd": packed})
+
+        return stacked(map(row, self._pieces()))
+
+    def _pieces(self) -> Iterator[memoryview]:
+        return (memoryview(self.data)[at] for at in blocks(len(self.data), _PIECE_BYTES))
 
 
 def read_table(file: InputFile, request: Request) -> TextTable:
     """The file's table."""
     try:
         if file.cells is None:
-            tables = _tables(file.data, file.name, request, 0)
+            tables = _tables(bytes(file.data), file.name, request, 0)
         else:
             tables = [read_arrow(file.cells, file.name, request.reading)]
         table = choose_table(tables, file.name, request)

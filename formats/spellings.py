@@ -6,14 +6,16 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from ..errors import first_few
 from .arrow import Column, pc, text_bytes, texts
+from .blocks import anywhere, distinct, in_blocks, stacked
 from .numbers import NO_VALUE
 
 # The dot of a folded İ goes, and a dotless i gets one.
 _TURKISH = {0x307: None, 0x131: "i"}
-_MANY = 100_000
+_MANY, _BYTES_A_TURN = 100_000, 2**26
 
 
 def spelling_key(code: str) -> str:
@@ -37,31 +39,51 @@ def alike(codes: Iterable[str]) -> list[list[str]]:
 
 def alike_in(column: Column) -> list[list[str]]:
     """The same for a column, which may have millions of ids."""
-    many, digits = len(column) > _MANY, pc.all(pc.ascii_is_decimal(column)).as_py()
+    many = len(column) > _MANY
+    digits = not anywhere(lambda own: pc.invert(pc.ascii_is_decimal(own)), column)
     if (digits or (many and _is_plain(column))) and not _may_differ_in_leading_zeros(column):
         return []
-    if not many:
-        return alike(pc.unique(column).to_pylist())
-    distinct = pc.unique(column)
-    # A coarser key, which Arrow works out quickly, leaves few codes to look at.
-    coarse = pc.utf8_trim(pc.replace_substring(pc.utf8_lower(distinct), " ", ""), "0.,'")
-    counts = pc.value_counts(coarse)
-    shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
-    return alike(distinct.filter(pc.is_in(coarse, shared)).to_pylist())
+    return alike(_suspects(column) if many else pc.unique(column).to_pylist())
+
+
+def _suspects(column: Column) -> list[str]:
+    """The codes that share a coarser key, which Arrow works out quickly.
+
+    A long column's keys are counted in several turns, each for those with certain last bytes.
+    """
+    turns, found = column.nbytes // _BYTES_A_TURN + 1, []
+
+    def keyed(block: Column) -> pa.Table:
+        codes = pc.unique(block)
+        key = pc.utf8_trim(pc.replace_substring(pc.utf8_lower(codes), " ", ""), "0.,'")
+        ends = pc.binary_slice(pc.utf8_lpad(key, 8, " ").cast(pa.binary()), -8, 2**30)
+        number = np.concatenate([np.zeros(0, np.uint8), *text_bytes(ends)]).view("<u8")
+        return pa.table({"code": codes, "key": key, "turn": number % (2**31 - 1) % turns})
+
+    table = stacked(map(keyed, in_blocks(column)))
+    for turn in range(turns):
+        own = pa.concat_tables(b.filter(pc.equal(b["turn"], turn)) for b in in_blocks(table))
+        own = own.group_by(["code", "key"]).aggregate([])
+        counts = pc.value_counts(own["key"])
+        shared = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+        found += own["code"].filter(pc.is_in(own["key"], shared)).to_pylist()
+    return found
 
 
 def _is_plain(column: Column) -> bool:
     """Whether the codes are ASCII of one case, without spaces, decimal marks or apostrophes."""
     used = np.zeros(256, dtype=bool)
-    for part in text_bytes(column):
+    for part in (part for block in in_blocks(column) for part in text_bytes(block)):
         used[part] = True
     one_case = not (used[65:91].any() and used[97:123].any())
     return one_case and not (used[128:].any() or used[list(b" \t.,'")].any())
 
 
 def _may_differ_in_leading_zeros(column: Column) -> bool:
-    lengths = pc.min_max(pc.binary_length(column))
-    return lengths["min"] != lengths["max"] and bool(pc.any(pc.starts_with(column, "0")).as_py())
+    if not anywhere(lambda own: pc.starts_with(own, "0"), column):
+        return False
+    length = pc.binary_length(column[0])
+    return anywhere(lambda own: pc.not_equal(pc.binary_length(own), length), column)
 
 
 def kept_apart(name: str, groups: Sequence[Sequence[str]], section: str) -> list[str]:
@@ -96,9 +118,9 @@ def stand_for_missing(columns: Sequence[Column]) -> list[str]:
     forms = texts(
         [form(word) for word in NO_VALUE[1:] for form in (str.lower, str.upper)] + ["NaN"]
     )
-    if not any(pc.any(pc.is_in(column, forms)).as_py() for column in columns):
+    if not any(anywhere(lambda own: pc.is_in(own, forms), column) for column in columns):
         return []
-    codes = {code for column in columns for code in pc.unique(column).to_pylist()} - {""}
+    codes = {code for column in columns for code in distinct(column).to_pylist()} - {""}
     absent = sorted(code for code in codes if code.lower() in NO_VALUE)
     others = codes.difference(absent)
     return absent if others and all(re.fullmatch(r"-?\d+([.,]\d+)?", c) for c in others) else []

@@ -12,6 +12,7 @@ from ..errors import InputError, did_you_mean, first_few
 from ..methods.arrays import Ints
 from ..schemas.survey.fields import name_key
 from .arrow import Column
+from .blocks import taken
 from .ordering import take_rows
 
 # Far above real use. They stop a wrong or hostile file before it fills the memory.
@@ -40,6 +41,7 @@ class TextTable:
     ``detected`` says how the file was read, and ``warnings`` what its owner should know.
     ``whole`` has all of the file's rows, if this table may come to hold only some of them.
     A column of ``cells`` that was never text may hold numbers, which ``column`` writes out.
+    A table of several files has their ``parts``: each one's name, and the rows counted before it.
     """
 
     source: str
@@ -49,6 +51,7 @@ class TextTable:
     broken: tuple[BrokenRow, ...] = ()
     warnings: tuple[str, ...] = ()
     whole: pa.Table | None = None
+    parts: tuple[tuple[str, int], ...] = ()
 
     def __len__(self) -> int:
         return self.rows.size
@@ -84,8 +87,15 @@ class TextTable:
                 hint="Correct the name in the survey file, or map it with rename.",
             )
 
+    def row_name(self, row: int) -> str:
+        """One of ``rows``, as its owner would look for it."""
+        if not self.parts:
+            return f"row {row}"
+        name, before = next(part for part in reversed(self.parts) if part[1] < row)
+        return f"row {row - before} of {name}"
+
     def take(self, at: np.ndarray) -> "TextTable":
-        return replace(self, cells=take_rows(self.cells, at), rows=self.rows[at])
+        return replace(self, cells=take_rows(self.cells, at), rows=taken(self.rows, at))
 
     def with_column(self, name: str, column: Column) -> "TextTable":
         """The table with other values in a column, or with a new column."""

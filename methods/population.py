@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask, positions_by_group, sum_by_group
+from .arrays import Floats, Ints, Mask, order_by_group, sum_by_group
+
+_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,21 @@ class Population:
     @cached_property
     def members(self) -> list[Ints]:
         """The units of each stratum, in the order in which designs number them."""
-        return positions_by_group(self.stratum, len(self.strata))
+        count = np.zeros(len(self.strata), dtype=np.intp)
+        starts = range(0, self.stratum.size, _AT_ONCE)
+        for start in starts:
+            count += np.bincount(self.stratum[start : start + _AT_ONCE], minlength=count.size)
+        ends = np.cumsum(count)
+        # Sorting all units at once would take five times the memory of the result.
+        order = np.empty(self.stratum.size, np.int32 if self.stratum.size < 2**31 else np.intp)
+        free = ends - count
+        for start in starts:
+            own = self.stratum[start : start + _AT_ONCE]
+            added = np.bincount(own, minlength=count.size)
+            places = np.repeat(free - (np.cumsum(added) - added), added) + np.arange(own.size)
+            order[places] = start + order_by_group(own, count.size)
+            free += added
+        return np.split(order, ends[:-1])
 
     @cached_property
     def has_take_all(self) -> bool:

@@ -28,4 +28,4 @@ def chosen_reports(
 def kept_content(warehouse: Path, row: dict[str, Any]) -> bytes:
     if (found := intact_file(warehouse, row["sha256"], row["name"])) is None:
         raise DamagedError(f"The archived copy of {row['name']} is missing or altered.")
-    return found.data
+    return bytes(found.data)

@@ -1,16 +1,18 @@
 """The pandera schemas of a frame and of a sample drawn elsewhere.
 
 The table to check has each named column as text, and beside it the columns that ``parsed`` and
-``variety`` name. All faults are gathered, then reported by kind with their first rows.
+``variety`` name. It is checked block by block, so a check may look only at a row and its
+neighbours. All faults are gathered, then reported by kind with their first rows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
+import pyarrow
 from pandera.errors import SchemaErrors
 
 from .survey.design import Frame, GivenSample
@@ -33,6 +35,23 @@ class Fault:
     seen_in: str | None = None
 
 
+@dataclass(frozen=True)
+class Block:
+    """Rows of the table to check, and their numbers in the file. All but ``own`` are neighbours."""
+
+    table: pyarrow.Table
+    rows: np.ndarray
+    own: slice
+
+
+@dataclass(frozen=True)
+class Cases:
+    """How many ``rows`` have a fault, and the number and the value of the ``first`` in the file."""
+
+    rows: int
+    first: list[tuple[int, str]]
+
+
 def parsed(column: str) -> str:
     """The name of the column that holds ``column`` as numbers, with inf for what is not one."""
     return f"{column}\tas numbers"
@@ -43,8 +62,13 @@ def variety(column: str) -> str:
     return f"{column}\tvariety"
 
 
-def frame_faults(frame: Frame, numbers: Sequence[str], codes: Sequence[str]) -> list[Fault]:
-    """``numbers`` and ``codes`` are further columns that every row must fill."""
+def frame_faults(
+    frame: Frame, numbers: Sequence[str], codes: Sequence[str], sizes: Iterable[np.ndarray]
+) -> list[Fault]:
+    """``numbers`` and ``codes`` are further columns that every row must fill.
+
+    ``sizes`` are all of the frame's, in blocks.
+    """
     faults = _id_faults(frame.id)
     named = [*frame.strata, *([frame.cluster] if frame.cluster else []), *codes]
     faults += [_filled(column) for column in dict.fromkeys(named) if column != frame.id]
@@ -53,7 +77,7 @@ def frame_faults(frame: Frame, numbers: Sequence[str], codes: Sequence[str]) -> 
         faults.append(_uniform(frame.cluster, "lies in several strata", remedy))
     if size := frame.size:
         faults.append(_is_number(size))
-        faults.append(_number(size, "is the sum of all others", _no_total, _SKIP))
+        faults.append(_number(size, "is the sum of all others", _no_total(sizes), _SKIP))
         if frame.bad_size == "error":
             remedy = 'Mend the rows, or set frame.bad_size to "exclude" or "smallest".'
             faults.append(_number(size, "is zero, negative or missing", lambda x: x > 0, remedy))
@@ -106,8 +130,8 @@ def without_errors(column: str, errors: Sequence[str]) -> Fault:
     return Fault(column, "is a spreadsheet's error", lambda text: ~text.isin(errors))
 
 
-def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) -> dict[str, str]:
-    """Each kind of fault that occurs, with its cases. ``rows`` are the row numbers in the file."""
+def find_faults(faults: Sequence[Fault], block: Block) -> dict[int, Cases]:
+    """The cases of each kind of fault that occurs in a block, by its place in ``faults``."""
     checks: dict[str, list[pa.Check]] = {}
     for number, fault in enumerate(faults):
         check = pa.Check(fault.passes, name=str(number), ignore_na=False, n_failure_cases=1)
@@ -115,27 +139,36 @@ def find_faults(table: pd.DataFrame, faults: Sequence[Fault], rows: np.ndarray) 
     schema = pa.DataFrameSchema(
         {name: pa.Column(checks=[*own], nullable=True) for name, own in checks.items()}
     )
+    table, failed = block.table.to_pandas(), {}
     try:
         with checks_forced():
             schema.validate(table, lazy=True, inplace=True)
     except SchemaErrors as error:
         failed = {int(e.check.name): e.check_output for e in error.schema_errors if e.check}
-        return dict(_report(faults[n], np.asarray(failed[n]), table, rows) for n in sorted(failed))
-    return {}
+    found = {}
+    for number, passed in failed.items():
+        if (at := block.own.start + np.flatnonzero(~np.asarray(passed)[block.own])).size:
+            first = at[np.argsort(block.rows[at])[:_SHOWN]]
+            values = table[faults[number].column].iloc[first]
+            found[number] = Cases(at.size, [*zip(block.rows[first].tolist(), values, strict=True)])
+    return found
 
 
-def _report(
-    fault: Fault, passed: np.ndarray, table: pd.DataFrame, rows: np.ndarray
-) -> tuple[str, str]:
-    at = np.flatnonzero(~passed)
-    first = at[np.argsort(rows[at])[:_SHOWN]]
-    shown = [
-        f"row {row}" + (f" ({value!r:.40})" if value else "")
-        for row, value in zip(rows[first], table[fault.column].iloc[first], strict=True)
-    ]
-    more = ", ..." if at.size > _SHOWN else ""
-    lines = [f"in {at.size:,} row(s): {', '.join(shown)}{more}", fault.remedy]
-    return f"{fault.column!r} {fault.what}", "\n    ".join(filter(None, lines))
+def fault_reports(
+    faults: Sequence[Fault], found: Sequence[Mapping[int, Cases]], row_name: Callable[[int], str]
+) -> dict[str, str]:
+    """Each kind of fault that was ``found`` in some block, with its first cases in the file."""
+    reports = {}
+    for number in sorted({number for own in found for number in own}):
+        fault, cases = faults[number], [own[number] for own in found if number in own]
+        count, first = sum(own.rows for own in cases), sorted(c for own in cases for c in own.first)
+        shown = [
+            row_name(row) + (f" ({value!r:.40})" if value else "") for row, value in first[:_SHOWN]
+        ]
+        more = ", ..." if count > _SHOWN else ""
+        lines = [f"in {count:,} row(s): {', '.join(shown)}{more}", fault.remedy]
+        reports[f"{fault.column!r} {fault.what}"] = "\n    ".join(filter(None, lines))
+    return reports
 
 
 def _id_faults(column: str) -> list[Fault]:
@@ -160,10 +193,18 @@ def _not_rounded(ids: pd.Series) -> pd.Series:
     return ~(ids.str.fullmatch(_ROUNDED_ID) if suspect.any() else suspect)
 
 
-def _no_total(size: pd.Series) -> pd.Series:
-    x = size.where(np.isfinite(size) & (size > 0), 0.0)
-    # In a small frame, one size may well be the sum of the others by chance.
-    return ((2 * x - x.sum()).abs() > 1e-9 * x) | (np.count_nonzero(x) < 20)
+def _no_total(sizes: Iterable[np.ndarray]) -> Callable[[pd.Series], Any]:
+    def usable(size: Any) -> np.ndarray:
+        return np.where(np.isfinite(size) & (size > 0), size, 0.0)
+
+    total, count = np.sum([(x.sum(), np.count_nonzero(x)) for x in map(usable, sizes)], axis=0)
+
+    def passes(size: pd.Series) -> pd.Series:
+        x = pd.Series(usable(size), size.index)
+        # In a small frame, one size may well be the sum of the others by chance.
+        return ((2 * x - total).abs() > 1e-9 * x) | (count < 20)
+
+    return passes
 
 
 def _filled(column: str) -> Fault:

@@ -1,16 +1,22 @@
 """The frame task."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from ..errors import InputError, first_few
 from ..formats.database import QUERY_FILE, as_file, run_query
+from ..formats.parts import is_bundle
 from ..formats.reading import InputFile
+from ..methods.chunks import Mapper
+from ..schemas.survey.operation import Compute
 from ..stages.core.differences import changed_rows
 from ..stages.core.run import Run
 from ..stages.core.stage import Stage
 from ..stages.frame.frame import FRAME, frame_settings
+from .dask_pool import mapper
 from .design_lock import REDRAW, locked_sample
+from .frame_files import has_file, read_frame_file
 from .prefect_task import task
 
 
@@ -20,8 +26,8 @@ def load_frame(run: Run) -> Stage:
     if sample := locked_sample(run):
         return _unchanged(run, sample.input("frame"))
     file = _source(run)
-    job = run.job(FRAME, frame_settings(run), source=file, survey=run.survey)
-    with ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool, _mapper(file, run) as mapped:
+        job = run.job(FRAME, frame_settings(run), source=file, survey=run.survey, mapper=mapped)
         if run.writes_files:
             # Much of reading keeps one core busy, so the other packs the file for the archive.
             pool.submit(lambda: (file.sha256, file.compressed))
@@ -30,10 +36,15 @@ def load_frame(run: Run) -> Stage:
     return run.keep(job, result, job.key(result.hashes if file.cells is None else file.sha256))
 
 
+def _mapper(file: InputFile, run: Run) -> AbstractContextManager[Mapper]:
+    """A single file is read sooner than workers start."""
+    return mapper(run.survey.compute if is_bundle(file) else Compute())
+
+
 def _source(run: Run) -> InputFile:
     section = run.survey.units
     if section.file or run.locate(QUERY_FILE) in run.given:
-        return run.read(run.locate(section.file or QUERY_FILE))
+        return read_frame_file(run, section.file or QUERY_FILE)
     return as_file(run_query(section, run.round, run.file.path.parent))
 
 
@@ -41,11 +52,11 @@ def _unchanged(run: Run, stored: Stage) -> Stage:
     if run.survey.units.file is None:
         # A register in a database moves on, and the round keeps what it was drawn from.
         return run.reuse(stored)
-    path = run.locate(run.survey.units.file)
-    if not run.exists(path):
-        run.note(f"{path.name} is gone, so the stored frame was not compared with it.")
+    if not has_file(run, template := run.survey.units.file):
+        name = run.locate(template).name
+        run.note(f"{name} is gone, so the stored frame was not compared with it.")
         return run.reuse(stored)
-    file = run.read(path)
+    file = read_frame_file(run, template)
     job = run.job(FRAME, frame_settings(run), source=file, algorithm=stored.algorithm)
     if job.settings.joint != stored.settings.joint:
         raise InputError(

@@ -74,9 +74,9 @@ def settled_files(run: Run) -> list[Path]:
     paths, schedule = uncollected(run), run.survey.schedule
     wait = 0 if schedule is None else schedule.settle_seconds
     wait = wait if run.is_tick else min(wait, _WATCH_SECONDS)
-    if not run.is_tick and any(_age(path) < wait for path in paths):
+    if not run.is_tick and any(age(path) < wait for path in paths):
         time.sleep(wait)
-    if busy := [path for path in paths if wait and _age(path) < wait]:
+    if busy := [path for path in paths if wait and age(path) < wait]:
         run.deferred = True
         run.note(f"Still being written, so left for later: {first_few([p.name for p in busy])}.")
     elif not paths:
@@ -102,7 +102,7 @@ def own_files(run: Run, paths: Sequence[Path]) -> Sequence[Path]:
     return paths
 
 
-def _age(path: Path) -> float:
+def age(path: Path) -> float:
     """A copy may set the time of modification back, but not the time of change."""
     try:
         return abs(time.time() - path.stat().st_ctime)

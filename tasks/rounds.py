@@ -67,7 +67,9 @@ def check_new_round(file: SurveyFile, label: str) -> None:
     if (schedule := file.survey.schedule) and schedule.number(label) is None:
         example = current_round(schedule, [])
         raise InputError(f"The survey's rounds are named like {example}, and {label!r} is not.")
-    if (template := file.survey.units.file) and not (path := file.locate(template, label)).exists():
+    if not (template := file.survey.units.file):
+        return
+    if not ((path := file.locate(template, label)).exists() or file.frame_parts(template, label)):
         raise InputError(f"Round {label!r} would be drawn from {path}, which does not exist.")
 
 

@@ -1,33 +1,36 @@
 """The input files themselves, kept by their hash."""
 
+from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import pairwise
 from pathlib import Path
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from ..formats.blocks import blocks, joined
 from ..formats.reading import InputFile
 from .connection import reading, rows
+from .engine import ROW_GROUP, memory_capped
 
-_ROW_GROUP = 122_880
 _MOST_BYTES_IN_OPEN_GROUP = 2**24
-_FILLING = f"""
-INSERT INTO store.files (sha256, part, bytes, zstd)
-SELECT $1, $2 + range, 0, '' FROM range({_ROW_GROUP} - $3)
-WHERE (SELECT sum(bytes) FROM store.files WHERE rowid >= $4) > {_MOST_BYTES_IN_OPEN_GROUP}
+_PIECES_AT_ONCE, _PIECES_A_READING = 8, 24
+_FILLING = """
+INSERT INTO store.files (sha256, part, bytes, zstd) SELECT $1, $2 + range, 0, '' FROM range($3)
+"""
+_IS_LARGE = f"""
+SELECT 1 FROM store.files WHERE rowid >= ? HAVING sum(bytes) > {_MOST_BYTES_IN_OPEN_GROUP}
+"""
+_NUMBERS = "SELECT part FROM store.files WHERE sha256 = ? AND bytes <> 0 ORDER BY part"
+_PIECES = """
+SELECT bytes, zstd FROM store.files
+WHERE sha256 = ? AND part >= ? AND part < ? AND zstd <> '' ORDER BY part
 """
 
 
 def pack(file: InputFile) -> pa.Table:
-    """The file's rows of ``store.files``."""
-    lengths, parts = zip(*file.compressed, strict=True)
-    return pa.table(
-        {
-            "sha256": [file.sha256] * len(parts),
-            "part": list(range(len(parts))),
-            "bytes": lengths,
-            "zstd": pa.chunked_array([pa.array([part], pa.large_binary()) for part in parts]),
-        }
-    )
+    """The file's pieces, as ``store_file`` takes them."""
+    return file.compressed.append_column("sha256", pa.repeat(file.sha256, len(file.compressed)))
 
 
 def is_archived(path: Path, file: InputFile) -> bool:
@@ -47,17 +50,33 @@ def store_file(connection: DuckDBPyConnection, packed: pa.Table) -> None:
     """
     if _has(connection, sha256 := packed["sha256"][0].as_py()):
         return
-    connection.register("packed", packed)
-    connection.execute("INSERT INTO store.files BY NAME SELECT * FROM packed")
-    connection.unregister("packed")
+    first = 0
+    with memory_capped(connection) if len(packed) > _PIECES_AT_ONCE else nullcontext():
+        for at in blocks(len(packed), _PIECES_AT_ONCE):
+            numbers = pa.array(range(first, first := first + len(packed[at])), pa.int64())
+            connection.register("packed", packed[at].append_column("part", numbers))
+            connection.execute("INSERT INTO store.files BY NAME SELECT * FROM packed")
+            connection.unregister("packed")
+            # Until the commit, new rows lie in groups of their own, and only full ones are written.
+            in_group = first % ROW_GROUP
+            if at.stop < len(packed):
+                connection.execute(_FILLING, [sha256, first, ROW_GROUP - in_group])
+                first += ROW_GROUP - in_group
     count = rows(connection, "SELECT count(*) AS n FROM store.files")[0]["n"]
-    if in_group := count % _ROW_GROUP:
-        connection.execute(_FILLING, [sha256, packed.num_rows, in_group, count - in_group])
+    in_group = count % ROW_GROUP
+    if in_group and rows(connection, _IS_LARGE, count - in_group):
+        connection.execute(_FILLING, [sha256, first, ROW_GROUP - in_group])
 
 
 def load_file(path: Path, sha256: str, name: str) -> InputFile:
     with reading(path) as connection:
-        query = "SELECT bytes, zstd FROM store.files WHERE sha256 = ? AND zstd <> '' ORDER BY part"
-        parts = rows(connection, query, sha256)
-    data = b"".join(pa.decompress(p["zstd"], p["bytes"], "zstd", asbytes=True) for p in parts)
-    return InputFile(name, data)
+        numbers = [row["part"] for row in rows(connection, _NUMBERS, sha256)]
+    # DuckDB keeps what it has read until the file is closed.
+    ranges = pairwise([-(2**62), *numbers[_PIECES_A_READING::_PIECES_A_READING], 2**62])
+    return InputFile(name, joined(own for at in ranges for own in _pieces(path, sha256, *at)))
+
+
+def _pieces(path: Path, sha256: str, first: int, end: int) -> Iterator[pa.Buffer]:
+    with reading(path) as connection:
+        found = rows(connection, _PIECES, sha256, first, end)
+    return (pa.decompress(piece["zstd"], piece["bytes"], "zstd") for piece in found)

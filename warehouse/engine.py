@@ -25,10 +25,13 @@ _log = logging.getLogger(__name__)
 
 # Auditors' older clients can open a file of this version.
 FOR_WRITING = "STORAGE_VERSION 'v1.4.0'"
+ROW_GROUP = 122_880
 _PATIENCE = "SAMPLEWRIGHT_BUSY_SECONDS"
 _LONGEST_WAIT = ContextVar("longest_wait", default=math.inf)
 # DuckDB's lock is between processes. Within one, connections take turns.
 _TURN = threading.RLock()
+_LEAST_MEMORY = 2**29
+_MEMORY_IN_USE = "SELECT sum(memory_usage_bytes) FROM duckdb_memory() WHERE tag <> 'BASE_TABLE'"
 _HEADER_BYTES = 3 * 4096
 _SIGNS_OF_DAMAGE = ("Corrupt database file", "Could not read enough bytes", "Serialization Error")
 _BYTES_IN_USE = """
@@ -96,6 +99,16 @@ def attach(
         refuse_if_damaged(path, error)
         raise InputError(f"{path} cannot be opened as a warehouse.", details=f"  {error}") from None
     connection.execute("USE warehouse; SET enable_progress_bar = false")
+
+
+@contextmanager
+def memory_capped(connection: DuckDBPyConnection, more_bytes: int = 0) -> Iterator[None]:
+    """While many rows pass through. DuckDB would keep them all, as long as the machine has room."""
+    ((used,),) = connection.execute(_MEMORY_IN_USE).fetchall()
+    connection.execute(f"SET memory_limit = '{used + _LEAST_MEMORY + more_bytes}B'")
+    yield
+    # After an error the engine is closed anyway.
+    connection.execute("RESET memory_limit")
 
 
 def patience() -> float:

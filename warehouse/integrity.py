@@ -45,8 +45,7 @@ def altered_contents(path: Path) -> tuple[dict[int, str], list[str]]:
         for name, columns in stage_tables(connection).items():
             cells = "coalesce(len(cells), 0)" if "cells" in columns else "0"
             query = (
-                "SELECT content_id, count(*) AS row_count, min(position) AS low, "
-                f"max(position) AS high, count(DISTINCT position) AS places, max({cells}) AS width "
+                f"SELECT content_id, count(*) AS row_count, max({cells}) AS width "
                 f"FROM store.{name} GROUP BY content_id"
             )
             for shape in rows(connection, query):
@@ -57,20 +56,21 @@ def altered_contents(path: Path) -> tuple[dict[int, str], list[str]]:
                         "belong to no stage."
                     )
     faults = {}
-    for content, table in load_contents(path, contents):
-        if fault := _fault(content, table, shapes.get((content["name"], content["content_id"]))):
+    for content, table, is_numbered in load_contents(path, contents):
+        shape = shapes.get((content["name"], content["content_id"]))
+        if fault := _fault(content, table, is_numbered, shape):
             faults[content["content_id"]] = fault
+        del table
     return faults, strays
 
 
-def _fault(content: Content, table: pa.Table, shape: dict[str, Any] | None) -> str | None:
+def _fault(
+    content: Content, table: pa.Table, is_numbered: bool, shape: dict[str, Any] | None
+) -> str | None:
     count, subject = content["row_count"], f"its table {content['name']!r}"
     if (found := shape["row_count"] if shape else 0) != count:
         return f"{subject} has {found:,} rows, and had {count:,} when it was stored"
-    regular = shape is None or (
-        (shape["low"], shape["high"], shape["places"]) == (0, count - 1, count)
-        and shape["width"] <= len(content["cell_columns"])
-    )
+    regular = shape is None or (is_numbered and shape["width"] <= len(content["cell_columns"]))
     if regular and table_hash(table) == content["sha256"]:
         return None
     return f"{subject} does not match its hash"

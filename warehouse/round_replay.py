@@ -11,6 +11,7 @@ from ..stages.core.replay import differences, replay
 from ..stages.core.stage import Stage
 from . import liveness
 from .connection import reading, require_warehouse, rows
+from .contents import cell_count
 from .engine import patience
 from .purges import purges
 from .stage_store import WarehouseStore
@@ -20,7 +21,6 @@ _ROUNDS = """
 SELECT survey, round FROM store.stages WHERE survey = coalesce(?, survey)
 GROUP BY ALL ORDER BY min(stage_id)
 """
-_CELLS = "SELECT max(row_count * (len(own_columns) + len(cell_columns))) AS n FROM store.contents"
 
 
 class Round(NamedTuple):
@@ -57,7 +57,7 @@ def stored_rounds(path: Path, survey: str | None) -> dict[Round, dict[str, Any] 
 def largest_table(path: Path) -> int:
     """Its number of cells."""
     with reading(path) as connection:
-        return rows(connection, _CELLS)[0]["n"] or 0
+        return max(map(cell_count, rows(connection, "FROM store.contents")), default=0)
 
 
 def replay_rounds(path: Path, head: str | None, rounds: Sequence[Round]) -> Replayed:

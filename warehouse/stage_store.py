@@ -50,9 +50,11 @@ class WarehouseStore(Store):
             content["content_id"]: content
             for stage in stages
             for name, content in self.record(stage)["contents"].items()
-            if name in (names or [name]) and is_small(content)
+            if name in (names or [name])
+            and is_small(content)
+            and content["content_id"] not in self._tables
         }
-        for content, table in load_contents(self.path, small.values()):
+        for content, table, _ in load_contents(self.path, small.values()):
             # Whatever is wrong with one is told when it is asked for.
             if table_hash(table) == content["sha256"]:
                 self._tables.setdefault(content["content_id"], table)

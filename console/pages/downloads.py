@@ -82,7 +82,7 @@ def table(
 @router.get(SURVEY + "/files/{sha256}")
 def archived(survey: OfSurvey, sha256: str) -> Response:
     file = archived_file(survey.warehouse, survey.name, sha256)
-    return _attachment(Path(file.name).name, file.data)
+    return _attachment(Path(file.name).name, bytes(file.data))
 
 
 def _exported(round: Round, name: str, run: int | None) -> pa.Table:

@@ -1,7 +1,7 @@
 """What every design offers, and the handling of take-all units that all of them share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -295,6 +295,14 @@ class FixedSizeDesign(Design):
     def _centred(self, t: Floats) -> Floats:
         """With n fixed, a constant added to t changes no variance. Less one, less cancels."""
         return t - self._v @ t / self._v.sum()
+
+
+# It makes a design anew each time, so that a large population's need not all be in memory.
+Recipe = Callable[[], Design]
+
+
+def made(design: Design | Recipe) -> Design:
+    return design if isinstance(design, Design) else design()
 
 
 def _columns(y: ArrayLike, rows: int) -> Floats:

@@ -2,15 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..population import Population
 from .conditional_poisson import ConditionalPoisson
-from .design import Design, FixedSizeDesign
+from .design import Design, FixedSizeDesign, Recipe
 from .list_order import CorrelatedPoisson, ListDesign, Systematic
 from .modified_poisson import ModifiedPoisson
 from .order_sampling import Pareto, SequentialPoisson
@@ -19,6 +20,10 @@ from .probabilities import inclusion_probabilities
 from .sampford import Sampford
 from .simple_random import SimpleRandom
 
+# A stratum's sampled units, and their probabilities.
+Drawn = tuple[Ints, Floats]
+# A design takes about 35 bytes for each of its units.
+_MOST_UNITS_KEPT = 8_000_000
 _ANY_FIXED_SIZE = ("hajek", "hartley_rao", "knottnerus", "knottnerus_rho", "with_replacement")
 _HIGH_ENTROPY = (*_ANY_FIXED_SIZE, "asok_sukhatme")
 _EXACT = ("sen_yates_grundy", "horvitz_thompson", *_HIGH_ENTROPY)
@@ -133,6 +138,12 @@ class Scheme:
             return kind(pi, self.rank[units])
         return kind(pi)
 
+    def designs(self, sizes: Iterable[int]) -> list[Design | Recipe]:
+        """Each stratum's design, or beyond the first millions of units a recipe for it."""
+        recipes = (partial(self.design, h, int(n)) for h, n in enumerate(sizes))
+        kept = np.cumsum(self.population.count()) <= _MOST_UNITS_KEPT
+        return [own() if is_kept else own for own, is_kept in zip(recipes, kept, strict=True)]
+
 
 def stratum_stream(seed: int, round_label: str, stratum: str) -> np.random.Generator:
     """A random stream of its own for each stratum, so that no stratum's draw moves another's."""
@@ -140,5 +151,6 @@ def stratum_stream(seed: int, round_label: str, stratum: str) -> np.random.Gener
     return np.random.Generator(np.random.PCG64(int.from_bytes(key, "big")))
 
 
-def draw_strata(seed: int, round_label: str, strata: Sequence[tuple[str, Design]]) -> list[Ints]:
-    return [design.draw(stratum_stream(seed, round_label, name)) for name, design in strata]
+def draw_strata(seed: int, round_label: str, strata: Sequence[tuple[str, Design]]) -> list[Drawn]:
+    drawn = (design.draw(stratum_stream(seed, round_label, name)) for name, design in strata)
+    return [(own, design.inclusion[own]) for own, (_, design) in zip(drawn, strata, strict=True)]

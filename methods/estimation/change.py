@@ -13,8 +13,8 @@ def size_control(sample: Sample) -> Floats:
     control = np.ones(len(sample.strata))
     for h, stratum in enumerate(sample.strata):
         control[h] = not stratum.size_varies
-        if stratum.design is not None and (pi := stratum.population_pi).size:
-            spread = float(stratum.design.variance(stratum.design.inclusion)) / (pi @ (1 - pi))
+        if (design := stratum.design) is not None and (pi := stratum.population_pi).size:
+            spread = float(design.variance(design.inclusion)) / (pi @ (1 - pi))
             control[h] = 1 - np.sqrt(min(spread, 1))
     return control
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Ints, positions_by_group
-from ..designs.design import Design
+from ..designs.design import Design, Recipe, made
 from ..designs.selection import Scheme
 from ..variance.quadratic import Block
 from ..variance.strategies import Strategy
@@ -15,7 +15,7 @@ from .sample import Sample, Stratum
 
 
 def sample_of(
-    scheme: Scheme, designs: Sequence[Design], unit_of_row: Ints, units: Ints | None = None
+    scheme: Scheme, designs: Sequence[Design | Recipe], unit_of_row: Ints, units: Ints | None = None
 ) -> Sample:
     """``unit_of_row`` gives each sampled row's unit in the population.
 
@@ -30,7 +30,7 @@ def sample_of(
         population.strata, population.members, drawn, designs, strict=True
     ):
         positions = np.searchsorted(members, units[own])
-        pi[own] = design.inclusion[positions]
+        pi[own] = made(design).inclusion[positions]
         strata.append(Stratum(name, own, pi[own], design, positions))
     flags = {
         "approximate_probabilities": not scheme.method.kind.exact_inclusion,

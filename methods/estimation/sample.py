@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..designs.design import Design
+from ..designs.design import Design, Recipe, made
 from ..variance.replication import Replicates
 
 # The estimated variance of a stratum's sample size, as a share of Poisson sampling's.
@@ -25,10 +25,14 @@ class Stratum:
     name: str
     units: Ints
     pi: Floats
-    design: Design | None = None
+    drawn_by: Design | Recipe | None = None
     positions: Ints | None = None
     joint: Floats | None = None
     size_varies: bool = False
+
+    @property
+    def design(self) -> Design | None:
+        return None if self.drawn_by is None else made(self.drawn_by)
 
     @property
     def random(self) -> Mask:
@@ -54,8 +58,9 @@ class Stratum:
     @property
     def population_pi(self) -> Floats:
         """The probabilities of all of the stratum's take-some units, sampled or not."""
-        assert self.design is not None
-        return self.design.inclusion[self.design.inclusion < 1]
+        assert self.drawn_by is not None
+        pi = made(self.drawn_by).inclusion
+        return pi[pi < 1]
 
 
 @dataclass(frozen=True)

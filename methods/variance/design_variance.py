@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, Matrix, quotient, spread_by_group
+from ..designs.design import Design
 from ..estimation.sample import Sample, Within
 from ..weighting.weights import Variance
 from .forms import Form, Mapped, Residuals, Squares, Sum
@@ -28,7 +29,8 @@ class DesignVariance:
 
 
 def design_variance(sample: Sample, strategy: Strategy, single_unit: str) -> DesignVariance:
-    if strategy.exact and (designs := [s.design for s in sample.strata if s.design]):
+    designs = [own.drawn_by for own in sample.strata if isinstance(own.drawn_by, Design)]
+    if strategy.exact and designs:
         designs[0]._prepare(designs)
     blocks = [strategy.block(stratum) for stratum in sample.strata]
     members = [stratum.units for stratum in sample.strata]

@@ -47,18 +47,18 @@ def _each_by_itself(count: int) -> Basis:
 def _sen_yates_grundy(stratum: Stratum) -> Block:
     if stratum.joint is not None and (count := len(stratum.kernel)):
         return Block.differences(stratum.random, _each_by_itself(count), stratum.kernel)
-    if stratum.design is None or stratum.positions is None:
+    if (design := stratum.design) is None or stratum.positions is None:
         return _with_replacement_fpc(stratum)
-    return stratum.design._block(stratum.positions)
+    return design._block(stratum.positions)
 
 
 def _horvitz_thompson(stratum: Stratum) -> Block:
     if stratum.joint is not None and (count := len(stratum.kernel)) > 1:
         own = 1 - stratum.pi[stratum.random]
         return Block.products(stratum.random, own, _each_by_itself(count), stratum.kernel)
-    if stratum.design is None or stratum.positions is None:
+    if (design := stratum.design) is None or stratum.positions is None:
         return _with_replacement_fpc(stratum)
-    return stratum.design._horvitz_thompson(stratum.positions)
+    return design._horvitz_thompson(stratum.positions)
 
 
 def _residual(stratum: Stratum) -> Block:

@@ -23,7 +23,7 @@ class Frame(Source):
     key: ClassVar[str] = "frame"
 
     file: Text | None = None
-    """The frame's file."""
+    """The frame's file, or a pattern with `*` for its [parts](files.md#a-frame-in-parts)."""
     id: Text
     """The column that identifies a row."""
     strata: Columns = Field(default=[])

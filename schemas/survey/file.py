@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from .model import Survey
 
 
+_NOTES = ("thumbs.db", "desktop.ini")
+# Office's locks, and what Spark and Dask write beside their parts.
+_STARTS_OF_NOTES = ("~$", "_success", "_metadata", "_common_metadata", "_committed", "_started")
 _MAX_BYTES = 16 * 2**20
 _MAX_DEPTH = 50
 # The parser's time and memory grow with the square of a key's parts.
@@ -93,9 +96,24 @@ class SurveyFile:
         named += [path for path in lists if isinstance(path, str)]
         own = [self.path, self.warehouse, *self.response_files("*")]
         own += [found for name in named if name for found in self._matching(glob.escape(name), "*")]
+        if survey.frame and survey.frame.file:
+            own += self.frame_parts(survey.frame.file, "*")
         if path.exists() and path.resolve() in map(Path.resolve, own):
             raise InputError(f"{path} belongs to the survey, and is not overwritten.")
         return path
+
+    def frame_parts(self, template: str, round_label: str) -> set[Path]:
+        """What a pattern of * and ** matches, less the notes that programs leave beside data.
+
+        A folder counts unless ** goes into it, so that it is refused and not passed over.
+        """
+        pattern = "*".join(map(glob.escape, template.split("*")))
+        return {
+            path
+            for path in self._matching(pattern, round_label)
+            if not (path.name.lower() in _NOTES or path.name.lower().startswith(_STARTS_OF_NOTES))
+            and not (path.is_dir() and template.endswith("**"))
+        }
 
     def _matching(self, pattern: str, round_label: str) -> set[Path]:
         pattern = pattern.replace("{round}", round_label).replace("\\", "/")
@@ -160,7 +178,7 @@ def _files(section: object, key: str = "files") -> list[str]:
 def is_temporary(path: Path) -> bool:
     return (
         path.name.startswith("~$")
-        or path.name.lower() in ("thumbs.db", "desktop.ini")
+        or path.name.lower() in _NOTES
         or path.suffix.lower() in (".tmp", ".part", ".partial", ".filepart", ".crdownload")
     )
 

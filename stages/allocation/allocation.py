@@ -11,6 +11,7 @@ from ...methods.allocation.limit import Limit
 from ...methods.allocation.model import USUAL_G
 from ...methods.allocation.precision import Targets
 from ...methods.allocation.rules import Problem
+from ...methods.designs.design import made
 from ...schemas.survey.design import Allocation, SecondStage, Selection
 from ...schemas.survey.fields import Section
 from ..core.job import Job
@@ -90,9 +91,9 @@ def _allocate(job: Job[AllocationSettings, AllocationDetails]) -> Result:
             raise InputError("The stored sizes do not meet the allocation's bounds and targets.")
     else:
         n = section.rule.solve(problem)
-    made = [scheme.design(h, int(size)) for h, size in enumerate(n)]
-    pi = [design.inclusion for design in made]
-    certain = np.array([np.count_nonzero(own == 1) for own in pi])
+    planned = scheme.designs(n.tolist())
+    pi = (made(design).inclusion for design in planned)
+    certain, expected = map(np.array, zip(*(((p == 1).sum(), p.sum()) for p in pi), strict=True))
 
     warnings = problem.warnings
     lonely = [repr(population.strata[h]) for h in np.flatnonzero(n - certain == 1)]
@@ -102,7 +103,6 @@ def _allocate(job: Job[AllocationSettings, AllocationDetails]) -> Result:
             "estimation.single_unit. A larger allocation.min avoids that."
         )
     summary = f"n = {n.sum():,} by {section.method} allocation, {certain.sum():,} take-all"
-    expected = np.array([own.sum() for own in pi])
     if expected.sum() > n.sum() + 0.05:
         summary += f", {expected.sum():,.1f} expected with top-ups"
     if section.cost:
@@ -113,7 +113,7 @@ def _allocate(job: Job[AllocationSettings, AllocationDetails]) -> Result:
         "allocation": allocation_table(population.strata, population.count(), n, certain),
         "models": assumptions.fits(),
     }
-    return Result(summary, tables, AllocationDetails(batched=batched), warnings, {designs: made})
+    return Result(summary, tables, AllocationDetails(batched=batched), warnings, {designs: planned})
 
 
 ALLOCATION = StageKind(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...errors import InputError, did_you_mean
 from ...formats.arrow import Column, pc, texts
+from ...formats.blocks import distinct
 from ...formats.cleaning import map_distinct
 from ...formats.error_cells import errors_in, taken_as_missing
 from ...formats.spellings import joiner, stand_for_missing
@@ -76,7 +77,7 @@ def _known(
     if name_key(name) == name_key(section.outcome or ""):
         return [list(section.outcome_codes())]
     declared = variables.of(name)
-    in_frame = pc.unique(frame.column(name)).to_pylist() if frame.find(name) else []
+    in_frame = distinct(frame.column(name)).to_pylist() if frame.find(name) else []
     return [[*declared.codes, *declared.missing], in_frame]
 
 

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
 from ...formats.arrow import Column, pc, to_numpy
+from ...formats.blocks import blockwise, distinct, taken
 from ...methods.arrays import Ints, compact
 
 MISSING, NOT_ASKED = "(missing)", "(not asked)"
@@ -44,7 +45,8 @@ class Groups:
         """The groups of some rows, without those that none is in. A full mask drops none."""
         if rows.dtype == bool and rows.all():
             return self
-        used, code = compact(self.code[rows], self.count)
+        own = self.code[rows] if rows.dtype == bool else taken(self.code, rows)
+        used, code = compact(own, self.count)
         return replace(self, keys=[self.keys[k] for k in used], code=code)
 
     def crossed(self, other: "Groups") -> "Groups":
@@ -77,18 +79,23 @@ def group(columns: dict[str, Column], rows: int, orders: Orders | None = None) -
     code = np.zeros(rows, dtype=np.intp)
     orders = orders or {}
     for name, column in columns.items():
-        distinct, own = encode(column)
-        values = distinct.to_pylist()
-        order = sorted(
-            range(len(values)), key=lambda at: in_order(values[at], orders.get(name, ()))
-        )
-        rank = np.argsort(order)[own]
-        if keys == [()]:
-            used, code = range(len(order)), rank
-        else:
-            used, code = compact(code * len(order) + rank, len(keys) * len(order))
-        keys = [(*keys[k // len(order)], values[order[k % len(order)]]) for k in used]
+        order = partial(in_order, order=orders.get(name, ()))
+        values = sorted(distinct(column).to_pylist(), key=order)
+        code = blockwise(partial(_refined, code, column, pa.array(values, column.type)), rows)
+        used = range(len(values))
+        if keys != [()]:
+            used = np.sort(to_numpy(distinct(pa.array(code))))
+            code = blockwise(partial(_among, used, code), rows)
+        keys = [(*keys[k // len(values)], values[k % len(values)]) for k in used]
     return Groups(list(columns), keys, code, orders)
+
+
+def _refined(code: Ints, column: Column, values: pa.Array, at: slice) -> Ints:
+    return code[at] * len(values) + to_numpy(pc.index_in(column[at], values))
+
+
+def _among(used: Ints, code: Ints, at: slice) -> Ints:
+    return to_numpy(pc.index_in(code[at], pa.array(used))).astype(np.intp)
 
 
 def encode(column: Column) -> tuple[Column, Ints]:

@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ...formats.arrow import pc, text_bytes, to_numpy
+from ...formats.arrow import Column, pc, text_bytes, to_numpy
+from ...formats.blocks import in_blocks
 
 _WORTH_THREADS = 1_000_000
 
@@ -30,15 +32,21 @@ def table_hash(table: pa.Table) -> str:
 
 def _column_hash(column: pa.ChunkedArray) -> str:
     """A bit for each null, then numbers as 8 bytes each, or texts as their lengths and bytes."""
-    digest = hashlib.sha256(np.packbits(to_numpy(pc.is_null(column))).tobytes())
-    present = column.drop_null() if column.null_count else column
-    if len(present) == 0:
+    digest = hashlib.sha256()
+    for block in in_blocks(column):
+        digest.update(np.packbits(to_numpy(pc.is_null(block))).data)
+    is_integer = pa.types.is_integer(column.type)
+    if is_integer or pa.types.is_floating(column.type):
+        for block in _present(column):
+            digest.update(to_numpy(block).astype("<i8" if is_integer else "<f8").data)
         return digest.hexdigest()
-    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        parts = [to_numpy(present).astype("<i8" if pa.types.is_integer(column.type) else "<f8")]
-    else:
-        lengths = to_numpy(pc.binary_length(present)).astype("<i4", copy=False)
-        parts = [lengths, *text_bytes(present)]
-    for part in parts:
+    for block in _present(column):
+        digest.update(to_numpy(pc.binary_length(block)).astype("<i4", copy=False).data)
+    for part in (part for block in _present(column) for part in text_bytes(block)):
         digest.update(part.data)
     return digest.hexdigest()
+
+
+def _present(column: Column) -> Iterator[Column]:
+    found = (block.drop_null() if block.null_count else block for block in in_blocks(column))
+    return filter(len, found)

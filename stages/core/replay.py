@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from ...errors import first_few
 from ...formats.arrow import pc, to_numpy
+from ...formats.blocks import blockwise
 from ...methods.arrays import Mask
 from .job import Job
 from .stage import USER_PREFIX, Result, Stage
@@ -32,11 +33,11 @@ def differences(name: str, stored: pa.Table, again: pa.Table) -> list[str]:
     if absent := [column for column in stored.column_names if column not in again.column_names]:
         return [f"{name} has column(s) that the replay lacks: {first_few(absent)}"]
     count = min(stored.num_rows, again.num_rows)
-    wrong = {
-        column: _unlike(stored[column][:count], again[column][:count])
-        for column in stored.column_names
-    }
-    rows = np.flatnonzero(np.any(list(wrong.values()), axis=0))
+
+    def wrong(at: slice) -> dict[str, Mask]:
+        return {own: _unlike(stored[own][at], again[own][at]) for own in stored.column_names}
+
+    rows = np.flatnonzero(blockwise(lambda at: np.any([*wrong(at).values()], axis=0), count))
     found = []
     if stored.num_rows != again.num_rows:
         longer, at = (stored, "has") if stored.num_rows > again.num_rows else (again, "lacks")
@@ -46,7 +47,7 @@ def differences(name: str, stored: pa.Table, again: pa.Table) -> list[str]:
             f"{at} {_row(longer, first)}"
         ]
     for row in rows[:5].tolist():
-        column = next(column for column, marks in wrong.items() if marks[row])
+        column = next(column for column, marks in wrong(slice(row, row + 1)).items() if marks[0])
         found.append(
             f"{name}, {_row(again, row)}: {column.removeprefix(USER_PREFIX)} is stored as "
             f"{stored[column][row].as_py()!r} and replays as {again[column][row].as_py()!r}"

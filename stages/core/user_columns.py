@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pyarrow as pa
 
 from ...formats.arrow import Column
+from ...formats.blocks import counting
 from ...formats.table import TextTable
 from .stage import USER_PREFIX
 
@@ -22,7 +22,7 @@ def user_columns_of(table: pa.Table, order: Sequence[str]) -> dict[str, Column]:
 def stored_text(source: str, columns: dict[str, Column], **detected: object) -> TextTable:
     """Stored columns as a table to read from. Its rows are numbered as in an export."""
     cells = pa.table(columns)
-    return TextTable(source, cells, 2 + np.arange(cells.num_rows), detected, whole=cells)
+    return TextTable(source, cells, counting(cells.num_rows, 2), detected, whole=cells)
 
 
 def beside(own: pa.Table, columns: Iterable[tuple[str, Column]], prefix: str) -> pa.Table:

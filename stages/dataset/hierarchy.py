@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...formats.arrow import Column, pc
+from ...formats.blocks import taken
 from ...methods.arrays import Ints, Mask
 from ...schemas.survey.definitions import FRAME, PREVIOUS, RETURNS, UNITS, qualified
 from ...schemas.survey.responses import RESPONDED
@@ -55,7 +56,7 @@ class Rows:
     @cached_property
     def ids(self) -> Column:
         """Each row's unit."""
-        return self.sources.frame.ids.take(self.sources.rows)
+        return taken(self.sources.frame.ids, self.sources.rows)
 
     @cached_property
     def member_names(self) -> Column:

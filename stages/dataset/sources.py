@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...errors import InputError, did_you_mean, first_few
 from ...formats.arrow import Column, pc, texts, to_numpy
+from ...formats.blocks import taken
 from ...formats.error_cells import ERRORS, errors_in, taken_as_missing
 from ...formats.numbers import read_numbers
 from ...formats.spellings import stand_for_missing
@@ -82,7 +83,7 @@ class Sources:
             raise unknown_column(
                 name, [*([] if self.returns is None else self.returns.names), *text.names]
             )
-        written = text.column(name).take(self.rows)
+        written = taken(text.column(name), self.rows)
         if absent := self.missing_in_frame(name):
             written = pc.if_else(pc.is_in(written, texts(absent)), "", written)
         errors = sorted(set(absent) & set(ERRORS))
@@ -93,7 +94,7 @@ class Sources:
         edited = edit_variables(own, {name: variable}, Reading())
         for breach in edited.breaches:
             at = np.flatnonzero(breach.rows)
-            ids = self.frame.ids.take(self.rows[at[:5]]).to_pylist()
+            ids = taken(self.frame.ids, self.rows[at[:5]]).to_pylist()
             cases = [f"id {i}: {breach.explain(int(k))}" for i, k in zip(ids, at, strict=False)]
             message = f"The frame's {name!r} is not valid for {at.size:,} sampled row(s)."
             if breach.action == "reject":

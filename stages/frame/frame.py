@@ -23,10 +23,11 @@ from ..core.user_columns import beside
 from ..dataset.lookups import lookups_of
 from ..dataset.variables import Lookups
 from .derived_columns import design_variables
+from .faults import named_columns
 from .joint_file import Joint, read_joint
 from .stored_frame import FrameDetails, StoredFrame
 from .stratum_sizes import read_stratum_sizes
-from .validation import named_columns, read_frame
+from .validation import read_frame
 
 
 class FrameSettings(Settings):

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc, to_numpy
+from ...formats.blocks import blockwise, counting, taken
 from ...formats.numbers import read_numbers
 from ...formats.table import TextTable
 from ...methods.arrays import Floats, Ints, Mask, sum_by_group
@@ -77,13 +78,13 @@ class StoredFrame:
         """A column that must have a number in every row that can be selected."""
         values = read_numbers(self.text, column)
         if (bad := np.flatnonzero(~np.isfinite(values) & self.included)).size:
-            ids = self.ids.take(bad[:5]).to_pylist()
+            ids = taken(self.ids, bad[:5]).to_pylist()
             raise InputError(
                 f"{purpose} needs the frame's {column!r}, which has no number in "
                 f"{bad.size:,} row(s).",
                 details=f"  The first have the ids {first_few(ids)}.",
             )
-        return np.where(self.included, values, 0.0)
+        return blockwise(lambda at: np.where(self.included[at], values[at], 0.0), values.size)
 
     def row_ranks(self, columns: Sequence[str]) -> Ints:
         """Each row's place when the rows are sorted by these columns."""
@@ -103,9 +104,9 @@ class StoredFrame:
         """Each unit's id, or each cluster's name."""
         rows = np.flatnonzero(self.included)
         if self.section.psu is None:
-            return self.ids.take(rows)
+            return taken(self.ids, rows)
         first = np.unique(self.population.unit_of_row[rows], return_index=True)[1]
-        return self.text.column(self.section.psu).take(rows[first])
+        return taken(self.text.column(self.section.psu), rows[first])
 
     def row_sizes(self) -> Floats:
         """Each row's part of its unit's size."""
@@ -115,7 +116,7 @@ class StoredFrame:
 
     @cached_property
     def bad_size(self) -> Mask:
-        return ~(self._given_size > 0)
+        return blockwise(lambda at: ~(self._given_size[at] > 0), len(self.text))
 
     @cached_property
     def included(self) -> Mask:
@@ -130,7 +131,7 @@ class StoredFrame:
         rows = self.included
         strata = self.groups(self.section.strata).among(rows)
         size = self._mended_sizes(rows, strata)
-        stratum, unit = strata.code, np.arange(size.size)
+        stratum, unit = strata.code, counting(size.size)
         if self.section.psu:
             names, cluster = encode(self.text.column(self.section.psu))
             rank = np.argsort(to_numpy(pc.sort_indices(names)))[cluster[rows]]
@@ -144,13 +145,14 @@ class StoredFrame:
             unit_of_row = np.full(len(self.text), -1)
             unit_of_row[rows] = unit
         above = self.section.take_all_above if isinstance(self.section, Frame) else None
-        return Population(strata.names, stratum, size, size >= (above or np.inf), unit_of_row)
+        take_all = size >= above if above else np.zeros(size.size, dtype=bool)
+        return Population(strata.names, stratum, size, take_all, unit_of_row)
 
     @cached_property
     def _given_size(self) -> Floats:
         if isinstance(self.section, Frame) and self.section.size:
             return read_numbers(self.text, self.section.size)
-        return np.ones(len(self.text))
+        return blockwise(lambda at: np.ones(at.stop - at.start), len(self.text))
 
     def _mended_sizes(self, rows: Ints | Mask, strata: Groups) -> Floats:
         if not self.bad_size.any():

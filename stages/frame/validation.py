@@ -10,24 +10,21 @@ import pyarrow as pa
 from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc, row_numbers, texts, to_numpy
 from ...formats.cleaning import clean_text, map_distinct
-from ...formats.error_cells import errors_in
-from ...formats.numbers import read_numbers
-from ...formats.ordering import sort_order, take_rows
+from ...formats.ordering import is_sorted, sort_order, take_rows
+from ...formats.parts import is_bundle
 from ...formats.reading import InputFile, read_table
 from ...formats.request import Request
 from ...formats.spellings import joiner
 from ...formats.table import TextTable
-from ...methods.arrays import Ints
 from ...schemas.survey.design import Frame, GivenSample
-from ...schemas.survey.fields import as_list, name_key
-from ..core.groups import encode, group
 from ..core.job import Job
 from ..core.stage import Result
 from ..core.user_columns import with_user_columns
 from ..dataset.variables import Variables
-from ..editing.edit_rules import spellings
 from .derived_columns import with_derived
 from .doubts import about_columns, about_rows
+from .faults import faults_of, named_columns, number_columns
+from .frame_parts import read_parts
 from .replicate_columns import replicates_among
 from .stored_frame import FrameDetails, StoredFrame
 from .stratum_sizes import with_stratum_sizes
@@ -51,7 +48,10 @@ def read_frame(
     request = Request(
         section, named + behind, id=section.id, layout=job.settings.layout, reader=job.algorithm
     )
-    table = _with_one_spelling(read_table(file, request), section)
+    parts = None
+    if isinstance(section, Frame) and not request.first_reader and is_bundle(file):
+        parts = read_parts(file, section, request, job.mapper)
+    table = _with_one_spelling(parts.table if parts else read_table(file, request), section)
     table = _with_derived(table, job)
     if isinstance(section, GivenSample) and job.settings.stratum_sizes:
         table = with_stratum_sizes(table, section, job.settings.stratum_sizes)
@@ -59,15 +59,15 @@ def read_frame(
     subject = f"The {section.key} {table.source}"
     if len(table) == 0 and not table.broken:
         raise InputError(f"{subject} has no rows.")
-    totals, doubts = about_rows(table, section)
+    totals, doubts = (parts.faults, parts.doubts) if parts else about_rows(table, section)
     table = sorted_by(table, [section.id] if section.id else sorted(table.names))
-    if faults := totals | _faults(table, section, numbers, codes, missing or {}):
+    if faults := totals | faults_of(table, section, numbers, codes, missing or {}, job.mapper):
         lines = [*(f"{kind} {cases}" for kind, cases in faults.items()), *table.warnings, *doubts]
         raise InputError(
             f"{subject} has {len(faults)} kind(s) of fault. {first_few([*faults], 3, '; ')}.",
             details="\n".join(f"  {line}" for line in lines),
         )
-    doubts += about_columns(table, section, [*_number_columns(section), *numbers], codes)
+    doubts += about_columns(table, section, [*number_columns(section), *numbers], codes)
 
     id_column = table.find(section.id) if section.id else None
     ids = table.column(id_column) if id_column else row_numbers(len(table))
@@ -85,6 +85,8 @@ def read_frame(
     strata, units = listing.population.strata, listing.population.stratum.size
     clusters = f"{units:,} clusters and " if section.psu else ""
     summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
+    if parts:
+        summary += f", from {len(table.parts):,} part(s)"
     if skipped := table.detected.get("skipped_rows"):
         summary += f", besides {len(skipped):,} that are skipped"
     return Result(
@@ -132,83 +134,14 @@ def _strata(count: int) -> str:
     return "stratum" if count == 1 else "strata"
 
 
-def named_columns(section: Frame | GivenSample) -> list[str]:
-    names = [section.id, *section.strata, *as_list(section.cluster), *_number_columns(section)]
-    return [name for name in names if name]
-
-
-def _number_columns(section: Frame | GivenSample) -> list[str]:
-    if isinstance(section, Frame):
-        return [section.size] if section.size else []
-    names = (section.weight, section.probability, *section.finite_population)
-    return [name for name in names if isinstance(name, str)]
-
-
 def sorted_by(table: TextTable, names: Sequence[str]) -> TextTable:
     first = table.column(names[0])
-    if pc.all(pc.less(first[:-1], first[1:])).as_py():
+    if is_sorted(first, strictly=len(names) > 1):
         return table
     if len(names) == 1:
         return table.take(sort_order(first))
     keys = [(table.find(name), "ascending") for name in names]
     return table.take(to_numpy(pc.sort_indices(table.cells, sort_keys=keys)))
-
-
-def _faults(
-    table: TextTable,
-    section: Frame | GivenSample,
-    numbers: Sequence[str],
-    codes: Sequence[str],
-    missing: Mapping[str, Sequence[str]],
-) -> dict[str, str]:
-    # pandera's part for pandas is slow to import, and only this stage needs it.
-    from ...schemas import frame_faults
-
-    names = [*named_columns(section), *numbers, *codes]
-    columns: dict[str, object] = {name: table.column(name) for name in names}
-    for name in [*_number_columns(section), *numbers]:
-        columns[frame_faults.parsed(name)] = read_numbers(table, name)
-
-    def stratum() -> Ints:
-        return group({name: table.column(name) for name in section.strata}, len(table)).code
-
-    if isinstance(section, Frame):
-        faults = frame_faults.frame_faults(section, numbers, codes)
-        if section.psu and section.strata:
-            cluster = encode(table.column(section.psu))[1]
-            columns[frame_faults.variety(section.psu)] = _variety(cluster, stratum())
-    else:
-        faults = frame_faults.sample_faults(section)
-        for stage, size in enumerate(section.finite_population):
-            if isinstance(size, str):
-                names = [*section.strata, *section.cluster[:stage]]
-                code = group({name: table.column(name) for name in names}, len(table)).code
-                values = np.unique(read_numbers(table, size), return_inverse=True)[1]
-                columns[frame_faults.variety(size)] = _variety(code, values)
-
-    for name in dict.fromkeys([*_number_columns(section), *numbers]):
-        if coded := missing.get(name_key(name)):
-            faults.append(frame_faults.without_codes(name, spellings(coded)))
-    coded = [section.id, *section.strata, *as_list(section.cluster), *codes]
-    for name in dict.fromkeys(filter(None, [] if table.by_first_reader else coded)):
-        if errors := errors_in(table.column(name)):
-            faults.append(frame_faults.without_errors(name, errors))
-    reports = {}
-    if table.broken:
-        shown = first_few([f"row {row.row} {row.reason}" for row in table.broken], 3, "; ")
-        reports["The cells do not fit the header"] = (
-            f"in {len(table.broken):,} row(s): {shown}\n"
-            "    Notes go in skip_rows. If rows leave out empty cells, set short_rows = true."
-        )
-    if len(table):
-        reports |= frame_faults.find_faults(pa.table(columns).to_pandas(), faults, table.rows)
-    return reports
-
-
-def _variety(group_code: Ints, value: Ints) -> Ints:
-    """For each row, how many different values its group has."""
-    width = int(value.max(initial=0)) + 1
-    return np.bincount(np.unique(group_code * width + value) // width)[group_code]
 
 
 def _warnings(listing: StoredFrame) -> list[str]:

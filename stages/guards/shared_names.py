@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...formats.arrow import pc, to_numpy
+from ...formats.blocks import taken
 from ...schemas.survey.definitions import RETURNS, UNITS, qualified
 from ...schemas.survey.estimation import Estimate
 from ..dataset.dataset import Dataset
@@ -53,7 +54,8 @@ def disagreements(sources: Sources, name: str) -> int:
     if not (sources.is_returned(name) and sources.frame.text.find(name)):
         return 0
     returned = sources.returned_column(name)
-    same = to_numpy(pc.equal(returned.written, sources.frame.text.column(name).take(sources.rows)))
+    as_listed = taken(sources.frame.text.column(name), sources.rows)
+    same = to_numpy(pc.equal(returned.written, as_listed))
     if not same.all():
         # One value may be spelt in two ways, where the frame's column can be read at all.
         with suppress(InputError):

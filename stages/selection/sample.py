@@ -1,5 +1,6 @@
 """The sample stage: the selected units, or those of a sample that was drawn elsewhere."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, PurgedError, first_few
-from ...methods.arrays import Ints
-from ...methods.chunks import in_chunks
-from ...methods.designs.design import Design
-from ...methods.designs.selection import draw_strata
+from ...formats.blocks import are_among, taken
+from ...methods.arrays import Floats, Ints
+from ...methods.designs.design import Design, Recipe, made
+from ...methods.designs.selection import Drawn, draw_strata
+from ...methods.population import Population
 from ...schemas.survey.design import SecondStage, Selection
 from ..core.job import Job
 from ..core.kind import Input, StageKind, Table
@@ -24,6 +26,8 @@ from .sample_tables import RandomNumbersTable, SampleTable, sample_table
 from .second_stage import rows_of, select_from_listing, within_clusters
 from .stored_sample import designs, frame_rows
 from .supplied_sample import adopt_sample
+
+_FEWEST_CHUNKS, _MOST_UNITS_A_CHUNK = 16, 1_000_000
 
 
 class SampleSettings(Settings):
@@ -72,30 +76,25 @@ def _draw(job: Job[SampleSettings, SampleDetails], selection: Selection) -> Resu
     population, own = listing.population, job.input("allocation").cached(designs)
     tables = {}
     if details.numbers is None:
-        strata = list(zip(population.strata, own, strict=True))
-        samples = in_chunks(job.mapper, partial(draw_strata, seed, settings.round), strata)
+        draw = partial(draw_strata, seed, settings.round)
+        samples = [found for chunk in job.mapper(draw, _chunks(population, own)) for found in chunk]
     else:
         samples, tables["random_numbers"] = _coordinated(
             selection.rotation, listing, own, details.numbers, previous
         )
-    pi = np.zeros(population.stratum.size)
-    for members, design, drawn in zip(population.members, own, samples, strict=True):
-        pi[members[drawn]] = design.inclusion[drawn]
-
-    pi_of_row, cache = np.where(listing.included, pi[population.unit_of_row], 0.0), {}
+    (rows, pi), cache = _drawn_rows(listing, samples), {}
     if settings.second_stage and listing.section.psu:
-        table = within_clusters(settings, listing, pi_of_row, seed)
+        table = within_clusters(settings, listing, rows, pi, seed)
     else:
-        cache[frame_rows] = rows = np.flatnonzero(pi_of_row > 0)
-        table = sample_table(listing, rows, pi_of_row[rows], 1 / pi_of_row[rows])
+        table, cache[frame_rows] = sample_table(listing, rows, pi, 1 / pi), rows
+    drew = [drawn.size for drawn, _ in samples]
     units = f"clusters with {table.num_rows:,} rows" if listing.section.psu else "units"
-    summary = f"{np.count_nonzero(pi):,} {units} by {selection.method}, seed {seed}"
+    summary = f"{sum(drew):,} {units} by {selection.method}, seed {seed}"
     if previous is not None:
         with suppress(PurgedError):
             summary += (
                 f", {overlap(table, previous):.0%} of them in round {previous.settings.round}"
             )
-    drew = population.count(pi > 0)
     empty = [repr(name) for name, count in zip(population.strata, drew, strict=True) if count == 0]
     warnings = [f"No unit was selected in {first_few(empty)}. modified_poisson prevents that."]
     return Result(
@@ -103,16 +102,40 @@ def _draw(job: Job[SampleSettings, SampleDetails], selection: Selection) -> Resu
     )
 
 
+def _chunks(
+    population: Population, own: Sequence[Design | Recipe]
+) -> Iterator[list[tuple[str, Design]]]:
+    """The strata with their designs, in chunks of about as many units."""
+    ends = np.cumsum(population.count())
+    chunk = (ends - 1) // min(ends[-1] // _FEWEST_CHUNKS + 1, _MOST_UNITS_A_CHUNK)
+    for strata in np.split(np.arange(ends.size), np.flatnonzero(np.diff(chunk)) + 1):
+        yield [(population.strata[h], made(own[h])) for h in strata]
+
+
+def _drawn_rows(listing: StoredFrame, samples: Sequence[Drawn]) -> tuple[Ints, Floats]:
+    """The rows of the strata's drawn units, and their probabilities."""
+    population = listing.population
+    pairs = zip(population.members, samples, strict=True)
+    units = np.concatenate([members[drawn] for members, (drawn, _) in pairs]).astype(np.intp)
+    rows = np.flatnonzero(are_among(pa.array(population.unit_of_row), pa.array(units)))
+    pi, order = np.concatenate([pi for _, pi in samples]), np.argsort(units)
+    return rows, pi[order][np.searchsorted(units[order], taken(population.unit_of_row, rows))]
+
+
 def _coordinated(
-    rotation: float, listing: StoredFrame, own: list[Design], origin: Origin, previous: Stage | None
-) -> tuple[list[Ints], pa.Table]:
+    rotation: float,
+    listing: StoredFrame,
+    own: Sequence[Design | Recipe],
+    origin: Origin,
+    previous: Stage | None,
+) -> tuple[list[Drawn], pa.Table]:
     """Each stratum's sample, and every unit's random numbers."""
     names, members = listing.unit_names(), listing.population.members
-    inclusion = np.zeros(len(names))
+    inclusion, samples = np.zeros(len(names)), []
     permanent, numbers = round_numbers(origin, rotation, names, previous)
-    for units, design in zip(members, own, strict=True):
-        inclusion[units] = design.inclusion
-    samples = [design._draw_by(numbers[units]) for units, design in zip(members, own, strict=True)]
+    for units, design in zip(members, map(made, own), strict=True):
+        inclusion[units], drawn = design.inclusion, design._draw_by(numbers[units])
+        samples.append((drawn, design.inclusion[drawn]))
     return samples, pa.table(
         {"id": names, "permanent": permanent, "number": numbers, "probability": inclusion}
     )
@@ -154,6 +177,6 @@ SAMPLE = StageKind(
 
 def field_list(sample: Stage) -> pa.Table:
     """The sample with its rows of the frame."""
-    cells = sample.cached(rows_of).text.cells.take(sample.cached(frame_rows))
+    cells = sample.cached(rows_of).text.take(sample.cached(frame_rows)).cells
     columns = zip(cells.column_names, cells.columns, strict=True)
     return beside(_without_empty_cluster(sample), columns, "frame")

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from ...formats.arrow import texts
+from ...formats.blocks import taken
 from ...methods.arrays import Floats, Ints
 from ...schemas.tables import Field, TableModel, nullable
 from ..frame.stored_frame import StoredFrame
@@ -30,12 +31,12 @@ class RandomNumbersTable(TableModel):
 
 def sample_table(listing: StoredFrame, rows: Ints, probability: Floats, weight: Floats) -> pa.Table:
     population, cluster = listing.population, listing.section.psu
-    stratum = population.stratum[population.unit_of_row[rows]]
+    stratum = taken(population.stratum, taken(population.unit_of_row, rows))
     return pa.table(
         {
-            "id": listing.ids.take(rows),
+            "id": taken(listing.ids, rows),
             "stratum": texts(population.strata).take(stratum),
-            "cluster": listing.text.column(cluster).take(rows)
+            "cluster": taken(listing.text.column(cluster), rows)
             if cluster
             else pa.nulls(rows.size, pa.string()),
             "probability": pa.array(probability, from_pandas=True),

@@ -22,16 +22,16 @@ if TYPE_CHECKING:
 
 
 def within_clusters(
-    settings: "SampleSettings", listing: StoredFrame, pi: Floats, seed: int
+    settings: "SampleSettings", listing: StoredFrame, rows: Ints, pi: Floats, seed: int
 ) -> pa.Table:
-    """The sample's table. ``pi`` is each row's first-stage probability, or 0 if it is not drawn."""
-    section, rows = settings.second_stage, np.flatnonzero(pi)
+    """The sample's table. ``rows`` are those of the drawn clusters, and ``pi`` their chances."""
+    section = settings.second_stage
     assert section and settings.round
     units, cluster = np.unique(listing.population.unit_of_row[rows], return_inverse=True)
     rank = listing.row_ranks(section.order)[rows] if section.order else None
     names = listing.unit_names().take(units).to_pylist()
     chosen = subsample(section.method, section.n, names, cluster, rank, seed, settings.round)
-    probability = (pi[rows] * np.minimum(section.n / np.bincount(cluster), 1)[cluster])[chosen]
+    probability = (pi * np.minimum(section.n / np.bincount(cluster), 1)[cluster])[chosen]
     return sample_table(listing, rows[chosen], probability, 1 / probability)
 
 
@@ -57,9 +57,8 @@ def select_from_listing(first: Stage, listed: Stage) -> Result:
             hint="List every selected cluster. Name those without any unit in second_stage.empty.",
         )
     joined = _joined(first.input("frame"), listed)
-    table = within_clusters(
-        first.settings, joined, to_numpy(drawn["probability"])[at], first.details.seed
-    )
+    pi = to_numpy(drawn["probability"])[at]
+    table = within_clusters(first.settings, joined, np.arange(at.size), pi, first.details.seed)
     summary = (
         f"{table.num_rows:,} of {len(own.text):,} listed units, in {drawn.num_rows:,} clusters"
     )

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...errors import InputError
-from ...formats.arrow import pc, to_numpy
+from ...formats.arrow import to_numpy
+from ...formats.blocks import are_among, taken
 from ...methods.arrays import Ints
-from ...methods.designs.design import Design
+from ...methods.designs.design import Design, Recipe
 from ...methods.designs.selection import Scheme
 from ...methods.estimation.drawn import sample_of
 from ...methods.estimation.sample import Sample
@@ -28,9 +29,8 @@ def scheme(allocation: Stage) -> Scheme:
     return scheme_of(allocation.settings, allocation.input("frame").cached(StoredFrame.of))
 
 
-def designs(allocation: Stage) -> list[Design]:
-    sizes = allocation.table("allocation")["n"].to_pylist()
-    return [allocation.cached(scheme).design(h, n) for h, n in enumerate(sizes)]
+def designs(allocation: Stage) -> list[Design | Recipe]:
+    return allocation.cached(scheme).designs(allocation.table("allocation")["n"].to_pylist())
 
 
 def frame_rows(sample: Stage) -> Ints:
@@ -39,7 +39,7 @@ def frame_rows(sample: Stage) -> Ints:
     sampled = sample.table("sample")["id"].combine_chunks()
     if len(sampled) == len(ids):
         return np.arange(len(ids))
-    return np.flatnonzero(to_numpy(pc.is_in(ids, sampled)))
+    return np.flatnonzero(are_among(ids, sampled))
 
 
 def drawn_sample(sample: Stage) -> Sample:
@@ -49,7 +49,7 @@ def drawn_sample(sample: Stage) -> Sample:
     if not listing.whole:
         units = unit_of_row[first_stage(sample).cached(frame_rows)]
         unit_of_row = unit_of_row[places(listing.text.column(listing.section.psu or ""), frame.ids)]
-    own = unit_of_row[sample.cached(frame_rows)]
+    own = taken(unit_of_row, sample.cached(frame_rows))
     result = sample_of(allocation.cached(scheme), allocation.cached(designs), own, units)
     if sample.settings.second_stage:
         listed = np.bincount(unit_of_row[unit_of_row >= 0], minlength=frame.population.size.size)

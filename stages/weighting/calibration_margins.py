@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError, first_few
-from ...formats.arrow import pc, texts, to_numpy
+from ...formats.arrow import texts
+from ...formats.blocks import are_among, blocks, taken
 from ...formats.numbers import NO_VALUE
-from ...methods.arrays import Floats, Ints, Matrix, columns_of, spread_by_group, sum_by_group
+from ...methods.arrays import Floats, Ints, Matrix, columns_of, spread_by_group
 from ...methods.weighting.calibration import Margins
 from ...schemas.survey.definitions import qualified
 from ...schemas.survey.design import GivenSample
@@ -159,26 +160,25 @@ def _is_number(
 def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
     listing = fieldwork.frame_with(term.columns)
     groups = listing.groups(term.classes)
-    x = listing.numbers(term.number, "Calibration") if term.number else 1.0 * listing.included
+    x = listing.numbers(term.number, "Calibration") if term.number else listing.included
     for name, variable in fieldwork.variables.declared.items():
         if term.number and name_key(name) == name_key(term.number) and variable.missing:
-            coded = to_numpy(
-                pc.is_in(listing.text.column(name), texts(spellings(variable.missing)))
-            )
+            coded = are_among(listing.text.column(name), texts(spellings(variable.missing)))
             if count := int(np.count_nonzero(coded & listing.included)):
                 raise InputError(
                     f"Calibration needs the frame's {name!r}, which has a code for no "
                     f"value in {count:,} row(s)."
                 )
-    rows, largest = fieldwork.frame_rows, np.zeros(groups.count)
-    np.maximum.at(largest, groups.code[rows], np.abs(x[rows]) * fieldwork.responded)
-    far = np.flatnonzero(np.abs(x) > _FAR_LARGER * largest[groups.code])
-    return Margins(
-        term.names(groups.labels),
-        spread_by_group(groups.code[rows], x[rows], groups.count),
-        sum_by_group(groups.code, x, groups.count),
-        sum_by_group(groups.code[far], x[far], groups.count),
-    )
+    code, sampled = (taken(own, fieldwork.frame_rows) for own in (groups.code, x))
+    largest, totals, beyond = np.zeros((3, groups.count))
+    np.maximum.at(largest, code, np.abs(1.0 * sampled) * fieldwork.responded)
+    for at in blocks(x.size):
+        own, values = groups.code[at], 1.0 * x[at]
+        far = np.abs(values) > _FAR_LARGER * largest[own]
+        np.add.at(totals, own, values)
+        np.add.at(beyond, own[far], values[far])
+    matrix = spread_by_group(code, sampled, groups.count)
+    return Margins(term.names(groups.labels), matrix, totals, beyond)
 
 
 def _from_file(

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ...errors import InputError, first_few
 from ...formats.arrow import pc, texts
+from ...formats.blocks import distinct, in_blocks
 from ...formats.numbers import guessed_marks, read_numbers
 from ...formats.stray_rows import stray_rows
 from ...formats.table import TextTable
@@ -112,7 +113,8 @@ def holds_amounts(table: TextTable, column: str, role: str = "The margin") -> bo
     x, first = read_numbers(table, column), table.column(column)[:1000].to_pylist()
     if np.isinf(x).any() or any(text[:1] == "0" and text[1:].isdigit() for text in first):
         return False
-    if (x == np.floor(x)).all() and np.unique(x).size <= min(_FEW_CODES, x.size / 3):
+    whole = all((own == np.floor(own)).all() for own in in_blocks(x))
+    if whole and len(distinct(pa.array(x))) <= min(_FEW_CODES, x.size / 3):
         raise InputError(
             f"{role} {column!r} may hold codes or amounts.",
             hint=f'Say which: [variables.{column}] type = "category" or type = "number".',

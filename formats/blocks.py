@@ -1,0 +1,167 @@
+"""Long columns, worked on block by block, and kept in a scratch file where memory would not do.
+
+What lies in a scratch file is still an ordinary array or table, so any code can read it. Code that
+goes through it with ``blocks`` has only one block in memory at a time.
+"""
+
+import errno
+import itertools
+import mmap
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from .arrow import Column, pc, to_numpy
+
+# Eight of DuckDB's row groups. The hash of a column needs a multiple of 8.
+BLOCK_ROWS = 983_040
+MOST_BYTES_IN_MEMORY = 2**28
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+
+Content: TypeAlias = "bytes | mmap.mmap"
+# A table, a column or an array.
+Rows: TypeAlias = Any
+
+_mapped: "weakref.WeakValueDictionary[int, mmap.mmap]" = weakref.WeakValueDictionary()
+
+
+def blocks(count: int, step: int | None = None) -> Iterator[slice]:
+    """The blocks of so many rows. No rows make one empty block."""
+    step = step or BLOCK_ROWS
+    for start in range(0, max(count, 1), step):
+        yield slice(start, min(start + step, count))
+        release_pages()
+
+
+def in_blocks(rows: Rows) -> Iterator[Rows]:
+    return iter([rows]) if len(rows) <= BLOCK_ROWS else (rows[at] for at in blocks(len(rows)))
+
+
+def blockwise(values: Callable[[slice], np.ndarray], count: int) -> np.ndarray:
+    """An array of ``count`` rows, from a function that gives those of a block. It is read-only."""
+    if count <= BLOCK_ROWS:
+        return values(slice(0, count))
+    found = map(values, blocks(count))
+    first = next(found)
+    pieces = (np.ascontiguousarray(own).data for own in itertools.chain([first], found))
+    return np.frombuffer(joined(pieces), first.dtype)
+
+
+def counting(count: int, first: int = 0) -> np.ndarray:
+    """``first + np.arange(count)``."""
+    return blockwise(lambda at: np.arange(first + at.start, first + at.stop), count)
+
+
+def anywhere(test: Callable[[Column], Any], column: Column) -> bool:
+    """Whether one of Arrow's tests holds for some cell."""
+    return any(pc.any(test(block)).as_py() for block in in_blocks(column))
+
+
+def are_among(column: Column, values: pa.Array) -> np.ndarray:
+    return blockwise(lambda at: to_numpy(pc.is_in(column[at], values)), len(column))
+
+
+def distinct(column: Column) -> Column:
+    """A column's values, each once, in the order in which they first occur."""
+    found = [pc.unique(block) for block in in_blocks(column)]
+    return found[0] if len(found) == 1 else pc.unique(pa.chunked_array(found))
+
+
+def taken(rows: Rows, at: np.ndarray) -> Rows:
+    """``rows.take(at)``, which by itself would first put all blocks together."""
+    if len(rows) <= BLOCK_ROWS or at.size == 0:
+        return rows[:BLOCK_ROWS].take(at)
+    if (at[1:] < at[:-1]).any():
+        rising, back = np.unique(at, return_inverse=True)
+        return taken(rows, rising).take(back)
+    assert at[0] >= 0 and at[-1] < len(rows)
+    found: list[Any] = [
+        rows[own].take(at[slice(*np.searchsorted(at, [own.start, own.stop]))] - own.start)
+        for own in blocks(len(rows))
+    ]
+    if isinstance(rows, np.ndarray):
+        return np.concatenate(found)
+    if isinstance(rows, pa.Table):
+        return pa.concat_tables(found)
+    return pa.chunked_array([c for own in found for c in getattr(own, "chunks", [own])], rows.type)
+
+
+def joined(pieces: Iterable[Any]) -> Content:
+    """Some bytes end to end."""
+    held, rest = _as_many_as_fit(pieces, lambda piece: memoryview(piece).nbytes)
+    if rest is None:
+        return b"".join(held)
+    with _scratch_file() as file:
+        for piece in rest:
+            file.write(piece)
+        return _map(file)
+
+
+def stacked(tables: Iterable[pa.Table]) -> pa.Table:
+    """One or more tables with the same columns, end to end."""
+    held, rest = _as_many_as_fit(tables, lambda table: table.nbytes)
+    if rest is None:
+        return pa.concat_tables(held)
+    with _scratch_file() as file:
+        with pa.ipc.new_stream(file, held[0].schema) as writer:
+            for table in rest:
+                writer.write_table(table)
+        mapped, batches = _map(file), []
+    for batch in pa.ipc.open_stream(pa.py_buffer(mapped)):
+        batches.append(batch)
+        release_pages()
+    return pa.Table.from_batches(batches)
+
+
+def release_pages() -> None:
+    """Give the system back what has been read of the scratch files. It is read again if needed."""
+    if hasattr(mmap, "MADV_DONTNEED"):
+        for own in _mapped.valuerefs():
+            if (mapped := own()) is not None:
+                mapped.madvise(mmap.MADV_DONTNEED)
+
+
+def _as_many_as_fit(
+    items: Iterable[Any], size: Callable[[Any], int]
+) -> tuple[list[Any], Iterator[Any] | None]:
+    """The first items, and unless those are all, a way through all that empties that list."""
+    held, total, waiting = [], 0, iter(items)
+
+    def everything() -> Iterator[Any]:
+        while held:
+            yield held.pop(0)
+        yield from waiting
+
+    for item in waiting:
+        held.append(item)
+        if (total := total + size(item)) > MOST_BYTES_IN_MEMORY:
+            return held, everything()
+    return held, None
+
+
+@contextmanager
+def _scratch_file() -> Iterator[IO[bytes]]:
+    """It has no name, so nobody else can open it, and it is gone when the process ends."""
+    try:
+        with tempfile.TemporaryFile() as file:
+            yield file
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(
+            f"A scratch file cannot be written in {tempfile.gettempdir()}: {error.strerror}.",
+            hint="Make room there, or name another folder in the variable TMPDIR.",
+        ) from None
+
+
+def _map(file: IO[bytes]) -> mmap.mmap:
+    file.flush()
+    mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    _mapped[id(mapped)] = mapped
+    return mapped

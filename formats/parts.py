@@ -1,0 +1,54 @@
+"""A table that comes in several files. They are hashed and archived as one, in a tar archive."""
+
+import io
+import tarfile
+from collections.abc import Iterable, Iterator
+
+from ..errors import InputError
+from .blocks import joined, release_pages
+from .reading import InputFile
+
+_MARKS = (b"ustar\x0000", b"ustar  \x00")
+
+
+def bundled(name: str, parts: Iterable[InputFile]) -> InputFile:
+    """The archive has no dates or owners, so the same parts always give the same bytes."""
+
+    def pieces() -> Iterator[bytes]:
+        for part in parts:
+            header = tarfile.TarInfo(part.name.lstrip("/"))
+            header.size = len(part.data)
+            yield header.tobuf(tarfile.PAX_FORMAT, "utf-8")
+            yield bytes(part.data)
+            yield bytes(-header.size % tarfile.BLOCKSIZE)
+        yield bytes(2 * tarfile.BLOCKSIZE)
+
+    return InputFile(name, joined(pieces()))
+
+
+def is_bundle(file: InputFile) -> bool:
+    return file.data[257:265] in _MARKS
+
+
+def parts_of(file: InputFile) -> Iterator[InputFile]:
+    """A bundle's files, each read when it is asked for."""
+    for member in _members(file):
+        yield InputFile(member.name, file.data[(start := member.offset_data) : start + member.size])
+        release_pages()
+
+
+def _members(file: InputFile) -> list[tarfile.TarInfo]:
+    stream = io.BytesIO(file.data) if isinstance(file.data, bytes) else file.data
+    stream.seek(0)
+    try:
+        with tarfile.open(fileobj=stream, mode="r:", encoding="utf-8") as archive:  # pyright: ignore
+            members = [own for own in archive if not own.isdir()]
+            is_whole = file.data[archive.offset : archive.offset + 8] == bytes(8)
+    except tarfile.TarError:
+        members, is_whole = [], False
+    if not (is_whole and members and all(own.isfile() and not own.issparse() for own in members)):
+        raise InputError(
+            f"{file.name} is damaged or cut short, or holds other things than plain files.",
+            hint="Unpack it, and name its files by a pattern such as frame/*.parquet.",
+        )
+    return members
