@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-# It gives the chunks' results in their order, each as soon as it is there.
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+# It gives the chunks' results in their order, and takes only a few chunks ahead of them. The work,
+# the chunks and the results must be fit for ``pickle``.
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _CHUNKS = 16
 
 
-def one_by_one(work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterable[Any]:
+def one_by_one(work: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterable[Any]:
     return (work(chunk) for chunk in chunks)
 
 

@@ -1,7 +1,7 @@
 """Work shared out over Dask. No worker writes to the warehouse."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
 from ..schemas.survey.operation import Compute
+from .chunk_window import in_window
 from .prefect_task import flow_run, log
 
 
@@ -21,18 +22,28 @@ def mapper(section: Compute) -> Iterator[Mapper]:
     with _client(section) as client:
         log(f"Dask has {len(client.nthreads())} worker(s).")
         if flow_run():
-            with _as_tasks(client.scheduler.address) as mapped:
-                yield mapped
+            with _as_tasks(client.scheduler.address) as submit:
+                yield partial(_mapped, client, submit)
         else:
-            yield partial(_mapped, client)
+            yield partial(_mapped, client, partial(client.submit, _chunk, pure=False))
 
 
-def _mapped(client: Any, work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
-    """Dask gives the chunks of a worker that dies to the others."""
+def _mapped(
+    client: Any, submit: Callable[..., Any], work: Callable[[Any], Any], chunks: Iterable[Any]
+) -> Iterator[Any]:
+    """A chunk is part of its task, so the scheduler can give it to another worker if one dies.
+
+    Scattered data would die with their worker.
+    """
+    import dask.config
     from distributed import KilledWorker
 
+    def quietly(call: Callable[[], bytes]) -> Any:
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            return submit(call)
+
     try:
-        yield from (future.result() for future in client.map(work, chunks, pure=False))
+        yield from in_window(quietly, lambda: sum(client.nthreads().values()), work, chunks)
     except KilledWorker:
         raise InputError(
             "Several Dask workers died on the same work, perhaps for lack of memory."
@@ -77,22 +88,15 @@ def _client(section: Compute) -> Iterator[Any]:
 
 
 @contextmanager
-def _as_tasks(address: str) -> Iterator[Mapper]:
+def _as_tasks(address: str) -> Iterator[Callable[..., Any]]:
     import prefect
     from prefect.cache_policies import NO_CACHE
-    from prefect_dask.task_runners import DaskTaskRunner
+    from prefect_dask.client import PrefectDaskClient
 
-    task = prefect.task(name="chunk-of-strata", cache_policy=NO_CACHE, persist_result=False)(
-        _perform
-    )
-    with DaskTaskRunner(address=address) as runner:
-
-        def mapped(work: Callable[[Any], Any], chunks: Sequence[Any]) -> list[Any]:
-            futures = [runner.submit(task, {"work": partial(work, chunk)}) for chunk in chunks]
-            return [future.result() for future in futures]
-
-        yield mapped
+    task = prefect.task(name="chunk", cache_policy=NO_CACHE, persist_result=False)(_chunk)
+    with PrefectDaskClient(address, set_as_default=False) as client:
+        yield partial(client.submit, task, pure=False)
 
 
-def _perform(work: Callable[[], Any]) -> Any:
-    return work()
+def _chunk(call: Callable[[], bytes]) -> bytes:
+    return call()

@@ -5,7 +5,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
@@ -14,6 +15,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
+from .chunk_window import in_window
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -28,11 +30,13 @@ def processes(count: int) -> Iterator[Mapper]:
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _begin, (lifeline,))
 
-    def mapped(work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
+    def submit(call: Callable[[], bytes]) -> Future[bytes]:
+        with _single_threaded(), _without_interrupts():
+            return pool.submit(call)
+
+    def mapped(work: Callable[[Any], Any], chunks: Iterable[Any]) -> Iterator[Any]:
         try:
-            with _single_threaded(), _without_interrupts():
-                futures = [pool.submit(work, chunk) for chunk in chunks]
-            yield from (future.result() for future in futures)
+            yield from in_window(submit, lambda: count, work, chunks)
         except BrokenProcessPool:
             raise InputError(
                 "A worker process was ended from outside, perhaps for lack of memory.",

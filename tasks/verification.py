@@ -42,7 +42,6 @@ def verify(
     work, done = partial(replay_rounds, path.absolute(), verdict.head), 0
     with mapper(cluster) if cluster else _processes(path, len(rounds), workers) as mapped:
         for replayed in mapped(work, chunked(rounds, _CHUNKS)):
-            replayed.raise_error()
             verdict.stages, done = verdict.stages + replayed.stages, done + replayed.rounds
             if replayed.fault:
                 verdict.faults.append(replayed.fault)

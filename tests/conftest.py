@@ -60,6 +60,15 @@ def project(request, tmp_path):
     return getattr(request, "param", Project)(tmp_path)
 
 
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A Dask scheduler with two worker processes."""
+    from clusters import Cluster
+
+    with Cluster(tmp_path_factory.mktemp("cluster")) as own:
+        yield own
+
+
 @pytest.fixture(scope="session")
 def prepared(tmp_path_factory):
     """A way to set a project up by a function. A warehouse is made once, and then copied."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError, SamplewrightError, explained
+from ..errors import InputError, SamplewrightError
 from ..stages.core.replay import differences, replay
 from ..stages.core.stage import Stage
 from . import liveness
@@ -30,20 +30,11 @@ class Round(NamedTuple):
 
 @dataclass
 class Replayed:
-    """How many ``rounds`` and ``stages`` replay before the first ``fault`` or ``error``.
-
-    An error travels as its kind and its words, since pickling would drop its details.
-    """
+    """How many ``rounds`` and ``stages`` replay before the first ``fault``."""
 
     rounds: int = 0
     stages: int = 0
     fault: str | None = None
-    error: tuple[type[SamplewrightError], str, str, str] | None = None
-
-    def raise_error(self) -> None:
-        if self.error:
-            kind, message, details, hint = self.error
-            raise kind(message, details=details, hint=hint)
 
 
 def stored_rounds(path: Path, survey: str | None) -> dict[Round, dict[str, Any] | None]:
@@ -63,17 +54,13 @@ def largest_table(path: Path) -> int:
 def replay_rounds(path: Path, head: str | None, rounds: Sequence[Round]) -> Replayed:
     """Replay their stages in order, in the warehouse whose chain has this ``head``."""
     found, stores = Replayed(), dict[str, WarehouseStore]()
-    try:
-        _require_head(path, head)
-        for survey, label in rounds:
-            if survey not in stores:
-                stores[survey] = WarehouseStore(path, survey)
-            _replay_round(stores[survey], label, found)
-            if found.fault:
-                break
-    except Exception as error:
-        own = explained(error)
-        found.error = type(own), own.message, own.details, own.hint
+    _require_head(path, head)
+    for survey, label in rounds:
+        if survey not in stores:
+            stores[survey] = WarehouseStore(path, survey)
+        _replay_round(stores[survey], label, found)
+        if found.fault:
+            break
     return found
 
 

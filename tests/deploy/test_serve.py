@@ -22,6 +22,26 @@ SECRETS = ("7654321.25", "7,654,321", "Confidential", "987,654")
 EVERY_MINUTE = '[schedule]\nperiod = "year"\nsettle_seconds = 1\n' + "".join(
     f'{command} = "* * * * *"\n' for command in ("draw", "collect", "estimate")
 )
+CHUNKS_IN_A_FLOW = """
+import os
+import samplewright.flows
+import chunk_work, prefect
+from samplewright.schemas.survey.operation import Compute
+from samplewright.tasks.dask_pool import mapper
+
+@prefect.flow
+def parts():
+    value, chunks = os.environ["VALUE"], iter(range(9))
+    with mapper(Compute(dask="local")) as mapped:
+        tables = mapped(chunk_work.as_table, (value.encode() * 2_000_000 for _ in chunks))
+        print(next(tables).num_rows, next(chunks), len(list(tables)))
+        list(mapped(chunk_work.refuse, [value]))
+
+try:
+    parts()
+except ValueError as error:
+    print(error.hint)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +159,23 @@ def test_a_command_finds_the_running_server_and_dask_gives_the_local_sample(serv
         said.err
     )
     pd.testing.assert_frame_equal(project.table("sample"), expected, check_exact=True)
-    eventually(lambda: "chunk-of-strata" in served.tasks(project.json("runs")[0]["prefect_run_id"]))
+    eventually(lambda: "chunk" in served.tasks(project.json("runs")[0]["prefect_run_id"]))
+
+
+def test_a_flow_takes_large_chunks_lazily_and_prefect_hears_nothing_of_their_data(served):
+    """The last test on this server searches its files for the value."""
+    environment = served.environment | served.address | {"VALUE": SECRETS[2]}
+    shutil.copy(ROOT / "tests" / "support" / "chunk_work.py", served.folder)
+    said = subprocess.run(
+        [sys.executable, "-c", CHUNKS_IN_A_FLOW],
+        env=environment,
+        cwd=served.folder,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert said.stdout == f"24000000 4 7\nTake {SECRETS[2]} out.\n", said.stderr
+    assert SECRETS[2] not in said.stderr and "Warning" not in said.stderr
 
 
 @pytest.mark.parametrize("named_by", ["variable", "serve", "profile"])

@@ -11,7 +11,6 @@ import audited
 import psutil
 import pytest
 import shops
-from distributed import Client, LocalCluster
 
 from samplewright.errors import InputError
 from samplewright.methods.estimation import statistics
@@ -66,35 +65,16 @@ def test_of_two_rounds_that_do_not_replay_the_workers_name_the_earlier(project, 
     assert "(estimates of test, round 2," in shared.out and "round 3" not in shared.out
 
 
-def test_a_dask_worker_that_is_killed_part_way_changes_nothing(rounds):
-    expected, killed = rounds.do("verify").out, []
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(
-            2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **local
-        ) as own,
-        Client(own, set_as_default=False) as client,
-    ):
-        pids = client.run(os.getpid)
-
-        def kill_a_busy_worker():
-            deadline = time.monotonic() + 120
-            while not killed and time.monotonic() < deadline:
-                for address in [own for own, tasks in client.processing().items() if tasks][:1]:
-                    os.kill(pids[address], signal.SIGKILL)
-                    killed.append(address)
-                time.sleep(0.02)
-
-        (killer := threading.Thread(target=kill_a_busy_worker)).start()
-        found = rounds.do("verify", "--dask", own.scheduler_address).out
-        killer.join()
-    assert killed and found == expected
+def test_a_dask_worker_that_is_killed_part_way_changes_nothing(rounds, cluster):
+    with cluster.losing_a_worker():
+        found = rounds.do("verify", "--dask", cluster.address).out
+    assert found == rounds.do("verify").out
 
 
 def test_a_worker_refuses_another_warehouse_or_none(rounds):
     for path, head in ((rounds.warehouse, "0" * 64), (rounds.folder / "absent.duckdb", None)):
         with pytest.raises(InputError, match="does not find this warehouse"):
-            replay_rounds(path, head, [Round("test", "1")]).raise_error()
+            replay_rounds(path, head, [Round("test", "1")])
 
 
 def test_a_replay_waits_for_a_writer_s_turn(rounds):
@@ -108,7 +88,7 @@ def test_a_replay_waits_for_a_writer_s_turn(rounds):
         replay.join(3)
         assert held and not found
     replay.join()
-    assert (found[0].rounds, found[0].error) == (1, None)
+    assert (found[0].rounds, found[0].fault) == (1, None)
 
 
 def test_a_worker_that_dies_is_told_of():
