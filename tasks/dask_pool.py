@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
 from ..schemas.survey.operation import Compute
-from .chunk_window import in_window
+from .chunk_window import Call, Packed, in_window
 from .prefect_task import flow_run, log
 
 
@@ -21,15 +21,11 @@ def mapper(section: Compute) -> Iterator[Mapper]:
         return
     with _client(section) as client:
         log(f"Dask has {len(client.nthreads())} worker(s).")
-        if flow_run():
-            with _as_tasks(client.scheduler.address) as submit:
-                yield partial(_mapped, client, submit)
-        else:
-            yield partial(_mapped, client, partial(client.submit, _chunk, pure=False))
+        yield partial(_mapped, client, _as_task() if flow_run() else _chunk)
 
 
 def _mapped(
-    client: Any, submit: Callable[..., Any], work: Callable[[Any], Any], chunks: Iterable[Any]
+    client: Any, task: Any, work: Callable[[Any], Any], chunks: Iterable[Any]
 ) -> Iterator[Any]:
     """A chunk is part of its task, so the scheduler can give it to another worker if one dies.
 
@@ -38,12 +34,12 @@ def _mapped(
     import dask.config
     from distributed import KilledWorker
 
-    def quietly(call: Callable[[], bytes]) -> Any:
+    def submit(call: Call) -> Any:
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-            return submit(call)
+            return client.submit(task, call, pure=False)
 
     try:
-        yield from in_window(quietly, lambda: sum(client.nthreads().values()), work, chunks)
+        yield from in_window(submit, lambda: sum(client.nthreads().values()), work, chunks)
     except KilledWorker:
         raise InputError(
             "Several Dask workers died on the same work, perhaps for lack of memory."
@@ -54,6 +50,9 @@ def _mapped(
 def _client(section: Compute) -> Iterator[Any]:
     try:
         from distributed import Client, LocalCluster
+
+        if flow_run():
+            from prefect_dask.client import PrefectDaskClient as Client
     except ImportError:
         raise InputError(
             "Dask is asked for, and is not installed.",
@@ -82,21 +81,17 @@ def _client(section: Compute) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.ERROR,
         ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        Client(cluster, set_as_default=False, direct_to_workers=True) as client,
     ):
         yield client
 
 
-@contextmanager
-def _as_tasks(address: str) -> Iterator[Callable[..., Any]]:
+def _as_task() -> Any:
     import prefect
     from prefect.cache_policies import NO_CACHE
-    from prefect_dask.client import PrefectDaskClient
 
-    task = prefect.task(name="chunk", cache_policy=NO_CACHE, persist_result=False)(_chunk)
-    with PrefectDaskClient(address, set_as_default=False) as client:
-        yield partial(client.submit, task, pure=False)
+    return prefect.task(name="chunk", cache_policy=NO_CACHE, persist_result=False)(_chunk)
 
 
-def _chunk(call: Callable[[], bytes]) -> bytes:
+def _chunk(call: Call) -> Packed:
     return call()

@@ -15,7 +15,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
-from .chunk_window import in_window
+from .chunk_window import Call, Packed, in_window
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -30,7 +30,7 @@ def processes(count: int) -> Iterator[Mapper]:
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _begin, (lifeline,))
 
-    def submit(call: Callable[[], bytes]) -> Future[bytes]:
+    def submit(call: Call) -> Future[Packed]:
         with _single_threaded(), _without_interrupts():
             return pool.submit(call)
 
