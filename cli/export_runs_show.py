@@ -55,8 +55,10 @@ def export(
 ) -> None:
     """Write a table at full precision: CSV on standard output, or to a file."""
     from ..formats.writing import LABELLED, write_csv, write_json, write_table
+    from ..schemas.survey.operation import Compute
     from ..stages.core.run import Run
     from ..stages.pipeline import EXPORTS, REPLICATED
+    from ..tasks.dask_pool import mapper
     from ..tasks.exported_labels import exported_labels
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table, levels_of
@@ -75,8 +77,10 @@ def export(
             warn([f"These are the units' rows. --level {name} gives those of {name}."])
         else:
             outputs[name] = output.with_stem(f"{output.stem}-{name}")
+    compute = file.survey.compute if table in REPLICATED and replicates else Compute()
     for name, path in outputs.items():
-        found, warnings = export_table(*stored, table, label, run, replicates, name)
+        with mapper(compute) as mapped:
+            found, warnings = export_table(*stored, table, label, run, replicates, name, mapped)
         warn(warnings)
         if path is not None:
             words = {}

@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError, did_you_mean, first_few
+from ..methods.chunks import Mapper, one_by_one
 from ..schemas.survey.definitions import UNITS
 from ..stages.core.kind import exported
 from ..stages.core.stage import Stage, ancestry
@@ -32,6 +33,7 @@ def export_table(
     run_id: int | None = None,
     replicates: int = REPLICATES,
     level: str | None = None,
+    mapper: Mapper = one_by_one,
 ) -> tuple[pa.Table, list[str]]:
     """A round's current table, or the one that a run used, with what its user must know."""
     if name not in REPLICATED:
@@ -42,7 +44,7 @@ def export_table(
             raise InputError(f"Round {stages[0].round!r} of {survey!r} has no {name}.")
         return table, []
     (estimates,) = stages_with(path, survey, "estimates", round_label, run_id)
-    table, warnings = REPLICATED[name](estimates, replicates, level or UNITS), []
+    table, warnings = REPLICATED[name](estimates, replicates, level or UNITS, mapper), []
     if (
         name == "microdata"
         and replicates

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...formats.arrow import Column
+from ...methods.chunks import Mapper, one_by_one
 from ...schemas.survey.definitions import UNITS
 from ..core.stage import Stage
 from ..core.user_columns import beside
@@ -13,7 +14,9 @@ from .exported_names import exported_names
 from .replicates import replicate_columns, replicate_weights
 
 
-def microdata(estimates: Stage, replicates: int, level: str = UNITS) -> pa.Table:
+def microdata(
+    estimates: Stage, replicates: int, level: str = UNITS, mapper: Mapper = one_by_one
+) -> pa.Table:
     """For a level's respondents. ``probability`` and ``design_weight`` are those of their units."""
     context = estimates.cached(EstimationContext.of).at_level(level)
     dataset = context.dataset
@@ -30,8 +33,8 @@ def microdata(estimates: Stage, replicates: int, level: str = UNITS) -> pa.Table
         "design_weight": pa.array(fieldwork.design_weight[rows]),
         "weight": pa.array(dataset.record_weight),
     }
-    elements = dataset.record_elements
-    last = replicate_columns([own[elements] for own in replicate_weights(estimates, replicates)])
+    elements, weights = dataset.record_elements, replicate_weights(estimates, replicates, mapper)
+    last = replicate_columns([own[elements] for own in weights])
 
     columns: list[tuple[str, Column]] = []
     for name, in_survey in exported_names(estimates, level).items():

@@ -1,6 +1,6 @@
 """The replicates of a round: its weights, and the values that are imputed under them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ...formats.arrow import Column
 from ...methods.arrays import Floats, Ints, Mask, quotient, sum_by_group
+from ...methods.chunks import Mapper, one_by_one
 from ...methods.designs.selection import stratum_stream
 from ...methods.variance.bootstrap import Bootstrap, jitter
 from ...methods.weighting.weights import Scaling, Weights
@@ -15,13 +16,13 @@ from ...schemas.survey.definitions import UNITS
 from ..core.stage import Stage
 from ..dataset.level import Level
 from ..weighting.level_steps import LevelSteps
-from ..weighting.replicate_weights import calibrated_replicate, supplied_weights
+from ..weighting.replicate_weights import calibrated_replicates, supplied_weights
 from ..weighting.weighting_steps import WeightingSteps
 from .estimation_context import EstimationContext
 from .exported_names import exported_names
 
 
-def replicate_weights(estimates: Stage, count: int) -> Iterator[Floats]:
+def replicate_weights(estimates: Stage, count: int, mapper: Mapper) -> Iterable[Floats]:
     """Each element's weight, with every step of weighting redone in each replicate.
 
     A round always gets the same ones, and they are independent of any other round's. They are
@@ -29,14 +30,21 @@ def replicate_weights(estimates: Stage, count: int) -> Iterator[Floats]:
     """
     steps = _steps(estimates)
     if count and steps.fieldwork.sample.replicates:
-        yield from supplied_weights(steps).weights
-        return
+        return supplied_weights(steps, mapper).weights
+    return calibrated_replicates(steps, _resampled(steps, count, _stream(estimates, "")), mapper)
+
+
+def _resampled(steps: WeightingSteps, count: int, rng: np.random.Generator) -> Iterator[Weights]:
+    """Each replicate's weights before calibration.
+
+    They can only be made in turn: how many numbers a level takes depends on the weights so far.
+    """
     sample, responded = steps.fieldwork.sample, steps.fieldwork.answered
-    bootstrap, rng = Bootstrap(sample), _stream(estimates, "")
+    bootstrap = Bootstrap(sample)
     # The part of the response variance that resampling without replacement does not show.
     unseen = sample.row_pi * (1 - _response_rate(steps)) / (2 - sample.row_pi)
     shares = _shares(steps)
-    for number in range(count):
+    for _ in range(count):
         own = steps.refitted(factors := bootstrap.factors(rng))
         weight = own.reweighted(Weights(sample.weight * factors)).final
         weights = Weights(
@@ -44,7 +52,7 @@ def replicate_weights(estimates: Stage, count: int) -> Iterator[Floats]:
         )
         for level, tier in zip(steps.levels, steps.weights.tiers, strict=True):
             weights = _with_level(weights, level, factors, shares[tier.parent], rng)
-        yield calibrated_replicate(steps, weights, number)
+        yield weights
 
 
 def _shaken(weight: Floats, factor: Floats, responded: Mask, cell: Ints) -> Floats:
@@ -73,12 +81,14 @@ def _with_level(
     return replace(weights, tiers=(*weights.tiers, replace(tier, steps=(*tier.steps, step))))
 
 
-def replicate_imputations(estimates: Stage, count: int, level: str = UNITS) -> pa.Table:
+def replicate_imputations(
+    estimates: Stage, count: int, level: str = UNITS, mapper: Mapper = one_by_one
+) -> pa.Table:
     """A row for each of a level's values that came from donors, as each replicate imputes it."""
     context = estimates.cached(EstimationContext.of).at_level(level)
     dataset, steps = context.dataset, _steps(estimates)
     rows, share = Level(dataset.columns, level), _shares(steps)[dataset.elements]
-    weights = [own[dataset.elements] for own in replicate_weights(estimates, count)]
+    weights = [own[dataset.elements] for own in replicate_weights(estimates, count, mapper)]
     records, names = [np.zeros(0, dtype=np.intp)], []
     count = len(weights)
     values: list[Floats] = [np.zeros((count, 0))]

@@ -13,9 +13,8 @@ import numpy as np
 from ...errors import InputError
 from ...methods.arrays import Floats, Mask, Matrix, spread_by_group
 from ...methods.estimation.sample import Sample
-from ...methods.weighting.calibration import Calibration, Margins, calibrate, split_calibration
+from ...methods.weighting.calibration import Margins, split_calibration
 from ...methods.weighting.collapsing import Cells, collapse, wholly
-from ...methods.weighting.feasibility import Limits
 from ...methods.weighting.nonresponse import Reweighting
 from ...methods.weighting.weights import Weights
 from ...schemas.survey.estimation import Weighting
@@ -24,6 +23,7 @@ from ..core.groups import Groups
 from ..core.stage import Stage
 from ..dataset.dataset import Dataset
 from .calibration_margins import classes_by_use, margins, unit_scales
+from .calibration_step import CalibrationStep
 from .known_totals import summed_columns
 from .level_steps import LevelSteps
 from .response_classes import predictors, response_classes
@@ -53,7 +53,8 @@ class WeightingSteps:
         return self.adjust(Weights(self.fieldwork.sample.weight))
 
     def adjust(self, weights: Weights) -> Weights:
-        return self.calibrated(self.nested(self.reweighted(weights)))
+        nested = self.nested(self.reweighted(weights))
+        return self.calibration.applied(nested)
 
     def nested(self, weights: Weights) -> Weights:
         for level in self.levels:
@@ -62,9 +63,11 @@ class WeightingSteps:
             )
         return weights
 
-    def calibrated(self, weights: Weights, scale: Limits = (1.0, 1.0)) -> Weights:
-        """A replicate has the lower and the upper limit of trimming times a ``scale``."""
-        return weights.then("calibration", self._calibration(weights, scale))
+    @cached_property
+    def calibration(self) -> CalibrationStep:
+        known, name = self.margins, self.section.calibrate and self.section.calibrate.sigma2
+        sigma2 = unit_scales(name, self._dataset) if name else None
+        return CalibrationStep(self.section, known, self.fieldwork.responded, sigma2)
 
     def refitted(self, counts: Floats) -> "WeightingSteps":
         """The steps for a replicate, which ``counts`` each row. A response model is fitted anew."""
@@ -184,45 +187,6 @@ class WeightingSteps:
             if lost.any()
             else None,
         )
-
-    def _calibration(self, weights: Weights, scale: Limits) -> Calibration | None:
-        section, known, trim = self.section.calibrate, self.margins, None
-        weight, nesting, responded = weights.final, weights.nesting, self.fieldwork.responded
-        if limits := self.section.trim:
-            trim = (
-                np.where(responded & bool(limits.min), (limits.min or 0) * scale[0], -np.inf),
-                np.where(responded & bool(limits.max), (limits.max or 0) * scale[1], np.inf),
-            )
-        if section is None or known is None:
-            if trim is None:
-                return None
-            count = np.append(responded, np.zeros(nesting.row.size - responded.size))
-            total = np.array([weight @ responded])
-            kept = Margins(
-                ["the sum of the weights"], Matrix(count[:, None]), total, estimated=True
-            )
-            return calibrate(weight, kept, trim=trim, nesting=nesting)
-        method, variance = section.method, self._sigma2
-        if method == "ratio":
-            x = nesting.on_rows(known.x).sum(axis=1)
-            if (x[weight > 0] < 0).any():
-                raise InputError("Ratio calibration needs a margin without negative values.")
-            method, variance = "linear", np.where(x > 0, x, 1)
-        return calibrate(
-            weight,
-            known,
-            method,
-            (section.bounds[0], section.bounds[1]) if section.bounds else None,
-            model_variance=variance,
-            iterations=100 if section.method == "ratio" else section.iterations,
-            trim=trim,
-            nesting=nesting,
-        )
-
-    @cached_property
-    def _sigma2(self) -> Floats | None:
-        name = self.section.calibrate and self.section.calibrate.sigma2
-        return unit_scales(name, self._dataset) if name else None
 
 
 def cell_names(groups: Groups, cells: Cells) -> list[str]:

@@ -19,6 +19,13 @@ def test_the_replicates_of_two_rounds_are_independent(project):
     assert totals[0].equals(totals[2])
 
 
+def test_a_round_keeps_the_replicates_that_earlier_versions_gave(project):
+    given.households(project).do("run")
+    table = project.table("microdata", "--replicates", 21, "--level", "persons")
+    pinned = [0.7513566762108953, 13.004087864187682, 23.289837641786416]
+    assert table.loc[0, ["rep_1", "rep_9", "rep_21"]].tolist() == pytest.approx(pinned, rel=1e-9)
+
+
 @pytest.mark.parametrize("population", [90, 180, 9000])
 def test_replicates_that_redo_imputation_have_the_variance_of_those_that_answered(
     project, population
