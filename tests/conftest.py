@@ -1,6 +1,7 @@
 import functools
 import os
 import shutil
+from contextlib import closing
 
 import pytest
 import shops
@@ -65,7 +66,7 @@ def cluster(tmp_path_factory):
     """A Dask scheduler with two worker processes."""
     from clusters import Cluster
 
-    with Cluster(tmp_path_factory.mktemp("cluster")) as own:
+    with closing(Cluster(tmp_path_factory.mktemp("cluster"))) as own:
         yield own
 
 

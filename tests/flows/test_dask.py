@@ -1,7 +1,9 @@
+import given
 import pandas as pd
 import psutil
 import pytest
 import shops
+from project import in_own_process
 
 from samplewright.schemas.survey.operation import Compute
 from samplewright.tasks import dask_pool
@@ -39,3 +41,45 @@ def test_a_local_cluster_listens_on_loopback_and_serves_as_a_scheduler_address(p
         project.do("draw")
     assert listening == {"127.0.0.1"}
     assert project.table("sample")["id"].tolist() == expected
+
+
+def many_strata(project):
+    project.write("frame.csv", shops.frame().assign(region=[k % 6 for k in range(60)]))
+    return project.survey(shops.DESIGN)
+
+
+@pytest.mark.parametrize("flags", [["--no-prefect"], []], ids=["plain", "prefect"])
+def test_a_worker_that_is_killed_during_a_draw_changes_no_sample(project, cluster, flags):
+    many_strata(project).do("draw")
+    expected = project.do("export", "sample").out
+    project.forget()
+    cluster.serve(project)
+    with cluster.losing_a_worker():
+        said = in_own_process("draw", project.file, *flags)
+        assert said.status == 0 and "Traceback" not in said.err, said.err
+    assert project.do("export", "sample").out == expected
+
+
+@pytest.mark.parametrize("supplied", [0, 40], ids=["bootstrap", "supplied"])
+def test_a_worker_that_is_killed_during_an_export_changes_no_replicate(project, cluster, supplied):
+    given.households(project, supplied).do("run")
+    export = ("export", "microdata", "--level", "persons", "--replicates", 43)
+    expected = project.do(*export).out
+    cluster.serve(project)
+    with cluster.losing_a_worker():
+        assert project.do(*export).out == expected
+
+
+def test_a_worker_that_is_killed_during_a_simulation_changes_no_plan(project, cluster):
+    plan = ("plan", "--variable", "staff", "--simulate", 20)
+    expected = many_strata(project).json(*plan)
+    cluster.serve(project)
+    with cluster.losing_a_worker():
+        assert project.json(*plan) == expected
+
+
+def test_an_export_without_replicates_needs_no_scheduler(estimated, cluster):
+    cluster.serve(estimated)
+    cluster.close()
+    estimated.do("export", "estimates")
+    estimated.do("export", "microdata", "--replicates", 0)

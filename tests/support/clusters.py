@@ -24,10 +24,7 @@ class Cluster:
         self.scheduler.add_plugin(finished := _Finished())
         self.finished = finished.by
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
+    def close(self):
         self.client.close()
         self._own.close()
 
