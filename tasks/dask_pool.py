@@ -1,7 +1,7 @@
 """Work shared out over Dask. No worker writes to the warehouse."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
 from ..schemas.survey.operation import Compute
+from .chunk_window import Call, Packed, in_window
 from .prefect_task import flow_run, log
 
 
@@ -20,19 +21,25 @@ def mapper(section: Compute) -> Iterator[Mapper]:
         return
     with _client(section) as client:
         log(f"Dask has {len(client.nthreads())} worker(s).")
-        if flow_run():
-            with _as_tasks(client.scheduler.address) as mapped:
-                yield mapped
-        else:
-            yield partial(_mapped, client)
+        yield partial(_mapped, client, _as_task() if flow_run() else _chunk)
 
 
-def _mapped(client: Any, work: Callable[[Any], Any], chunks: Sequence[Any]) -> Iterator[Any]:
-    """Dask gives the chunks of a worker that dies to the others."""
+def _mapped(
+    client: Any, task: Any, work: Callable[[Any], Any], chunks: Iterable[Any]
+) -> Iterator[Any]:
+    """A chunk is part of its task, so the scheduler can give it to another worker if one dies.
+
+    Scattered data would die with their worker.
+    """
+    import dask.config
     from distributed import KilledWorker
 
+    def submit(call: Call) -> Any:
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            return client.submit(task, call, pure=False)
+
     try:
-        yield from (future.result() for future in client.map(work, chunks, pure=False))
+        yield from in_window(submit, lambda: sum(client.nthreads().values()), work, chunks)
     except KilledWorker:
         raise InputError(
             "Several Dask workers died on the same work, perhaps for lack of memory."
@@ -43,6 +50,9 @@ def _mapped(client: Any, work: Callable[[Any], Any], chunks: Sequence[Any]) -> I
 def _client(section: Compute) -> Iterator[Any]:
     try:
         from distributed import Client, LocalCluster
+
+        if flow_run():
+            from prefect_dask.client import PrefectDaskClient as Client
     except ImportError:
         raise InputError(
             "Dask is asked for, and is not installed.",
@@ -71,28 +81,17 @@ def _client(section: Compute) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.ERROR,
         ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        Client(cluster, set_as_default=False, direct_to_workers=True) as client,
     ):
         yield client
 
 
-@contextmanager
-def _as_tasks(address: str) -> Iterator[Mapper]:
+def _as_task() -> Any:
     import prefect
     from prefect.cache_policies import NO_CACHE
-    from prefect_dask.task_runners import DaskTaskRunner
 
-    task = prefect.task(name="chunk-of-strata", cache_policy=NO_CACHE, persist_result=False)(
-        _perform
-    )
-    with DaskTaskRunner(address=address) as runner:
-
-        def mapped(work: Callable[[Any], Any], chunks: Sequence[Any]) -> list[Any]:
-            futures = [runner.submit(task, {"work": partial(work, chunk)}) for chunk in chunks]
-            return [future.result() for future in futures]
-
-        yield mapped
+    return prefect.task(name="chunk", cache_policy=NO_CACHE, persist_result=False)(_chunk)
 
 
-def _perform(work: Callable[[], Any]) -> Any:
-    return work()
+def _chunk(call: Call) -> Packed:
+    return call()

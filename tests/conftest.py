@@ -1,6 +1,7 @@
 import functools
 import os
 import shutil
+from contextlib import closing
 
 import pytest
 import shops
@@ -58,6 +59,15 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture
 def project(request, tmp_path):
     return getattr(request, "param", Project)(tmp_path)
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A Dask scheduler with two worker processes."""
+    from clusters import Cluster
+
+    with closing(Cluster(tmp_path_factory.mktemp("cluster"))) as own:
+        yield own
 
 
 @pytest.fixture(scope="session")
