@@ -35,6 +35,7 @@ GROUPS = {
         pipeline.prefect,
         pipeline.commands,
         console.console,
+        pipeline.draws_on_dask,
         pipeline.limits,
     )
 }

@@ -15,6 +15,7 @@ from .timing import Timed, in_turns, process
 
 _PYTHON = [sys.executable, "-c"]
 _COMMAND = [sys.executable, "-m", "samplewright"]
+_LONGEST = 1800
 _LOAD = (
     "import duckdb; duckdb.connect('plain.duckdb').sql(\"CREATE TABLE frame AS FROM 'frame.csv'\")"
 )
@@ -123,35 +124,48 @@ def late_file(folder: Path) -> Iterator[Comparison]:
 
 
 def limits(folder: Path) -> Iterator[Comparison]:
-    """Where one machine ends, and what Dask gains. Each is run once."""
-    place = _prepared(folder / "huge", 20_000_000, False)
+    """A sample of one size from twenty times the frame, which is run once."""
+    usual = _prepared(folder / "usual", 5_000_000, False)
+    (five,) = in_turns(3, partial(_round, usual))
+    place = _prepared(folder / "huge", 100_000_000, False, sampled=100_000, parts=100)
+    ours = _round(place)
     yield Comparison(
-        "A whole round, 20,000,000 rows",
-        _round(place),
-        "DuckDB's load of the CSV",
-        _load(place, _LOAD),
+        "A whole round, 100,000,000 rows in 100 Parquet parts",
+        ours,
+        "That of 5,000,000 rows",
+        five,
+        most=25,
+        most_megabytes=4000,
+        check=_checked(place),
     )
     shutil.rmtree(place)
+
+
+def draws_on_dask(folder: Path) -> Iterator[Comparison]:
+    """The workers have one thread each, and start with the command."""
+    place = _prepared(folder / "parts", 10_000_000, False, sampled=100_000, parts=10)
+    yield from _on_workers(place, "`draw` from 10,000,000 rows in 10 Parquet parts")
     place = _prepared(folder / "shared", 1_000_000, False)
     text = (place / "survey.toml").read_text()
-    for design, column, strata in (
-        ("sampford", "stratum", 400),
-        ("correlated_poisson", "industry", 50),
-    ):
-        own = text.replace('"sampford"', f'"{design}"').replace('["stratum"]', f'["{column}"]')
-        timed, samples = [], set()
-        for compute in ("", '[compute]\ndask = "local"\n'):
-            (place / "survey.toml").write_text(own + compute)
-            timed.append(_round(place, command="draw"))
-            samples.add(process([*_COMMAND, "export", ".", "sample"], place).output)
-        alone, shared = timed
-        work, check = (
-            f"`draw` by `{design}` on two Dask workers, 1,000,000 rows, {strata} strata",
-            "the same sample" if len(samples) == 1 and all(samples) else "DIFFER",
-        )
-        yield Comparison(
-            work, replace(shared, megabytes=np.nan), "Without Dask", alone, check=check
-        )
+    text = text.replace('"sampford"', '"correlated_poisson"').replace('"stratum"', '"industry"')
+    (place / "survey.toml").write_text(text)
+    yield from _on_workers(place, "`draw` by `correlated_poisson`, 1,000,000 rows, 50 strata")
+
+
+def _on_workers(place: Path, work: str) -> Iterator[Comparison]:
+    text, samples = (place / "survey.toml").read_text(), set()
+
+    def draw(workers: int) -> Timed:
+        compute = f'[compute]\ndask = "local"\nworkers = {workers}\n' if workers else ""
+        (place / "survey.toml").write_text(text + compute)
+        timed = _round(place, command="draw")
+        samples.add(process([*_COMMAND, "export", ".", "sample"], place).output)
+        return replace(timed, megabytes=np.nan)
+
+    alone, one, two = in_turns(3, *(partial(draw, workers) for workers in range(3)))
+    check = "the same sample" if len(samples) == 1 and all(samples) else "DIFFER"
+    yield Comparison(f"{work}, on two Dask workers", two, "On one", one, least=1.6, check=check)
+    yield Comparison("The same", two, "Without Dask", alone, check=check)
 
 
 def prefect(folder: Path) -> Iterator[Comparison]:
@@ -191,13 +205,13 @@ def commands(folder: Path) -> Iterator[Comparison]:
         yield Comparison(f"`{words[0]}`", ours, "`import pandas, duckdb`", imports, most=1.5)
 
 
-def _prepared(place: Path, rows: int, in_order: bool, sampled: int | None = None) -> Path:
+def _prepared(place: Path, rows: int, in_order: bool, **more: int) -> Path:
     """The files are made in another process, since a child's peak memory starts at its parent's."""
     script = (
         f"from pathlib import Path; from {__package__}.data import write_round; "
-        f"write_round(Path({str(place)!r}), {rows}, in_order={in_order}, sampled={sampled})"
+        f"write_round(Path({str(place)!r}), {rows}, in_order={in_order}, **{more})"
     )
-    if failure := process([*_PYTHON, script], place.parent).failure:
+    if failure := process([*_PYTHON, script], place.parent, limit=_LONGEST).failure:
         raise RuntimeError(f"The simulated round could not be written: {failure}")
     return place
 
@@ -205,7 +219,8 @@ def _prepared(place: Path, rows: int, in_order: bool, sampled: int | None = None
 def _round(place: Path, served: dict[str, str] | None = None, command: str = "run") -> Timed:
     (place / "warehouse.duckdb").unlink(missing_ok=True)
     shutil.rmtree(place / "output", ignore_errors=True)
-    return process([*_COMMAND, command, ".", *([] if served else ["--no-prefect"])], place, served)
+    flags = [] if served else ["--no-prefect"]
+    return process([*_COMMAND, command, ".", *flags], place, served, _LONGEST)
 
 
 def _load(place: Path, script: str) -> Timed:
@@ -215,7 +230,8 @@ def _load(place: Path, script: str) -> Timed:
 
 def _checked(place: Path) -> str:
     found, verified = (
-        process(command, place) for command in ([*_PYTHON, _TOTALS], [*_COMMAND, "verify", "."])
+        process(command, place, limit=_LONGEST)
+        for command in ([*_PYTHON, _TOTALS], [*_COMMAND, "verify", "."])
     )
     if failure := found.failure or verified.failure:
         return f"DIFFER: {failure}"

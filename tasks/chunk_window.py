@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,4 +59,4 @@ def _result(outcome: Packed) -> Any:
 
 
 def _packed(value: object) -> Packed:
-    return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+    return np.frombuffer(cloudpickle.dumps(value), np.uint8)

@@ -8,6 +8,7 @@ import shops
 from hypothesis import HealthCheck, settings
 from memory_project import MemoryProject
 from project import Project
+from small_blocks import shrink
 
 import samplewright.flows  # noqa: F401  It switches off Prefect's telemetry.
 
@@ -54,6 +55,11 @@ def pytest_generate_tests(metafunc):
             pytest.param(Project, id="warehouse", marks=pytest.mark.slow),
         ]
         metafunc.parametrize("project", stores, indirect=True)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    shrink(monkeypatch)
 
 
 @pytest.fixture

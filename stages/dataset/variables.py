@@ -70,6 +70,16 @@ class Variables:
         """A column's declaration, or else an empty one."""
         return self.find(name) or Variable()
 
+    def behind(self, names: Iterable[str]) -> set[str]:
+        """These names and all that their values depend on, with and without the prefix frame."""
+        found, waiting = set[str](), list(names)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                bare = qualified(name, [FRAME])[1]
+                waiting += [*self.of(name).reads(), bare, f"{FRAME}.{bare}"]
+        return found
+
     def for_column(self, name: str) -> Variable:
         """The declaration by which a column is typed."""
         variable = self.of(name)

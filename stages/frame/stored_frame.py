@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc, to_numpy
-from ...formats.blocks import blockwise, counting, taken
+from ...formats.blocks import blocks, blockwise, counting, stacked, taken
 from ...formats.numbers import read_numbers
 from ...formats.table import TextTable
 from ...methods.arrays import Floats, Ints, Mask, sum_by_group
@@ -73,6 +73,23 @@ class StoredFrame:
             cells = {c: self.text.column(c) for c in columns}
             self._groups[key] = group(cells, len(self.text), self.text.detected.get("orders"))
         return self._groups[key]
+
+    def distinct_rows(self, columns: Sequence[str], among: Mask) -> tuple[Ints, Ints]:
+        """The first of some rows with each combination of these columns, and how many have it."""
+        keys = [str(number) for number in range(len(columns))]
+
+        def counted(table: pa.Table) -> pa.Table:
+            found = table.group_by(keys).aggregate([("row", "min"), ("count", "sum")])
+            return found.select([*keys, "row_min", "count_sum"]).rename_columns(table.column_names)
+
+        def block(at: slice) -> pa.Table:
+            rows = np.arange(at.start, at.stop)
+            cells = [*(self.text.column(name)[at] for name in columns), rows, np.ones_like(rows)]
+            return pa.table(cells, [*keys, "row", "count"]).filter(among[at])
+
+        found = counted(stacked(counted(block(at)) for at in blocks(len(self.text))))
+        found = found.filter(found["row"].is_valid()).sort_by("row")
+        return to_numpy(found["row"]), to_numpy(found["count"])
 
     def numbers(self, column: str, purpose: str) -> Floats:
         """A column that must have a number in every row that can be selected."""

@@ -1,13 +1,13 @@
 """Figures that look exact only because of who happened to be sampled."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
 from ...errors import InputError
-from ...methods.arrays import Floats, Mask
+from ...methods.arrays import Floats, Ints, Mask
 from ...methods.estimation.domains import Domains
 from ...methods.estimation.estimates import Estimates
 from ...schemas.formulas.formula import Condition
@@ -35,6 +35,7 @@ class ExactFigures:
         self._certain, listing = self._fieldwork.sample.row_pi == 1, self._fieldwork.listing
         self._has_frame = listing.is_population
         calibrate = dataset.weighting.section.calibrate
+        self._kinds: dict[tuple[str, ...], tuple[Level, Ints]] = {}
         self._strata = set(map(name_key, listing.section.strata))
         self._margins = {name_key(n) for term in (calibrate.to if calibrate else []) for n in term}
 
@@ -64,13 +65,16 @@ class ExactFigures:
 
     def _possible_members(self, spec: Estimate, groups: Breakdown | None) -> Floats:
         """How many uncertain units each domain may have, for all that the frame tells."""
-        others = self._others
-        possible = np.ones(len(others), dtype=bool)
-        if spec.where and all(map(self._is_known, (condition := Condition(spec.where)).columns)):
-            with suppress(InputError):
-                possible = ~truth_of(condition, others, self._nested).fails
+        condition = Condition(spec.where) if spec.where else None
+        tested = condition.columns if condition else []
+        is_testable = all(map(self._is_known, tested))
         known = [at for at, name in enumerate(spec.by) if self._is_known(name)]
-        own = others.groups([spec.by[at] for at in known])
+        by = [spec.by[at] for at in known]
+        others, possible = self._others([*by, *(tested if is_testable else ())])
+        if condition and is_testable:
+            with suppress(InputError):
+                possible = possible * ~truth_of(condition, others, self._nested).fails
+        own = others.groups(by)
         counts = np.bincount(own.code, possible, own.count)
         by_key = defaultdict[tuple[str, ...], float](float)
         for codes, count in zip(own.keys, counts.tolist(), strict=True):
@@ -79,20 +83,24 @@ class ExactFigures:
         keys = [tuple(key[at] for at in known) for key in groups.keys] if groups else []
         return np.array([possible.sum(), *(by_key[key] for key in keys)], dtype=float)
 
-    @cached_property
-    def _others(self) -> Level:
+    def _others(self, names: Sequence[str]) -> tuple[Level, Ints]:
+        """One of each kind of uncertain unit that these variables tell apart, and their numbers."""
         fieldwork = self._fieldwork
-        others = fieldwork.listing.included.copy()
-        others[fieldwork.frame_rows[self._certain]] = False
-        rows = np.flatnonzero(others)
-        return Level.alone(rows, Sources(fieldwork.listing, rows, fieldwork.variables))
+        listing, variables = fieldwork.listing, fieldwork.variables
+        columns = tuple(sorted({*filter(None, map(listing.text.find, variables.behind(names)))}))
+        if columns not in self._kinds:
+            others = listing.included.copy()
+            others[fieldwork.frame_rows[self._certain]] = False
+            rows, counts = listing.distinct_rows(columns, others)
+            self._kinds[columns] = Level.alone(rows, Sources(listing, rows, variables)), counts
+        return self._kinds[columns]
 
     def _is_known(self, name: str) -> bool:
         """Whether the frame tells this column for the units that were not sampled."""
         if not (self._has_frame or name_key(name) in self._strata):
             return False
         try:
-            self._others[name]
+            self._others([name])[0][name]
         except InputError:
             # The frame lacks it, or breaks its rules outside the sample.
             return False

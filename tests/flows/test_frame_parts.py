@@ -1,0 +1,262 @@
+"""A frame in several files, and one that is too long for memory."""
+
+import io
+import tarfile
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+import shops
+from memory_project import MemoryProject
+from project import estimate, in_own_process
+from small_blocks import shrink
+
+from samplewright.errors import InputError
+from samplewright.flows import steps
+from samplewright.schemas.survey.file import SurveyFile
+from samplewright.stages.core.run import Run
+
+DESIGN = shops.DESIGN.replace("frame.csv", "frame/*")
+TABLES = ("frame", "allocation", "sample", "weights", "estimates", "quality")
+DESIGNS = {
+    "sampford": {},
+    "take_all": {'"staff"': '"staff"\ntake_all_above = 27'},
+    "crossed_strata": {'["region"]': '["region", "kind"]'},
+    "excluded": {'"staff"': '"area"\nbad_size = "exclude"'},
+    "smallest": {'"staff"': '"area"\nbad_size = "smallest"'},
+    "clusters": {'"staff"': '"staff"\ncluster = "street"', "n = 18": "n = 12"},
+    "two_stages": {
+        '"staff"': '"staff"\ncluster = "street"',
+        "n = 18": "n = 6\n[second_stage]\nn = 2",
+    },
+    "coordinated": {"seed = 7": 'seed = 7\nmethod = "pareto"\ncoordinate = true'},
+    "poisson": {"seed = 7": 'seed = 7\nmethod = "modified_poisson"'},
+    "derived": {
+        '["region"]': '["band"]',
+        "seed = 7": 'seed = 7\n[variables.band]\nformula = "bands(staff, 15)"',
+    },
+}
+
+
+def frame():
+    k = np.arange(60)
+    return shops.frame().assign(
+        kind=np.where(k % 2, "bakery", "grocer"), street=k % 18, area=(k % 11) * 1.25
+    )
+
+
+def write_parts(project, table=None, ending="csv"):
+    """Four parts of shuffled rows. One is empty, and one has its columns in another order."""
+    table = frame().sample(frac=1, random_state=1) if table is None else table
+    parts = [table[:25], table[:0], table[25:32].iloc[:, ::-1], table[32:]]
+    for number, part in enumerate(parts, 1):
+        content = part if ending == "csv" else part.to_parquet(index=False)
+        project.write(f"frame/part-{number}.{ending}", content)
+    return project
+
+
+@pytest.fixture
+def parts(tmp_path):
+    return write_parts(MemoryProject(tmp_path)).survey(DESIGN)
+
+
+def results(project, design):
+    calibrate = '[weighting]\ncalibrate = { to = ["kind", "staff"] }'
+    project.survey(design, shops.RESPONSES, calibrate, estimate("sales", by=["kind"])).do("draw")
+    project.write("field/1/a.csv", shops.returns(project.table("sample")["id"]))
+    project.do("run")
+    return [project.do("export", name).out for name in TABLES]
+
+
+@pytest.mark.both_stores
+@pytest.mark.parametrize(
+    "name", ["sampford", *(pytest.param(own, marks=pytest.mark.slow) for own in [*DESIGNS][1:])]
+)
+def test_parts_in_scratch_files_give_what_one_file_in_memory_does(project, monkeypatch, name):
+    design = DESIGN
+    for old, new in DESIGNS[name].items():
+        design = design.replace(old, new)
+    write_parts(project).write("whole.csv", frame())
+    expected = results(project, design.replace("frame/*", "whole.csv"))
+    project.forget()
+    shrink(monkeypatch)
+    assert results(project, design) == expected
+
+
+@pytest.mark.slow
+def test_parts_are_archived_whole_and_replay_whatever_the_size_of_a_block(project, monkeypatch):
+    write_parts(project, ending="parquet").write("frame/_SUCCESS", "")
+    with monkeypatch.context() as patch:
+        shrink(patch)
+        expected = results(project, DESIGN)
+        project.do("verify")
+    project.do("verify")
+    project.do("retrieve", "frame/*", "-o", project.folder / "frame.tar")
+    with tarfile.open(project.folder / "frame.tar") as archive:
+        assert {own.name: archive.extractfile(own).read() for own in archive} == {
+            f"frame/{path.name}": path.read_bytes() for path in project.folder.glob("frame/part*")
+        }
+    assert project.sql("SELECT sum(columns['staff']::INT) FROM frame") == [
+        (frame()["staff"].sum(),)
+    ]
+    project.forget()
+    assert results(project, DESIGN.replace("frame/*", "frame.tar")) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", ["id = 'x'", "position = 39"])
+def test_an_altered_row_of_a_later_block_is_found(project, small_blocks, change):
+    write_parts(project).survey(DESIGN).do("draw")
+    with duckdb.connect(project.warehouse) as connection:
+        connection.execute(f"UPDATE store.frame SET {change} WHERE position = 40")
+    said = project.command("verify")
+    assert said.status == 1 and "'frame' does not match its hash" in said.out
+
+
+def test_a_drawn_round_accepts_its_rows_in_other_parts_but_no_further_row(parts):
+    assert "60 rows in 3 strata, from 4 part(s)" in parts.do("draw").err
+    write_parts(parts, frame()).do("draw")
+    parts.write("frame/part-5.csv", frame()[:1].assign(id="061"))
+    assert "1 id(s) are new, such as '061'" in parts.refused("draw")
+    for path in parts.folder.glob("frame/*"):
+        path.unlink()
+    assert "is gone, so the stored frame was not compared" in parts.do("draw").err
+
+
+@pytest.mark.parametrize("at", [6, 7, 8, 58])
+def test_an_id_in_two_parts_is_refused_wherever_a_block_ends(parts, small_blocks, at):
+    write_parts(parts, frame()).write("frame/part-5.csv", frame()[at : at + 1])
+    first = f"row {at + 2} of frame/part-1.csv" if at < 25 else "row 28 of frame/part-4.csv"
+    unit = f"('{at + 1:03}')"
+    expected = f"in 2 row(s): {first} {unit}, row 2 of frame/part-5.csv {unit}\n"
+    assert f"'id' is repeated {expected}" in parts.refused("draw")
+
+
+def test_faults_of_all_parts_are_counted_together_and_the_first_are_named(parts, small_blocks):
+    table = frame()[::-1].reset_index(drop=True)
+    table.loc[[24, 25, 31, 32, 40, 50, 59], "staff"] = 0
+    write_parts(parts, table).write("frame/part-5.csv", "id,region,staff,kind,street,area\n7,EU\n")
+    said = parts.refused("draw")
+    places = [(26, 1), (2, 3), (8, 3), (2, 4), (10, 4)]
+    first = ", ".join(f"row {row} of frame/part-{part}.csv ('0')" for row, part in places)
+    assert f"'staff' is zero, negative or missing in 7 row(s): {first}, ..." in said
+    assert "row 2 of frame/part-5.csv has 2 cell(s)" in said
+
+
+def test_a_total_of_one_part_or_of_all_is_refused(parts, small_blocks):
+    row = frame()[:1].assign(id="999", staff=frame()["staff"].sum())
+    parts.write("frame/part-5.csv", row)
+    assert "sum of all others in 1 row(s): row 2 of frame/part-5.csv" in parts.refused("draw")
+    own = frame()[:10].assign(id=[f"1{k:02}" for k in range(10)])
+    row = row.assign(id="North", staff=own["staff"].sum(), area=own["area"].sum(), street="")
+    parts.write("frame/part-5.csv", pd.concat([own, row]))
+    assert "sum of other rows of frame/part-5.csv in 1 row(s): row 12" in parts.refused("draw")
+    parts.edit('id = "id"', 'id = "id"\nskip_rows = ["North"]')
+    assert "70 rows in 3 strata, from 5 part(s), besides 1 that" in parts.do("draw").err
+
+
+def test_one_parts_decimal_commas_settle_those_of_another(project, small_blocks):
+    project.write("frame/a.csv", "id;region;staff\n" + "".join(f"a{k};x;1,500\n" for k in range(9)))
+    project.survey(DESIGN.replace("n = 18", "n = 3"))
+    assert "row 2 of frame/a.csv, column 'staff'" in project.refused("check")
+    project.write("frame/b.csv", "id;region;staff\nb1;x;2,5\n")
+    assert project.json("check")["frame"]["numbers"][0]["total"] == 9 * 1.5 + 2.5
+
+
+UNUSABLE = {
+    "lacks 1 column(s) that frame/part-1.csv has": ("x.csv", frame().drop(columns="area")),
+    "part-1.csv lacks 1 column(s) that frame/x.csv has": ("x.csv", frame().assign(more=1)),
+    "frame/x.csv has the delimiter ';'": ("x.csv", frame().to_csv(sep=";", index=False)),
+    "frame/x.parquet has the format 'parquet'": ("x.parquet", frame().to_parquet()),
+    "frame/x.parquet is damaged": ("x.parquet", frame().to_parquet()[:-9]),
+    "frame/x.csv is empty": ("x.csv", ""),
+    "still being written: x.csv.part": ("x.csv.part", frame()),
+    "region=EU cannot be read": ("region=EU/x.csv", frame()),
+}
+
+
+@pytest.mark.parametrize("told", UNUSABLE)
+def test_a_part_that_cannot_be_used_is_refused_and_never_left_out(parts, told):
+    name, content = UNUSABLE[told]
+    parts.write(f"frame/{name}", content)
+    assert told in parts.refused("draw")
+
+
+def test_a_pattern_sees_unfinished_parts_that_it_does_not_match(parts):
+    parts.edit("frame/*", "frame/*.csv")
+    parts.write("frame/part-5.csv.tmp", "id")
+    assert "still being written: part-5.csv.tmp" in parts.refused("draw")
+    parts.edit("frame/*.csv", "frames/{round}/*.csv")
+    assert "No file matches frames/1/*.csv" in parts.refused("draw")
+
+
+def test_a_tick_does_not_draw_from_parts_that_have_only_just_come(parts):
+    parts.survey(DESIGN, '[schedule]\nperiod = "year"')
+    run = Run.in_memory(SurveyFile.load(parts.file), "2026")
+    run.is_tick = True
+    with pytest.raises(InputError, match="still being written"):
+        steps.draw(run)
+    run.is_tick = False
+    assert steps.draw(run).table("sample").num_rows == 18
+
+
+def test_a_gap_in_the_parts_numbers_is_warned_of(parts):
+    assert "numbered" not in parts.do("check").err
+    (parts.folder / "frame" / "part-3.csv").unlink()
+    assert "parts are numbered, and none has 3." in parts.do("check").err
+
+
+def test_two_stars_take_subfolders_and_a_file_with_a_star_in_its_name_is_no_pattern(parts):
+    parts.write("frame/late/x.csv", frame()[:1].assign(id="061"))
+    parts.edit("frame/*", "frame/**")
+    assert parts.json("check")["frame"]["rows"] == 61
+    parts.write("frame/**", frame()[:30])
+    assert parts.json("check")["frame"]["rows"] == 30
+
+
+@pytest.mark.parametrize("lost", [1024, 1536, 2000])
+def test_a_tar_archive_that_is_cut_short_is_refused(parts, lost):
+    with tarfile.open(fileobj=(stream := io.BytesIO()), mode="w") as archive:
+        archive.add(parts.folder / "frame", "frame")
+        end = archive.offset + 1024
+    parts.edit("frame/*", "frame.tar")
+    parts.write("frame.tar", stream.getvalue())
+    assert parts.json("check")["frame"]["rows"] == 60
+    parts.write("frame.tar", stream.getvalue()[: end - lost])
+    assert "damaged or cut short" in parts.refused("check")
+
+
+@pytest.mark.slow
+def test_an_export_overwrites_no_part_and_has_the_first_parts_labels(project):
+    (project.folder / "frame").mkdir()
+    for name, rows in (("a", frame()[:30]), ("b", frame()[30:])):
+        path = str(project.folder / "frame" / f"{name}.sav")
+        pyreadstat.write_sav(rows, path, column_labels={"staff": "Persons employed"})
+    project.survey(DESIGN).do("draw")
+    assert "belongs to the survey" in project.refused("export", "frame", "-o", path)
+    project.do("export", "frame", "-o", path := project.folder / "again.sav")
+    assert pyreadstat.read_sav(path)[1].column_names_to_labels["staff"] == "Persons employed"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [["--no-prefect"], []], ids=["plain", "prefect"])
+def test_a_worker_that_is_killed_while_it_reads_a_part_changes_nothing(project, cluster, flags):
+    write_parts(project, ending="parquet").survey(DESIGN).do("draw")
+    expected = [project.do("export", name).out for name in TABLES[:3]]
+    project.forget()
+    cluster.serve(project)
+    with cluster.losing_a_worker():
+        said = in_own_process("draw", project.file, *flags)
+        assert said.status == 0 and "Traceback" not in said.err, said.err
+    assert [project.do("export", name).out for name in TABLES[:3]] == expected
+    project.do("verify")
+
+
+@pytest.mark.slow
+def test_a_fault_that_a_worker_finds_is_told_as_without_dask(project, cluster):
+    write_parts(project, frame().assign(staff=0)).survey(DESIGN)
+    expected = project.refused("draw").splitlines()[-2:]
+    cluster.serve(project)
+    assert project.refused("draw").splitlines()[-2:] == expected and "60 row(s)" in expected[0]
