@@ -17,11 +17,11 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from .arrow import Column, pc, to_numpy
+from .arrow import Column, pc, text_bytes, to_numpy
 
 # Eight of DuckDB's row groups. The hash of a column needs a multiple of 8.
 BLOCK_ROWS = 983_040
-MOST_BYTES_IN_MEMORY = 2**28
+MOST_BYTES_IN_MEMORY = 2**27
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 Content: TypeAlias = "bytes | mmap.mmap"
@@ -63,6 +63,12 @@ def anywhere(test: Callable[[Column], Any], column: Column) -> bool:
     return any(pc.any(test(block)).as_py() for block in in_blocks(column))
 
 
+def has_byte(column: Column, sign: str) -> bool:
+    """Whether some text has this ASCII sign, which is far quicker to see than where."""
+    parts = (part for block in in_blocks(column) for part in text_bytes(block))
+    return any((part == ord(sign)).any() for part in parts)
+
+
 def are_among(column: Column, values: pa.Array) -> np.ndarray:
     return blockwise(lambda at: to_numpy(pc.is_in(column[at], values)), len(column))
 
@@ -74,22 +80,27 @@ def distinct(column: Column) -> Column:
 
 
 def taken(rows: Rows, at: np.ndarray) -> Rows:
-    """``rows.take(at)``, which by itself would first put all blocks together."""
+    """``rows.take(at)``, which by itself would first put all of Arrow's chunks together."""
     if len(rows) <= BLOCK_ROWS or at.size == 0:
         return rows[:BLOCK_ROWS].take(at)
     if (at[1:] < at[:-1]).any():
+        if 2 * at.size > len(rows):
+            return rows.take(at)
         rising, back = np.unique(at, return_inverse=True)
         return taken(rows, rising).take(back)
-    assert at[0] >= 0 and at[-1] < len(rows)
-    found: list[Any] = [
-        rows[own].take(at[slice(*np.searchsorted(at, [own.start, own.stop]))] - own.start)
-        for own in blocks(len(rows))
-    ]
+    if isinstance(rows, pa.Table):
+        return pa.table([taken(column, at) for column in rows.columns], rows.column_names)
+    found, start = [], 0
+    for chunk in rows.chunks if isinstance(rows, pa.ChunkedArray) else in_blocks(rows):
+        first, end = np.searchsorted(at, [start, start + len(chunk)])
+        found.append(chunk.take(at[first:end] - start))
+        start += len(chunk)
+        release_pages()
+    assert at[0] >= 0 and at[-1] < start
     if isinstance(rows, np.ndarray):
         return np.concatenate(found)
-    if isinstance(rows, pa.Table):
-        return pa.concat_tables(found)
-    return pa.chunked_array([c for own in found for c in getattr(own, "chunks", [own])], rows.type)
+    whole = pa.chunked_array(found)
+    return whole if isinstance(rows, pa.ChunkedArray) else whole.combine_chunks()
 
 
 def joined(pieces: Iterable[Any]) -> Content:

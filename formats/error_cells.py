@@ -1,7 +1,7 @@
 """A spreadsheet's error values. They are no numbers, and no codes either."""
 
 from .arrow import Column, pc, texts
-from .blocks import anywhere, in_blocks
+from .blocks import has_byte, in_blocks
 
 NOT_CALCULATED = "#NOT CALCULATED"
 ERRORS = (
@@ -12,7 +12,7 @@ ERRORS = (
 
 def errors_in(column: Column) -> list[str]:
     """The error values that a column has."""
-    if not anywhere(lambda own: pc.starts_with(own, "#"), column):
+    if not has_byte(column, "#"):
         return []
     found = (pc.unique(own.filter(pc.is_in(own, texts(ERRORS)))) for own in in_blocks(column))
     return sorted({error for own in found for error in own.to_pylist()})

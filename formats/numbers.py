@@ -9,8 +9,8 @@ import pyarrow as pa
 from ..errors import InputError
 from ..methods.arrays import Floats
 from ..schemas.survey.fields import name_key
-from .arrow import Column, pc, text_bytes, to_numpy
-from .blocks import blockwise, distinct, in_blocks
+from .arrow import Column, pc, to_numpy
+from .blocks import blockwise, distinct, has_byte, in_blocks
 from .table import TextTable
 
 NOT_A_NUMBER = np.inf
@@ -110,7 +110,7 @@ def _plain_enough(table: TextTable, name: str) -> Floats | None:
         return _plain(column)
     if (plain := _plain(column)) is None or decimal == ".":
         return plain
-    if not any((part == ord(".")).any() for own in in_blocks(column) for part in text_bytes(own)):
+    if not has_byte(column, "."):
         return plain
     if decimal or not _point_is_usual(table):
         return None

@@ -72,11 +72,12 @@ def _suspects(column: Column) -> list[str]:
 
 def _is_plain(column: Column) -> bool:
     """Whether the codes are ASCII of one case, without spaces, decimal marks or apostrophes."""
-    used = np.zeros(256, dtype=bool)
+    used = b""
     for part in (part for block in in_blocks(column) for part in text_bytes(block)):
-        used[part] = True
-    one_case = not (used[65:91].any() and used[97:123].any())
-    return one_case and not (used[128:].any() or used[list(b" \t.,'")].any())
+        new = np.frombuffer(part.tobytes().translate(None, used), np.uint8)
+        used += np.flatnonzero(np.bincount(new)).astype(np.uint8).tobytes()
+    one_case = used in (used.lower(), used.upper())
+    return one_case and used.isascii() and not set(used) & set(b" \t.,'")
 
 
 def _may_differ_in_leading_zeros(column: Column) -> bool:

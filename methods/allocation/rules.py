@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...errors import InputError
-from ..arrays import Floats, Ints, sum_by_group
+from ..arrays import Floats, Ints
 from ..designs.probabilities import CERTAIN
 from ..population import Population
 from . import kim_heeringa_park
@@ -47,14 +47,16 @@ class Problem:
     def bounds(self) -> Bounds:
         return bounds_for(self.population, self.limit, self.minimum)
 
-    def sums(self, values: Floats) -> Floats:
-        """Each stratum's sum over the units that are not declared take-all."""
-        rest = (
-            np.where(self.population.take_all, 0, values)
-            if self.population.has_take_all
-            else values
-        )
-        return sum_by_group(self.population.stratum, rest, self.cost.size)
+    def sums(self, values: Callable[[slice], Floats | float]) -> Floats:
+        """Each stratum's sum over the units that are not declared take-all.
+
+        ``values`` gives those of a block of units.
+        """
+        population, found = self.population, np.zeros(self.cost.size)
+        for at in population.blocks:
+            rest = np.where(population.take_all[at], 0.0, values(at))
+            np.add.at(found, population.stratum[at], rest)
+        return found
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,8 @@ def _proportional(problem: Problem) -> Ints:
 
 def _x_proportional(problem: Problem) -> Ints:
     """X_h, (16)."""
-    return _respondents_follow(problem, problem.sums(problem.population.size), problem.bounds)
+    x = problem.population.size
+    return _respondents_follow(problem, problem.sums(lambda at: x[at]), problem.bounds)
 
 
 def _neyman(problem: Problem) -> Ints:
@@ -139,17 +142,18 @@ def _x_optimal(problem: Problem) -> Ints:
 def _rao(problem: Problem) -> Ints:
     """sqrt(X_h sum x^(g - 1)), (15), after Rao (1968)."""
     x = problem.population.size
-    return _least_variance(problem, np.sqrt(problem.sums(x) * problem.sums(x ** (problem.g - 1))))
+    powers = problem.sums(lambda at: x[at] ** (problem.g - 1))
+    return _least_variance(problem, np.sqrt(problem.sums(lambda at: x[at]) * powers))
 
 
 def _counts(problem: Problem) -> Floats:
-    return problem.sums(np.ones(problem.population.size.size))
+    return problem.sums(lambda _: 1.0)
 
 
 def _size_times_deviation(problem: Problem, y: Floats) -> Floats:
     count = _counts(problem)
-    mean = problem.sums(y) / np.maximum(count, 1)
-    squares = problem.sums((y - mean[problem.population.stratum]) ** 2)
+    mean = problem.sums(lambda at: y[at]) / np.maximum(count, 1)
+    squares = problem.sums(lambda at: (y[at] - mean[problem.population.stratum[at]]) ** 2)
     return count * np.sqrt(squares / np.maximum(count - 1, 1))
 
 

@@ -42,11 +42,13 @@ def with_derived(frame: StoredFrame, variables: Variables, names: Sequence[str])
     A column that has such a name already is kept as ``frame.name``. It also stays in use if the
     variable rests on columns that the frame lacks.
     """
-    rows, text = np.arange(len(frame.text)), frame.text
-    level = Level.alone(rows, Sources(frame, rows, variables))
+    text, level = frame.text, None
     for name in dict.fromkeys(names):
         if not (variables.derived(name) or (qualified(name, [FRAME])[0] and not text.find(name))):
             continue
+        if level is None:
+            rows = np.arange(len(text))
+            level = Level.alone(rows, Sources(frame, rows, variables))
         try:
             level.hierarchy.columns_behind([name])
         except InputError as error:

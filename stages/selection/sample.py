@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, PurgedError, first_few
-from ...formats.blocks import are_among, taken
+from ...formats.blocks import blockwise, taken
 from ...methods.arrays import Floats, Ints
 from ...methods.designs.design import Design, Recipe, made
 from ...methods.designs.selection import Drawn, draw_strata
@@ -117,9 +117,12 @@ def _drawn_rows(listing: StoredFrame, samples: Sequence[Drawn]) -> tuple[Ints, F
     population = listing.population
     pairs = zip(population.members, samples, strict=True)
     units = np.concatenate([members[drawn] for members, (drawn, _) in pairs]).astype(np.intp)
-    rows = np.flatnonzero(are_among(pa.array(population.unit_of_row), pa.array(units)))
+    # The last stands for the rows that are excluded.
+    is_drawn, unit_of_row = np.zeros(population.size.size + 1, dtype=bool), population.unit_of_row
+    is_drawn[units] = True
+    rows = np.flatnonzero(blockwise(lambda at: is_drawn[unit_of_row[at]], unit_of_row.size))
     pi, order = np.concatenate([pi for _, pi in samples]), np.argsort(units)
-    return rows, pi[order][np.searchsorted(units[order], taken(population.unit_of_row, rows))]
+    return rows, pi[order][np.searchsorted(units[order], taken(unit_of_row, rows))]
 
 
 def _coordinated(
