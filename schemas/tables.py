@@ -1,5 +1,6 @@
 """Pandera models of Arrow tables, and checks that the environment cannot switch off."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 from pandera.config import CONFIG, ValidationDepth, config_context, set_config
 from pandera.errors import SchemaError
-from pandera.pyarrow import DataFrameModel, Field
+from pandera.pyarrow import DataFrameModel, DataFrameSchema, Field
 
 from ..errors import DefectError
 
@@ -49,12 +50,32 @@ def checks_forced() -> Iterator[None]:
 
 def check_table(name: str, model: type[TableModel], table: pa.Table) -> None:
     """Refuse a table that breaks its model. Only ``details`` may quote its values."""
+    # pandera takes a millisecond for each column, even where there is only a type to check.
+    fitting = tuple(_plainly_fitting(model, table))
     try:
         with checks_forced():
-            model.validate(table)
+            _schema_without(model, fitting).validate(table.drop_columns(fitting))
     except SchemaError as error:
         raise DefectError(
             f"The table {name!r} does not fit its model, and was not stored.",
             details=f"  {str(error).splitlines()[0]}",
             hint=DefectError.HINT,
         ) from None
+
+
+def _plainly_fitting(model: type[TableModel], table: pa.Table) -> Iterator[str]:
+    """The columns that have their type and no forbidden null, where no more is asked of them."""
+    schema = model.to_schema()
+    if schema.checks or schema.unique or schema.ordered:
+        return
+    for field in arrow_schema(model):
+        own, at = schema.columns[field.name], table.schema.get_field_index(field.name)
+        if own.checks or own.unique or at < 0 or table[at].type != field.type:
+            continue
+        if own.nullable or True not in table[at].is_null(nan_is_null=True).unique().to_pylist():
+            yield field.name
+
+
+@functools.cache
+def _schema_without(model: type[TableModel], columns: tuple[str, ...]) -> DataFrameSchema:
+    return model.to_schema().remove_columns(list(columns))
