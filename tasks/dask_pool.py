@@ -49,6 +49,7 @@ def _mapped(
 @contextmanager
 def _client(section: Compute) -> Iterator[Any]:
     try:
+        import dask.config
         from distributed import Client, LocalCluster
 
         if flow_run():
@@ -73,6 +74,8 @@ def _client(section: Compute) -> Iterator[Any]:
     # Left alone, Dask serves its status pages on every interface.
     local = "127.0.0.1:0"
     with (
+        # Handing each freed array back to the system makes NumPy's work take half as long again.
+        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}),
         LocalCluster(
             n_workers=section.workers,
             threads_per_worker=1,
