@@ -14,7 +14,7 @@ import textwrap
 from importlib import metadata
 from pathlib import Path
 
-from . import business, console, households, mathematics, pipeline, rounds, suppression
+from . import business, console, households, mathematics, pipeline, replicates, rounds, suppression
 from .comparison import header
 from .timing import process
 
@@ -30,6 +30,7 @@ GROUPS = {
         households.households,
         business.business,
         suppression.suppression,
+        replicates.replicates,
         rounds.years,
         rounds.temporary_server,
         pipeline.prefect,
