@@ -51,14 +51,17 @@ def export(
             help="A .csv, .tsv, .parquet, .xlsx, .json, .dta or .sav file.",
         ),
     ] = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Calibrate replicates on this scheduler's workers."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Write a table at full precision: CSV on standard output, or to a file."""
     from ..formats.writing import LABELLED, write_csv, write_json, write_table
-    from ..schemas.survey.operation import Compute
     from ..stages.core.run import Run
     from ..stages.pipeline import EXPORTS, REPLICATED
-    from ..tasks.dask_pool import mapper
+    from ..tasks.dask_pool import mapper, named_cluster
     from ..tasks.exported_labels import exported_labels
     from ..tasks.rounds import choose_round
     from ..warehouse.lineage import export_table, levels_of
@@ -77,7 +80,7 @@ def export(
             warn([f"These are the units' rows. --level {name} gives those of {name}."])
         else:
             outputs[name] = output.with_stem(f"{output.stem}-{name}")
-    compute = file.survey.compute if table in REPLICATED and replicates else Compute()
+    compute = named_cluster(dask, file.survey.compute.workers)
     for name, path in outputs.items():
         with mapper(compute) as mapped:
             found, warnings = export_table(*stored, table, label, run, replicates, name, mapped)

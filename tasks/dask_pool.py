@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from pydantic import ValidationError
+
 from ..errors import InputError
 from ..methods.chunks import Mapper, one_by_one
 from ..schemas.survey.operation import Compute
@@ -22,6 +24,16 @@ def mapper(section: Compute) -> Iterator[Mapper]:
     with _client(section) as client:
         log(f"Dask has {len(client.nthreads())} worker(s).")
         yield partial(_mapped, client, _as_task() if flow_run() else _chunk)
+
+
+def named_cluster(address: str | None, workers: int | None) -> Compute:
+    """That of ``--dask``. A command that only reads must not need the survey's own scheduler."""
+    try:
+        return Compute(dask=address, workers=workers or Compute().workers)
+    except ValidationError:
+        raise InputError(
+            '--dask takes "local", or an address such as tcp://scheduler:8786.'
+        ) from None
 
 
 def _mapped(

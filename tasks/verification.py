@@ -5,14 +5,11 @@ from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from ..errors import InputError
 from ..methods.chunks import Mapper, chunked
-from ..schemas.survey.operation import Compute
 from ..warehouse.round_replay import Round, largest_table, replay_rounds, stored_rounds
 from ..warehouse.verification import Verdict, check_hashes
-from .dask_pool import mapper
+from .dask_pool import mapper, named_cluster
 from .process_pool import affordable_workers, processes
 
 _log = logging.getLogger(__name__)
@@ -34,7 +31,7 @@ def verify(
     dask: str | None = None,
 ) -> Verdict:
     """Without a ``survey``, every survey's rounds are replayed. The first fault ends it."""
-    cluster = None if dask is None else _cluster(dask, workers)
+    cluster = None if dask is None else named_cluster(dask, workers)
     verdict = check_hashes(path, head)
     if verdict.faults:
         return verdict
@@ -67,15 +64,6 @@ def _replayable(path: Path, survey: str | None, label: str | None, verdict: Verd
             f"{purge['run_id']}): {purge['reason']}"
         )
     return [own for own, purge in chosen.items() if purge is None]
-
-
-def _cluster(address: str, workers: int | None) -> Compute:
-    try:
-        return Compute(dask=address, workers=workers or Compute().workers)
-    except ValidationError:
-        raise InputError(
-            '--dask takes "local", or an address such as tcp://scheduler:8786.'
-        ) from None
 
 
 def _processes(path: Path, rounds: int, count: int | None) -> AbstractContextManager[Mapper]:

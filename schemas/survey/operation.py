@@ -141,7 +141,7 @@ def rounds_before(label: str, drawn: Sequence[str], schedule: Schedule | None) -
 
 
 class Compute(Section):
-    """Where the strata are selected and plans are simulated."""
+    """Where a frame's parts are read, the strata are selected and plans are simulated."""
 
     dask: Scheduler | None = None
     """Either "local" or a Dask scheduler's address. Without it, all runs in the flow's process."""

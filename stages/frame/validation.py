@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc, row_numbers, texts, to_numpy
+from ...formats.blocks import in_blocks, stacked
 from ...formats.cleaning import clean_text, map_distinct
 from ...formats.ordering import is_sorted, sort_order, take_rows
 from ...formats.parts import is_bundle
@@ -61,6 +62,9 @@ def read_frame(
         raise InputError(f"{subject} has no rows.")
     totals, doubts = (parts.faults, parts.doubts) if parts else about_rows(table, section)
     table = sorted_by(table, [section.id] if section.id else sorted(table.names))
+    if not parts and file.cells is None:
+        # From here on, a long file takes no more memory than the same rows in parts.
+        table = replace(table, cells=stacked(in_blocks(table.cells)))
     if faults := totals | faults_of(table, section, numbers, codes, missing or {}, job.mapper):
         lines = [*(f"{kind} {cases}" for kind, cases in faults.items()), *table.warnings, *doubts]
         raise InputError(

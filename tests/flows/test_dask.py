@@ -65,9 +65,8 @@ def test_a_worker_that_is_killed_during_an_export_changes_no_replicate(project, 
     given.households(project, supplied).do("run")
     export = ("export", "microdata", "--level", "persons", "--replicates", 43)
     expected = project.do(*export).out
-    cluster.serve(project)
     with cluster.losing_a_worker():
-        assert project.do(*export).out == expected
+        assert project.do(*export, "--dask", cluster.address).out == expected
 
 
 def test_a_worker_that_is_killed_during_a_simulation_changes_no_plan(project, cluster):
@@ -78,8 +77,8 @@ def test_a_worker_that_is_killed_during_a_simulation_changes_no_plan(project, cl
         assert project.json(*plan) == expected
 
 
-def test_an_export_without_replicates_needs_no_scheduler(estimated, cluster):
+def test_an_export_does_not_need_the_surveys_own_scheduler(estimated, cluster):
     cluster.serve(estimated)
     cluster.close()
     estimated.do("export", "estimates")
-    estimated.do("export", "microdata", "--replicates", 0)
+    estimated.do("export", "microdata", "--replicates", 3)
