@@ -50,6 +50,7 @@ def check(
     found = {"frame": check_summary.frame_summary(settings, allocation)}
     warnings = [
         *of_schedule,
+        *run.notes,
         *listed.warnings,
         *allocation.warnings,
         *not_in_frame(settings, listed.cached(StoredFrame.of).text),

@@ -54,7 +54,7 @@ def plan(
         planned = Plan(run, frame, variable, by)
         with mapper(file.survey.compute) if simulate else nullcontext(one_by_one) as mapped:
             found = planned.compare(simulate or 0, mapped, tell)
-    warn([*frame.warnings, *(f"Left out: {reason}" for reason in found["left_out"])])
+    warn([*run.notes, *frame.warnings, *(f"Left out: {reason}" for reason in found["left_out"])])
     (print_json if json else _print_plan)(found)
     document = plan_report(file.survey.report.title or file.survey.name, label, found)
     try:

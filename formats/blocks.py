@@ -69,6 +69,12 @@ def has_byte(column: Column, sign: str) -> bool:
     return any((part == ord(sign)).any() for part in parts)
 
 
+def has_one_length(column: Column) -> bool:
+    """Whether all texts have as many bytes as the first."""
+    first = pc.binary_length(column[0])
+    return not anywhere(lambda own: pc.not_equal(pc.binary_length(own), first), column)
+
+
 def are_among(column: Column, values: pa.Array) -> np.ndarray:
     return blockwise(lambda at: to_numpy(pc.is_in(column[at], values)), len(column))
 

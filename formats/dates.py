@@ -51,9 +51,9 @@ def read_dates(table: TextTable, name: str, fallback: str | None = None) -> np.n
         order = orders.pop() if len(orders) == 1 and fallback != "ymd" else fallback
         if open_cases and order is None:
             text = given[written.index(open_cases[0])]
+            row = table.row_name(int(table.rows[pc.index(column, text).as_py()]))
             raise InputError(
-                f"{table.source}, row {table.rows[pc.index(column, text).as_py()]}, column "
-                f"{name!r}: a date can be read in two ways.",
+                f"{table.source}, {row}, column {name!r}: a date can be read in two ways.",
                 details=f"  {text!r} may begin with the day or with the month.",
                 hint='Set date_order = "dmy" or "mdy" in that file\'s section of the survey file.',
             )

@@ -39,7 +39,13 @@ class NotATableError(InputError):
     """A file in a format that is not read."""
 
 
+def is_tar(data: bytes) -> bool:
+    return data[257:265] in (b"ustar\x0000", b"ustar  \x00")
+
+
 def refuse_binary(data: bytes, source: str) -> None:
+    if is_tar(data):
+        _refuse(source, ["a tar archive, which only frame.file takes, alone and not compressed"])
     _refuse(source, [what for mark, what in _BINARY.items() if data.startswith(mark)])
 
 

@@ -52,7 +52,7 @@ def read_numbers(table: TextTable, name: str, fallback: str | None = None) -> Fl
     first = decimal or _mark(table, name, written, fallback)[0]
     marks = [decimal] if decimal else [first, *_PATTERNS]
     # A cell that held a number was written with a point, unless the bare texts have a comma.
-    typed = _is_typed(table) and not (decimal or table.by_first_reader)
+    typed = is_typed(table) and not (decimal or table.by_first_reader)
     if typed and open_cases(written):
         typed = decimal_marks(distinct(_whole_column(table, name)).to_pylist()) != {","}
     blank = FIRST_NO_VALUE if table.by_first_reader else NO_VALUE
@@ -93,12 +93,13 @@ def decimal_marks(written: Iterable[str]) -> set[str]:
     return {marks[0] for marks in map(_readings, marked) if len(marks) == 1}
 
 
-def _is_typed(table: TextTable) -> bool:
+def is_typed(table: TextTable) -> bool:
+    """Whether its file's cells may have been numbers, and not texts."""
     return table.detected.get("format") not in ("csv", "fixed_width")
 
 
 def _point_is_usual(table: TextTable) -> bool:
-    return _is_typed(table) or table.detected.get("delimiter") == "," or "system" in table.detected
+    return is_typed(table) or table.detected.get("delimiter") == "," or "system" in table.detected
 
 
 def _plain_enough(table: TextTable, name: str) -> Floats | None:
@@ -117,7 +118,7 @@ def _plain_enough(table: TextTable, name: str) -> Floats | None:
     if table.by_first_reader:
         return plain
     whole = _whole_column(table, name)
-    shown = _is_typed(table) or decimal_marks(whole[:100].to_pylist()) == {"."}
+    shown = is_typed(table) or decimal_marks(whole[:100].to_pylist()) == {"."}
     return plain if shown and (len(whole) == len(column) or _is_plain(whole)) else None
 
 
@@ -177,7 +178,7 @@ def _mark(table: TextTable, name: str, written: list[str], fallback: str | None)
         return (fallback, "") if fallback and not table.by_first_reader else (".", _NUMERIC_CELLS)
     if len(marks) == 1:
         return marks.pop(), ""
-    if _is_typed(table) and not (commas or table.by_first_reader):
+    if is_typed(table) and not (commas or table.by_first_reader):
         return ".", ""
     if not marks and _point_is_usual(table) and not commas:
         return _usual_point(table, fallback)

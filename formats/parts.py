@@ -3,12 +3,15 @@
 import io
 import tarfile
 from collections.abc import Iterable, Iterator
+from pathlib import PurePath
 
-from ..errors import InputError
+from ..errors import InputError, first_few
+from ..schemas.survey.file import is_note, is_unfinished
 from .blocks import joined, release_pages
+from .foreign import is_tar
 from .reading import InputFile
 
-_MARKS = (b"ustar\x0000", b"ustar  \x00")
+_LONGEST_END = 2**22
 
 
 def bundled(name: str, parts: Iterable[InputFile]) -> InputFile:
@@ -27,7 +30,7 @@ def bundled(name: str, parts: Iterable[InputFile]) -> InputFile:
 
 
 def is_bundle(file: InputFile) -> bool:
-    return file.data[257:265] in _MARKS
+    return is_tar(file.data[:512])
 
 
 def parts_of(file: InputFile) -> Iterator[InputFile]:
@@ -42,13 +45,17 @@ def _members(file: InputFile) -> list[tarfile.TarInfo]:
     stream.seek(0)
     try:
         with tarfile.open(fileobj=stream, mode="r:", encoding="utf-8") as archive:  # pyright: ignore
-            members = [own for own in archive if not own.isdir()]
-            is_whole = file.data[archive.offset : archive.offset + 8] == bytes(8)
+            members = [own for own in archive if not (own.isdir() or is_note(PurePath(own.name)))]
+            # Zeros end an archive, and tarfile does not mind if they are lacking or more follows.
+            is_whole = set(file.data[archive.offset : archive.offset + _LONGEST_END]) == {0}
+            is_whole &= len(file.data) <= archive.offset + _LONGEST_END
     except tarfile.TarError:
         members, is_whole = [], False
     if not (is_whole and members and all(own.isfile() and not own.issparse() for own in members)):
         raise InputError(
-            f"{file.name} is damaged or cut short, or holds other things than plain files.",
+            f"{file.name} is damaged or cut short, or is not one archive of plain files.",
             hint="Unpack it, and name its files by a pattern such as frame/*.parquet.",
         )
+    if busy := [own.name for own in members if is_unfinished(PurePath(own.name))]:
+        raise InputError(f"{file.name} holds parts that were not finished: {first_few(busy)}.")
     return members

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..errors import first_few
 from .arrow import Column, pc, text_bytes, texts
-from .blocks import anywhere, distinct, in_blocks, stacked
+from .blocks import anywhere, distinct, has_one_length, in_blocks, stacked
 from .numbers import NO_VALUE
 
 # The dot of a folded İ goes, and a dotless i gets one.
@@ -81,10 +81,7 @@ def _is_plain(column: Column) -> bool:
 
 
 def _may_differ_in_leading_zeros(column: Column) -> bool:
-    if not anywhere(lambda own: pc.starts_with(own, "0"), column):
-        return False
-    length = pc.binary_length(column[0])
-    return anywhere(lambda own: pc.not_equal(pc.binary_length(own), length), column)
+    return anywhere(lambda own: pc.starts_with(own, "0"), column) and not has_one_length(column)
 
 
 def kept_apart(name: str, groups: Sequence[Sequence[str]], section: str) -> list[str]:

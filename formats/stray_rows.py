@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..methods.arrays import Floats, Ints, Mask
 from .arrow import Column, pc, to_numpy
+from .blocks import blockwise, has_one_length, taken
 from .numbers import read_numbers
 from .table import TextTable
 
@@ -62,17 +63,26 @@ def stray_rows(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayR
     return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes)))
 
 
+def may_have_totals(table: TextTable, id: str | None) -> bool:
+    """Whether ``stray_rows`` would add up its amounts. The table may be in any order."""
+    return len(table) <= _SMALL or bool(id and _odd_ids(table.column(id)).any())
+
+
 def _odd_ids(ids: Column) -> Mask:
     """Words, among ids that are mostly codes with a digit and no space."""
-    probe, odd = ids.take(np.arange(0, len(ids), len(ids) // 1000 + 1)), np.zeros(len(ids), bool)
-    lengths = pc.min_max(pc.binary_length(ids))
-    if len(ids) > _SMALL and lengths["min"] == lengths["max"]:
-        return odd
-    if to_numpy(pc.match_substring_regex(probe, _CODE)).mean() >= _USUAL:
-        at = np.flatnonzero(~to_numpy(pc.ascii_is_decimal(ids)))
-        rest = ids if at.size == len(ids) else ids.take(at)
-        odd[at] = ~to_numpy(pc.match_substring_regex(rest, _CODE))
+    probe = taken(ids, np.arange(0, len(ids), len(ids) // 1000 + 1))
+    if len(ids) > _SMALL and has_one_length(ids):
+        return np.zeros(len(ids), bool)
+    if to_numpy(pc.match_substring_regex(probe, _CODE)).mean() < _USUAL:
+        return np.zeros(len(ids), bool)
+    odd = blockwise(lambda at: _are_words(ids[at]), len(ids))
     return odd & (np.count_nonzero(odd) <= _MOST_ODD)
+
+
+def _are_words(ids: Column) -> Mask:
+    found = ~to_numpy(pc.ascii_is_decimal(ids))
+    found[found] = ~to_numpy(pc.match_substring_regex(ids.filter(found), _CODE))
+    return found
 
 
 def _numbers(table: TextTable, names: Sequence[str]) -> Iterator[tuple[str, Floats]]:

@@ -53,7 +53,9 @@ def _unchanged(run: Run, stored: Stage) -> Stage:
         # A register in a database moves on, and the round keeps what it was drawn from.
         return run.reuse(stored)
     if not has_file(run, template := run.survey.units.file):
-        name = run.locate(template).name
+        name = (
+            template.replace("{round}", run.round) if "*" in template else run.locate(template).name
+        )
         run.note(f"{name} is gone, so the stored frame was not compared with it.")
         return run.reuse(stored)
     file = read_frame_file(run, template)

@@ -1,11 +1,12 @@
 """The frame's file, or the parts that a pattern names."""
 
-from pathlib import Path
+import os
+from pathlib import Path, PurePath
 
 from ..errors import InputError, first_few
 from ..formats.parts import bundled
 from ..formats.reading import InputFile
-from ..schemas.survey.file import is_temporary
+from ..schemas.survey.file import is_note, is_unfinished
 from ..stages.core.groups import natural
 from ..stages.core.run import Run
 from .new_files import age
@@ -14,44 +15,81 @@ _UNFINISHED = "Draw when all parts are there. The next tick of a schedule tries 
 
 
 def has_file(run: Run, template: str) -> bool:
-    return run.exists(run.locate(template)) or bool(_parts(run, template))
-
-
-def in_parts(run: Run) -> bool:
-    """Whether ``frame.file`` is a pattern. A file with a * in its name is just that file."""
-    template = run.survey.frame and run.survey.frame.file
-    return bool(template and "*" in template and not run.exists(run.locate(template)))
+    return bool(_parts(run, template)) if _is_pattern(run) else run.exists(run.locate(template))
 
 
 def read_frame_file(run: Run, template: str) -> InputFile:
-    if not in_parts(run):
-        return run.read(run.locate(template))
-    name, paths = template.replace("{round}", run.round), _parts(run, template)
-    if not paths:
-        raise InputError(
-            f"No file matches {name}.",
-            hint="A path in the survey file is relative to that file, and --round fills its "
-            "{round}.",
-        )
-    _require_finished(run, template, paths)
+    name = template.replace("{round}", run.round)
+    if not _is_pattern(run):
+        if (path := run.locate(template)).is_dir() and run.survey.frame and path not in run.given:
+            hint = f'Name its files by a pattern, such as "{template.rstrip("/")}/*.parquet".'
+            raise InputError(f"{name} is a folder.", hint=hint)
+        return run.read(path)
+    _require_open_folders(run, template)
+    if not (paths := _parts(run, template)):
+        hint = "A path in the survey file is relative to that file, and --round fills its {round}."
+        raise InputError(f"No file matches {name}.", hint=hint)
+    others = _near_misses(run, template, paths)
+    _require_finished(run, paths, others)
+    if others:
+        listed = first_few([_name(run, path) for path in others])
+        run.note(f"{name} does not match {listed}. If that is a part, its units are left out.")
     file = bundled(name, map(run.read, paths))
     if _parts(run, template) != paths:
         raise InputError(f"The files of {name} changed while they were read.", hint=_UNFINISHED)
     return file
 
 
+def _is_pattern(run: Run) -> bool:
+    """A file with a * in its name is just that file."""
+    template = run.survey.frame and run.survey.frame.file
+    return bool(template and "*" in template and not run.exists(run.locate(template)))
+
+
 def _parts(run: Run, template: str) -> list[Path]:
-    """In the order of their names."""
-    found = run.file.frame_parts(template, run.round) if in_parts(run) else []
-    return sorted(found, key=lambda path: natural(str(path)))
+    """By name. Unless ** goes into it, a folder counts, so that it is refused."""
+    found = (path for path in run.file.starred(template, run.round) if not is_note(path))
+    kept = (path for path in found if not (template.endswith("**") and path.is_dir()))
+    return sorted(kept, key=lambda path: natural(str(path)))
 
 
-def _require_finished(run: Run, template: str, paths: list[Path]) -> None:
+def _near_misses(run: Run, template: str, parts: list[Path]) -> list[Path]:
+    """The files that would match in a subfolder, in another case, or with one ending less."""
+    pattern, taken = PurePath(template.replace("\\", "/")), set(parts)
+    name = pattern.name.replace("{round}", run.round).lower()
+    # The survey's own folder has returns and much else below it.
+    folder = pattern.parent / "**" if pattern.parent.name else pattern.parent
+    return [
+        path
+        for path in _parts(run, str(folder / "*"))
+        if path not in taken
+        and not path.is_dir()
+        and any(PurePath(own.lower()).match(name) for own in (path.name, path.stem))
+    ]
+
+
+def _require_open_folders(run: Run, template: str) -> None:
+    """A pattern would pass over a folder that it cannot go into."""
+    pattern = PurePath(template.replace("\\", "/"))
+    if any("**" in part and part != "**" for part in pattern.parts):
+        hint = "For subfolders, write it as in frame/**/*.parquet."
+        raise InputError(f"In {template}, ** must stand alone between slashes.", hint=hint)
+    for start in (own for own in (pattern, *pattern.parents) if "*" in str(own)):
+        for path in sorted(run.file.starred(str(start), run.round)):
+            if not path.exists() or (path.is_dir() and not os.access(path, os.R_OK | os.X_OK)):
+                raise InputError(f"{_name(run, path)} cannot be opened, and may hold units.")
+
+
+def _require_finished(run: Run, parts: list[Path], others: list[Path]) -> None:
     """A part that is still on its way would leave its units out of the frame."""
     schedule = run.survey.schedule
     wait = schedule.settle_seconds if schedule and run.is_tick else 0
-    busy = [path for path in paths if age(path) < wait]
-    busy += filter(is_temporary, _parts(run, f"{template.rstrip('*')}*"))
-    if busy:
-        names = first_few([path.name for path in dict.fromkeys(busy)])
-        raise InputError(f"The frame's parts are still being written: {names}.", hint=_UNFINISHED)
+    fresh = [_name(run, path) for path in parts if age(path) < wait]
+    names = (_name(run, path) for path in (*parts, *others))
+    if busy := fresh + [name for name in names if is_unfinished(PurePath(name))]:
+        listed = first_few(list(dict.fromkeys(busy)))
+        raise InputError(f"The frame's parts are still being written: {listed}.", hint=_UNFINISHED)
+
+
+def _name(run: Run, path: Path) -> str:
+    return os.path.relpath(path, run.file.path.parent)

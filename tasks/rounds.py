@@ -69,7 +69,7 @@ def check_new_round(file: SurveyFile, label: str) -> None:
         raise InputError(f"The survey's rounds are named like {example}, and {label!r} is not.")
     if not (template := file.survey.units.file):
         return
-    if not ((path := file.locate(template, label)).exists() or file.frame_parts(template, label)):
+    if not ((path := file.locate(template, label)).exists() or file.starred(template, label)):
         raise InputError(f"Round {label!r} would be drawn from {path}, which does not exist.")
 
 

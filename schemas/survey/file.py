@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ValidationError
@@ -25,9 +25,18 @@ if TYPE_CHECKING:
     from .model import Survey
 
 
+_ENDINGS_OF_COPIES = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
 _NOTES = ("thumbs.db", "desktop.ini")
-# Office's locks, and what Spark and Dask write beside their parts.
-_STARTS_OF_NOTES = ("~$", "_success", "_metadata", "_common_metadata", "_committed", "_started")
+# Hidden files, Office's locks, and what Spark and Dask write beside their parts.
+_STARTS_OF_NOTES = (
+    ".",
+    "~$",
+    "_success",
+    "_metadata",
+    "_common_metadata",
+    "_committed",
+    "_started",
+)
 _MAX_BYTES = 16 * 2**20
 _MAX_DEPTH = 50
 # The parser's time and memory grow with the square of a key's parts.
@@ -97,23 +106,17 @@ class SurveyFile:
         own = [self.path, self.warehouse, *self.response_files("*")]
         own += [found for name in named if name for found in self._matching(glob.escape(name), "*")]
         if survey.frame and survey.frame.file:
-            own += self.frame_parts(survey.frame.file, "*")
+            own += self.starred(survey.frame.file, "*")
         if path.exists() and path.resolve() in map(Path.resolve, own):
             raise InputError(f"{path} belongs to the survey, and is not overwritten.")
         return path
 
-    def frame_parts(self, template: str, round_label: str) -> set[Path]:
-        """What a pattern of * and ** matches, less the notes that programs leave beside data.
-
-        A folder counts unless ** goes into it, so that it is refused and not passed over.
-        """
+    def starred(self, template: str, round_label: str) -> set[Path]:
+        """The files and folders that a pattern of * and ** matches, less the survey's output."""
         pattern = "*".join(map(glob.escape, template.split("*")))
-        return {
-            path
-            for path in self._matching(pattern, round_label)
-            if not (path.name.lower() in _NOTES or path.name.lower().startswith(_STARTS_OF_NOTES))
-            and not (path.is_dir() and template.endswith("**"))
-        }
+        output = self.locate(self.survey.output, round_label) / self.survey.name
+        found = filter(os.path.lexists, self._matching(pattern, round_label))
+        return {path for path in found if not path.is_relative_to(output)}
 
     def _matching(self, pattern: str, round_label: str) -> set[Path]:
         pattern = pattern.replace("{round}", round_label).replace("\\", "/")
@@ -179,8 +182,17 @@ def is_temporary(path: Path) -> bool:
     return (
         path.name.startswith("~$")
         or path.name.lower() in _NOTES
-        or path.suffix.lower() in (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+        or path.suffix.lower() in _ENDINGS_OF_COPIES
     )
+
+
+def is_note(path: PurePath) -> bool:
+    """Whether a file is one that programs leave beside data."""
+    return path.name.lower() in _NOTES or path.name.lower().startswith(_STARTS_OF_NOTES)
+
+
+def is_unfinished(path: PurePath) -> bool:
+    return path.suffix.lower() in _ENDINGS_OF_COPIES or "_temporary" in path.parts
 
 
 def json_schema() -> str:

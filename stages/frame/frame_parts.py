@@ -4,43 +4,45 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, first_few
-from ...formats.arrow import to_numpy
-from ...formats.blocks import blockwise, stacked
+from ...formats.arrow import Column, pc, to_numpy
+from ...formats.blocks import blocks, blockwise, has_byte, stacked
+from ...formats.numbers import is_typed
 from ...formats.ordering import merged, sort_order
 from ...formats.parts import parts_of
 from ...formats.reading import InputFile, read_table
 from ...formats.request import Request
 from ...formats.table import TextTable
 from ...methods.chunks import Mapper
-from ...schemas.survey.design import Frame
-from .doubts import about_rows
+from ...schemas.survey.fields import name_key
 
 # Numbers are read by these, so the parts must share them.
 _SHARED = ("format", "delimiter")
+_NUMBERS = {".": r"^-?\d+\.\d+$", ",": r"^\D{0,4}[\d. ]*\d,\d+\D{0,4}$"}
+_OF_SO_MANY = r"[0-9][-_ ]?of[-_ ]?([0-9]{1,9})"
 _ALIKE = "The parts must be one table. Export them again, or narrow the pattern in frame.file."
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A table, with the faults and the doubts that only its file's own order can show."""
+class _Part:
+    """``marks`` has the columns of a typed file that hold numbers with a point, and a comma."""
 
     table: TextTable
-    faults: dict[str, str]
-    doubts: list[str]
+    marks: dict[str, set[str]]
 
 
-def read_parts(file: InputFile, section: Frame, request: Request, mapper: Mapper) -> Rows:
+def read_parts(file: InputFile, request: Request, mapper: Mapper) -> TextTable:
     """The parts as one table, in the order of its ids. Its rows are numbered on through them."""
-    read: list[Rows] = []
+    read: list[_Part] = []
     counts, rows_before = [], [0]
 
     def numbered_on() -> Iterator[pa.Table]:
-        for part in mapper(partial(_read_part, section, request), parts_of(file)):
+        for part in mapper(partial(_read_part, request), parts_of(file)):
             own: TextTable = part.table
             first = read[0].table if read else own
             _require_alike(own, first)
@@ -53,26 +55,44 @@ def read_parts(file: InputFile, section: Frame, request: Request, mapper: Mapper
             read.append(replace(part, table=said))
 
     cells = stacked(numbered_on())
-    if key := read[0].table.find(section.id):
+    _require_one_mark(read)
+    # An id that is derived is not there yet.
+    if key := read[0].table.find(request.id or ""):
         cells = stacked(merged(cells, counts, key))
     rows = blockwise(lambda at: to_numpy(cells[""][at]), cells.num_rows)
     table = TextTable(file.name, cells.drop_columns(""), rows)
-    faults = {
-        f"{kind} of {own.table.source}": cases for own in read for kind, cases in own.faults.items()
-    }
-    return Rows(
-        _with_notes(table, [own.table for own in read], rows_before[:-1]),
-        faults,
-        [doubt for own in read for doubt in own.doubts],
-    )
+    return _with_notes(table, [own.table for own in read], rows_before[:-1])
 
 
-def _read_part(section: Frame, request: Request, file: InputFile) -> Rows:
+def _read_part(request: Request, file: InputFile) -> _Part:
     table = read_table(file, request)
-    if not table.find(section.id):
-        # It may be derived, and is looked for again when it has been.
-        return Rows(table, {}, [])
-    return Rows(table.take(sort_order(table.column(section.id))), *about_rows(table, section))
+    if key := table.find(request.id or ""):
+        table = table.take(sort_order(table.column(key)))
+    names = table.names if is_typed(table) and not request.reading.decimal else []
+    marks = {
+        mark: {name_key(name) for name in names if _has_number(table.column(name), mark)}
+        for mark in _NUMBERS
+    }
+    return _Part(table, marks)
+
+
+def _has_number(column: Column, mark: str) -> bool:
+    found = (
+        pc.match_substring_regex(column[at], _NUMBERS[mark]) for at in blocks(len(column), 10_000)
+    )
+    return has_byte(column, mark) and any(pc.any(own).as_py() for own in found)
+
+
+def _require_one_mark(parts: Sequence[_Part]) -> None:
+    """Numeric cells are written out with a point, which beside decimal commas parts thousands."""
+    with_comma = {name: part for part in parts for name in part.marks[","]}
+    for part in parts:
+        if names := sorted((part.marks["."] - part.marks[","]) & with_comma.keys()):
+            raise InputError(
+                f"The column {part.table.find(names[0])!r} has numbers with a point in "
+                f"{part.table.source}, and with a comma in {with_comma[names[0]].table.source}.",
+                hint='Set frame.decimal = "," or "." for those that are written as text.',
+            )
 
 
 def _require_alike(part: TextTable, first: TextTable) -> None:
@@ -112,15 +132,25 @@ def _with_notes(table: TextTable, parts: Sequence[TextTable], before: Sequence[i
 
 
 def _gaps(names: Sequence[str]) -> Iterator[str]:
-    """A warning if the parts are numbered, and a few of the numbers are lacking."""
-    found = [re.findall(r"[0-9]+", name) for name in names]
-    # The first number that tells the parts apart is taken to count them.
-    places = ({int(number) for number in own} for own in zip(*found, strict=False))
-    numbers = next((own for own in places if len(own) > 1), set())
-    if not numbers or max(numbers) - min(numbers) >= 2 * len(numbers):
-        return
-    if lacking := sorted(set(range(min(numbers), max(numbers))) - numbers):
+    """A warning if the parts are numbered, and some of the numbers are lacking."""
+    numbers = _numbers(names)
+    stated = [int(own[1]) for name in names if (own := re.search(_OF_SO_MANY, name))]
+    first = min(numbers, default=0)
+    # Parts that say how many they are count from 0 or from 1.
+    expected = range(min(first, 1), min(first, 1) + max(stated)) if stated else ()
+    expected = expected or range(first, max(numbers, default=0))
+    lacking = list(islice((str(own) for own in expected if own not in numbers), 6))
+    if numbers and lacking:
         yield (
-            f"The frame's parts are numbered, and none has {first_few([*map(str, lacking)])}. "
-            "If one is missing, so are its units."
+            f"The frame's parts are numbered, and none has {', '.join(lacking[:5])}"
+            f"{', ...' if lacking[5:] else '.'} If one is missing, so are its units."
         )
+
+
+def _numbers(names: Sequence[str]) -> set[int]:
+    """Those after the word part, else the first that tell the names apart, if they are dense."""
+    if all(found := [re.findall(r"(?i)part\D?([0-9]{1,9})", name) for name in names]):
+        return {int(own[-1]) for own in found}
+    places = zip(*(re.findall(r"[0-9]{1,18}", name) for name in names), strict=False)
+    numbers = next((own for own in ({*map(int, own)} for own in places) if len(own) > 1), set())
+    return numbers if numbers and max(numbers) - min(numbers) < 2 * len(numbers) else set()

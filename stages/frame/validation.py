@@ -49,10 +49,9 @@ def read_frame(
     request = Request(
         section, named + behind, id=section.id, layout=job.settings.layout, reader=job.algorithm
     )
-    parts = None
-    if isinstance(section, Frame) and not request.first_reader and is_bundle(file):
-        parts = read_parts(file, section, request, job.mapper)
-    table = _with_one_spelling(parts.table if parts else read_table(file, request), section)
+    in_parts = isinstance(section, Frame) and not request.first_reader and is_bundle(file)
+    table = read_parts(file, request, job.mapper) if in_parts else read_table(file, request)
+    table = _with_one_spelling(table, section)
     table = _with_derived(table, job)
     if isinstance(section, GivenSample) and job.settings.stratum_sizes:
         table = with_stratum_sizes(table, section, job.settings.stratum_sizes)
@@ -60,9 +59,9 @@ def read_frame(
     subject = f"The {section.key} {table.source}"
     if len(table) == 0 and not table.broken:
         raise InputError(f"{subject} has no rows.")
-    totals, doubts = (parts.faults, parts.doubts) if parts else about_rows(table, section)
+    totals, doubts = about_rows(table, section)
     table = sorted_by(table, [section.id] if section.id else sorted(table.names))
-    if not parts and file.cells is None:
+    if not in_parts and file.cells is None:
         # From here on, a long file takes no more memory than the same rows in parts.
         table = replace(table, cells=stacked(in_blocks(table.cells)))
     if faults := totals | faults_of(table, section, numbers, codes, missing or {}, job.mapper):
@@ -89,7 +88,7 @@ def read_frame(
     strata, units = listing.population.strata, listing.population.stratum.size
     clusters = f"{units:,} clusters and " if section.psu else ""
     summary = f"{len(table):,} rows in {clusters}{len(strata):,} {_strata(len(strata))}"
-    if parts:
+    if in_parts:
         summary += f", from {len(table.parts):,} part(s)"
     if skipped := table.detected.get("skipped_rows"):
         summary += f", besides {len(skipped):,} that are skipped"

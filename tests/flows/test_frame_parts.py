@@ -1,5 +1,6 @@
 """A frame in several files, and one that is too long for memory."""
 
+import gzip
 import io
 import tarfile
 
@@ -122,7 +123,7 @@ def test_a_drawn_round_accepts_its_rows_in_other_parts_but_no_further_row(parts)
     assert "1 id(s) are new, such as '061'" in parts.refused("draw")
     for path in parts.folder.glob("frame/*"):
         path.unlink()
-    assert "is gone, so the stored frame was not compared" in parts.do("draw").err
+    assert "frame/* is gone, so the stored frame was not compared" in parts.do("draw").err
 
 
 @pytest.mark.parametrize("at", [6, 7, 8, 58])
@@ -149,12 +150,15 @@ def test_a_total_of_one_part_or_of_all_is_refused(parts, small_blocks):
     row = frame()[:1].assign(id="999", staff=frame()["staff"].sum())
     parts.write("frame/part-5.csv", row)
     assert "sum of all others in 1 row(s): row 2 of frame/part-5.csv" in parts.refused("draw")
+    for path in parts.folder.glob("frame/part-[1-4].csv"):
+        path.unlink()
     own = frame()[:10].assign(id=[f"1{k:02}" for k in range(10)])
     row = row.assign(id="North", staff=own["staff"].sum(), area=own["area"].sum(), street="")
     parts.write("frame/part-5.csv", pd.concat([own, row]))
-    assert "sum of other rows of frame/part-5.csv in 1 row(s): row 12" in parts.refused("draw")
+    assert "sum of other rows in 1 row(s): row 12 of frame/part-5.csv" in parts.refused("draw")
     parts.edit('id = "id"', 'id = "id"\nskip_rows = ["North"]')
-    assert "70 rows in 3 strata, from 5 part(s), besides 1 that" in parts.do("draw").err
+    parts.edit("n = 18", "n = 6")
+    assert "10 rows in 3 strata, from 1 part(s), besides 1 that" in parts.do("draw").err
 
 
 def test_one_parts_decimal_commas_settle_those_of_another(project, small_blocks):
@@ -172,7 +176,7 @@ UNUSABLE = {
     "frame/x.parquet has the format 'parquet'": ("x.parquet", frame().to_parquet()),
     "frame/x.parquet is damaged": ("x.parquet", frame().to_parquet()[:-9]),
     "frame/x.csv is empty": ("x.csv", ""),
-    "still being written: x.csv.part": ("x.csv.part", frame()),
+    "still being written: frame/x.csv.part": ("x.csv.part", frame()),
     "region=EU cannot be read": ("region=EU/x.csv", frame()),
 }
 
@@ -187,7 +191,7 @@ def test_a_part_that_cannot_be_used_is_refused_and_never_left_out(parts, told):
 def test_a_pattern_sees_unfinished_parts_that_it_does_not_match(parts):
     parts.edit("frame/*", "frame/*.csv")
     parts.write("frame/part-5.csv.tmp", "id")
-    assert "still being written: part-5.csv.tmp" in parts.refused("draw")
+    assert "still being written: frame/part-5.csv.tmp" in parts.refused("draw")
     parts.edit("frame/*.csv", "frames/{round}/*.csv")
     assert "No file matches frames/1/*.csv" in parts.refused("draw")
 
@@ -202,10 +206,93 @@ def test_a_tick_does_not_draw_from_parts_that_have_only_just_come(parts):
     assert steps.draw(run).table("sample").num_rows == 18
 
 
-def test_a_gap_in_the_parts_numbers_is_warned_of(parts):
-    assert "numbered" not in parts.do("check").err
-    (parts.folder / "frame" / "part-3.csv").unlink()
-    assert "parts are numbered, and none has 3." in parts.do("check").err
+GAPS = {
+    "part-1 part-2 part-4": "3.",
+    "part-1 part-2 part-9": "3, 4, 5, 6, 7, ...",
+    "0105_part1 0105_part2 0106_part4": "3.",
+    "2026-1 2026-2 2026-4": "3.",
+    "1-of-4 2-of-4 3-of-4": "4.",
+    "part-1-of-4 part-2-of-4 part-0-of-4": "3.",
+    "2-of-4 3-of-4 4-of-4": "1.",
+    "part-0-of-3 part-1-of-3 part-2-of-3": None,
+    "part-8 part-9 part-10": None,
+    "county-301 county-1103 county-5001": None,
+}
+
+
+@pytest.mark.parametrize("names", GAPS)
+def test_a_gap_in_the_parts_numbers_is_warned_of(tmp_path, names):
+    project = MemoryProject(tmp_path).survey(DESIGN)
+    for at, name in enumerate(names.split()):
+        project.write(f"frame/{name}.csv", frame()[at::3])
+    said = project.do("draw").err
+    assert f"none has {GAPS[names]} If" in said if GAPS[names] else "numbered" not in said
+
+
+@pytest.mark.parametrize("name", ["late/x.csv", "X.CSV", "x.csv.gz"])
+def test_a_file_that_nearly_matches_is_told_of(parts, name):
+    parts.edit("frame/*", "frame/*.csv")
+    parts.write("frame/readme.txt", "Delivered in May")
+    assert "does not match" not in parts.do("check").err
+    parts.write(f"frame/{name}", frame())
+    for command in ("check", "draw"):
+        assert f"frame/*.csv does not match frame/{name}." in parts.do(command).err
+
+
+@pytest.mark.parametrize("pattern", ["frame/**", "frame/**/*.csv"])
+@pytest.mark.parametrize("name", ["west/x.csv.part", "_temporary/0/x.csv"])
+def test_an_unfinished_part_in_a_subfolder_is_refused(parts, pattern, name):
+    parts.edit("frame/*", pattern)
+    parts.write(f"frame/{name}", frame()[:1].assign(id="061"))
+    assert f"still being written: frame/{name}" in parts.refused("draw")
+
+
+def test_what_a_pattern_would_pass_over_is_refused(parts):
+    parts.edit("frame/*", "frame")
+    assert '"frame/*.parquet"' in parts.refused("draw")
+    parts.edit('"frame"', '"frame/**.csv"')
+    assert "** must stand alone" in parts.refused("draw")
+    parts.edit("frame/**.csv", "frame/**/*.csv")
+    (parts.folder / "frame" / "west").symlink_to(parts.folder / "unmounted")
+    assert "frame/west cannot be opened" in parts.refused("draw")
+
+
+@pytest.mark.parametrize("key", ['"id"', '"key"'])
+def test_subtotals_in_a_part_of_their_own_are_refused_also_under_a_derived_id(parts, key):
+    totals = frame().groupby("region", as_index=False)[["staff", "area"]].sum()
+    parts.write("frame/sums.csv", totals.assign(id=["East", "North", "West"], kind="", street=""))
+    parts.survey(DESIGN.replace('"id"', key), '[variables.key]\nformula = "left(id, 9)"')
+    assert "sum of other rows in 3 row(s): row 2 of frame/sums.csv" in parts.refused("draw")
+
+
+def test_a_numeric_cell_is_not_read_by_another_parts_decimal_comma(project):
+    rows = pd.DataFrame({"id": ["a1", "a2"], "region": "x"})
+    project.write("frame/a.parquet", rows.assign(staff=[1.234, 3.0]).to_parquet())
+    project.write("frame/b.parquet", rows.assign(id=["b1", "b2"], staff=["2,5", "4"]).to_parquet())
+    project.survey(DESIGN.replace("n = 18", "n = 2"))
+    assert "point in frame/a.parquet, and with a comma in frame/b" in project.refused("check")
+    project.edit('id = "id"', 'id = "id"\ndecimal = ","')
+    assert project.json("check")["frame"]["numbers"][0]["total"] == pytest.approx(10.734)
+
+
+def test_a_tar_archive_has_the_rules_of_a_folder(parts):
+    def packed():
+        with tarfile.open(fileobj=(stream := io.BytesIO()), mode="w") as archive:
+            archive.add(parts.folder / "frame", "frame")
+        return stream.getvalue()
+
+    parts.edit("frame/*", "frame.tar")
+    parts.write("frame/_SUCCESS", "")
+    parts.write("frame/.old.csv", frame())
+    parts.write("frame.tar", packed())
+    assert parts.json("check")["frame"]["rows"] == 60
+    parts.write("frame.tar", packed() * 2)
+    assert "is not one archive" in parts.refused("check")
+    parts.write("frame.tar", gzip.compress(packed()))
+    assert "a tar archive, which only frame.file takes" in parts.refused("check")
+    parts.write("frame/x.csv.part", frame())
+    parts.write("frame.tar", packed())
+    assert "not finished: frame/x.csv.part" in parts.refused("check")
 
 
 def test_two_stars_take_subfolders_and_a_file_with_a_star_in_its_name_is_no_pattern(parts):

@@ -33,6 +33,18 @@ def test_a_new_file_does_not_make_duckdb_write_the_earlier_ones_again(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("size", [8000, 8001, 24_000, 50_001])
+def test_a_file_of_many_pieces_comes_back_whole(tmp_path, small_blocks, size):
+    ensure_warehouse(path := tmp_path / "warehouse.duckdb")
+    files = [InputFile("file", random.Random(own).randbytes(own)) for own in (10, size, 20)]
+    for file in files:
+        with writing(path) as connection:
+            store_file(connection, pack(file))
+    for file in files:
+        assert load_file(path, file.sha256, "file").data[:] == file.data
+
+
+@pytest.mark.slow
 def test_a_large_file_is_verified_retrieved_backed_up_and_purged(project):
     shops.drawn(project)
     project.warehouse.unlink()
