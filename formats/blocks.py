@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from .arrow import Column, pc, text_bytes, to_numpy
+from .arrow import Column, is_among, pc, text_bytes
 
 # Eight of DuckDB's row groups. The hash of a column needs a multiple of 8.
 BLOCK_ROWS = 983_040
@@ -29,6 +29,10 @@ Content: TypeAlias = "bytes | mmap.mmap"
 Rows: TypeAlias = Any
 
 _mapped: "weakref.WeakValueDictionary[int, mmap.mmap]" = weakref.WeakValueDictionary()
+
+
+class NoRoomError(InputError):
+    """A scratch file cannot be written, which says nothing of the data."""
 
 
 def blocks(count: int, step: int | None = None) -> Iterator[slice]:
@@ -44,7 +48,7 @@ def in_blocks(rows: Rows) -> Iterator[Rows]:
 
 
 def blockwise(values: Callable[[slice], np.ndarray], count: int) -> np.ndarray:
-    """An array of ``count`` rows, from a function that gives those of a block. It is read-only."""
+    """An array of ``count`` rows, from a function that gives a block's. It may be read-only."""
     if count <= BLOCK_ROWS:
         return values(slice(0, count))
     found = map(values, blocks(count))
@@ -76,7 +80,8 @@ def has_one_length(column: Column) -> bool:
 
 
 def are_among(column: Column, values: pa.Array) -> np.ndarray:
-    return blockwise(lambda at: to_numpy(pc.is_in(column[at], values)), len(column))
+    """``is_among`` for a long column."""
+    return blockwise(lambda at: is_among(column[at], values), len(column))
 
 
 def distinct(column: Column) -> Column:
@@ -171,7 +176,7 @@ def _scratch_file() -> Iterator[IO[bytes]]:
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
-        raise InputError(
+        raise NoRoomError(
             f"A scratch file cannot be written in {tempfile.gettempdir()}: {error.strerror}.",
             hint="Make room there, or name another folder in the variable TMPDIR.",
         ) from None

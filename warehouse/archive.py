@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
@@ -18,8 +19,10 @@ _PIECES_AT_ONCE, _PIECES_A_READING = 8, 24
 _FILLING = """
 INSERT INTO store.files (sha256, part, bytes, zstd) SELECT $1, $2 + range, 0, '' FROM range($3)
 """
-_IS_LARGE = f"""
-SELECT 1 FROM store.files WHERE rowid >= ? HAVING sum(bytes) > {_MOST_BYTES_IN_OPEN_GROUP}
+_LAST_GROUP_IS_LARGE = f"""
+SELECT 1 FROM store.files
+WHERE rowid > (SELECT coalesce(max(rowid), -1) FROM store.files WHERE bytes = 0)
+HAVING sum(bytes) > {_MOST_BYTES_IN_OPEN_GROUP}
 """
 _NUMBERS = "SELECT part FROM store.files WHERE sha256 = ? AND bytes <> 0 ORDER BY part"
 _PIECES = """
@@ -46,26 +49,19 @@ def store_file(connection: DuckDBPyConnection, packed: pa.Table) -> None:
     """Add a file, unless it is there.
 
     Whenever rows are added, DuckDB writes the last row group anew, which would be the whole
-    archive. So empty parts fill up a group that has grown large. They take next to no space.
+    archive, and until the commit it keeps all but full groups in memory. So empty parts fill up a
+    group that has grown large. They take next to no space.
     """
     if _has(connection, sha256 := packed["sha256"][0].as_py()):
         return
-    first = 0
     with memory_capped(connection) if len(packed) > _PIECES_AT_ONCE else nullcontext():
-        for at in blocks(len(packed), _PIECES_AT_ONCE):
-            numbers = pa.array(range(first, first := first + len(packed[at])), pa.int64())
-            connection.register("packed", packed[at].append_column("part", numbers))
+        for group, at in enumerate(blocks(len(packed), _PIECES_AT_ONCE)):
+            numbers = group * ROW_GROUP + np.arange(count := len(packed[at]))
+            connection.register("packed", packed[at].append_column("part", pa.array(numbers)))
             connection.execute("INSERT INTO store.files BY NAME SELECT * FROM packed")
             connection.unregister("packed")
-            # Until the commit, new rows lie in groups of their own, and only full ones are written.
-            in_group = first % ROW_GROUP
-            if at.stop < len(packed):
-                connection.execute(_FILLING, [sha256, first, ROW_GROUP - in_group])
-                first += ROW_GROUP - in_group
-    count = rows(connection, "SELECT count(*) AS n FROM store.files")[0]["n"]
-    in_group = count % ROW_GROUP
-    if in_group and rows(connection, _IS_LARGE, count - in_group):
-        connection.execute(_FILLING, [sha256, first, ROW_GROUP - in_group])
+            if len(packed) > _PIECES_AT_ONCE or rows(connection, _LAST_GROUP_IS_LARGE):
+                connection.execute(_FILLING, [sha256, int(numbers[-1]) + 1, ROW_GROUP - count])
 
 
 def load_file(path: Path, sha256: str, name: str) -> InputFile:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, SamplewrightError
+from ..formats.blocks import NoRoomError
 from ..stages.core.replay import differences, replay
 from ..stages.core.stage import Stage
 from . import liveness
@@ -74,6 +75,8 @@ def replay_fault(stages: WarehouseStore, stage: Stage) -> str | None:
 def replay_differences(stages: WarehouseStore, stage: Stage) -> Iterator[str]:
     try:
         result = replay(stage, stages)
+    except NoRoomError:
+        raise
     except (SamplewrightError, OSError) as error:
         yield f"It cannot be worked out again: {error}"
         return

@@ -287,6 +287,21 @@ def test_a_domain_of_sampled_take_all_units_is_not_exact_if_the_frame_has_others
     assert project.figure("firms").lower == pytest.approx(60)
 
 
+@pytest.mark.parametrize("others", [0, 1])
+def test_the_frames_other_units_are_told_apart_by_all_that_a_variable_rests_on(
+    project, small_blocks, others
+):
+    variables = """
+    [variables.northern]
+    formula = "frame.region = 'north'"
+    [variables.employed]
+    formula = "staff > 0"
+    asked_if = "northern = 1"
+    """
+    regions(project, others, variables, estimate("sales", where="employed = 1"))
+    assert ("unsampled_units" in project.figure("sales").flag) == bool(others)
+
+
 def test_a_domain_that_has_only_take_all_units_in_the_frame_is_exact(project):
     large = estimate("large", variable="sales", where="staff > 500")
     regions(project, 0, NORTH[0], large, estimate("firms", statistic="count", by=["region"]))
