@@ -184,6 +184,8 @@ def _scratch_file() -> Iterator[IO[bytes]]:
 
 def _map(file: IO[bytes]) -> mmap.mmap:
     file.flush()
+    # Arrow would keep the memory that the blocks went through.
+    pa.default_memory_pool().release_unused()
     mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     _mapped[id(mapped)] = mapped
     return mapped

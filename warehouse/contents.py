@@ -74,11 +74,15 @@ def _add_rows(
     return {"row_count": table.num_rows, "own_columns": own, "cell_columns": theirs}
 
 
-def _in_row_groups(block: pa.Table) -> pa.Table:
-    """DuckDB gives each batch to a core, which then writes a row group of its own."""
+def _in_row_groups(block: pa.Table) -> pa.Table | pa.RecordBatchReader:
+    """DuckDB gives each batch to a core, which then writes a row group of its own.
+
+    It would hold a table until the commit, but a reader is empty by then.
+    """
     if len(block) <= ROW_GROUP:
         return block
-    return pa.concat_tables(block[at].combine_chunks() for at in blocks(len(block), ROW_GROUP))
+    groups = [block[at].combine_chunks().to_batches() for at in blocks(len(block), ROW_GROUP)]
+    return pa.RecordBatchReader.from_batches(block.schema, chain.from_iterable(groups))
 
 
 def _capped(connection: DuckDBPyConnection, count: int, size: int) -> AbstractContextManager[None]:

@@ -23,7 +23,7 @@ from .simple_random import SimpleRandom
 # A stratum's sampled units, and their probabilities.
 Drawn = tuple[Ints, Floats]
 # A design takes about 35 bytes for each of its units.
-_MOST_UNITS_KEPT = 8_000_000
+_MOST_UNITS_KEPT = 20_000_000
 _ANY_FIXED_SIZE = ("hajek", "hartley_rao", "knottnerus", "knottnerus_rho", "with_replacement")
 _HIGH_ENTROPY = (*_ANY_FIXED_SIZE, "asok_sukhatme")
 _EXACT = ("sen_yates_grundy", "horvitz_thompson", *_HIGH_ENTROPY)
@@ -139,10 +139,10 @@ class Scheme:
         return kind(pi)
 
     def designs(self, sizes: Iterable[int]) -> list[Design | Recipe]:
-        """Each stratum's design, or beyond the first millions of units a recipe for it."""
-        recipes = (partial(self.design, h, int(n)) for h, n in enumerate(sizes))
-        kept = np.cumsum(self.population.count()) <= _MOST_UNITS_KEPT
-        return [own() if is_kept else own for own, is_kept in zip(recipes, kept, strict=True)]
+        """Each stratum's design, or in a population too large to keep them, a recipe for it."""
+        recipes = [partial(self.design, h, int(n)) for h, n in enumerate(sizes)]
+        is_kept = self.population.size.size <= _MOST_UNITS_KEPT
+        return [recipe() if is_kept else recipe for recipe in recipes]
 
 
 def stratum_stream(seed: int, round_label: str, stratum: str) -> np.random.Generator:
