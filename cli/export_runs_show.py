@@ -80,12 +80,15 @@ def export(
             warn([f"These are the units' rows. --level {name} gives those of {name}."])
         else:
             outputs[name] = output.with_stem(f"{output.stem}-{name}")
-    compute = named_cluster(dask, file.survey.compute.workers)
-    for name, path in outputs.items():
-        with mapper(compute) as mapped:
+    if dask is not None and table not in REPLICATED:
+        raise InputError(f"--dask goes with {' and '.join(REPLICATED)}.")
+    with mapper(named_cluster(dask, file.survey.compute.workers)) as mapped:
+        for name, path in outputs.items():
             found, warnings = export_table(*stored, table, label, run, replicates, name, mapped)
-        warn(warnings)
-        if path is not None:
+            warn(warnings)
+            if path is None:
+                (write_json if json else write_csv)(found, sys.stdout)
+                continue
             words = {}
             if path.suffix.lower() in LABELLED:
                 store = WarehouseStore(*stored)
@@ -93,8 +96,6 @@ def export(
                 words = exported_labels(reading, table, found.column_names, run, name)
             warn(write_table(found, file.unless_own(path), words))
             print(f"Wrote {found.num_rows:,} rows to {path}", file=sys.stderr)
-        else:
-            (write_json if json else write_csv)(found, sys.stdout)
     if run is None and (table not in EXPORTS or EXPORTS[table][-1].command == "estimate"):
         warn_if_stale(file, label)
 

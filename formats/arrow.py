@@ -1,6 +1,5 @@
 """Arrow's compute functions. Arrow makes them on import, so a type checker cannot see them."""
 
-from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,12 +22,6 @@ def texts(values: Any) -> pa.Array:
 def row_numbers(count: int) -> pa.Array:
     """1 to ``count`` as texts of one length, which sort as the numbers do."""
     return pc.ascii_lpad(pa.array(np.arange(1, count + 1)).cast(pa.string()), len(str(count)), "0")
-
-
-def is_among(column: Column, values: "Sequence[str] | Column") -> np.ndarray:
-    """Which of a column's texts are among some others."""
-    others = values if isinstance(values, pa.Array | pa.ChunkedArray) else texts(values)
-    return to_numpy(pc.is_in(column, pa.concat_arrays([texts([]), *chunks(others)])))
 
 
 def chunks(column: Column) -> list[pa.Array]:

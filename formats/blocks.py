@@ -9,7 +9,7 @@ import itertools
 import mmap
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any, TypeAlias
 
@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from .arrow import Column, is_among, pc, text_bytes
+from .arrow import Column, chunks, pc, text_bytes, texts, to_numpy
 
 # Eight of DuckDB's row groups. The hash of a column needs a multiple of 8.
 BLOCK_ROWS = 983_040
@@ -79,9 +79,11 @@ def has_one_length(column: Column) -> bool:
     return not anywhere(lambda own: pc.not_equal(pc.binary_length(own), first), column)
 
 
-def are_among(column: Column, values: pa.Array) -> np.ndarray:
-    """``is_among`` for a long column."""
-    return blockwise(lambda at: is_among(column[at], values), len(column))
+def is_among(column: Column, values: "Sequence[str] | Column") -> np.ndarray:
+    """Which of a column's texts are among some others."""
+    given = values if isinstance(values, pa.Array | pa.ChunkedArray) else texts(values)
+    others = pa.concat_arrays([texts([]), *chunks(given)])
+    return blockwise(lambda at: to_numpy(pc.is_in(column[at], others)), len(column))
 
 
 def distinct(column: Column) -> Column:

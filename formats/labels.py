@@ -28,8 +28,8 @@ def statistical_labels(
 
     read = pyreadstat.read_sav if detected["format"] == "spss" else pyreadstat.read_dta
     found: dict[str, Words] = {}
-    file = next(parts_of(file)) if "parts" in detected else file
-    for data in _members(bytes(file.data), detected):
+    parts = parts_of(file) if "parts" in detected else [file]
+    for data in (own for part in parts for own in _members(bytes(part.data), detected)):
         if kind_of(data) != detected["format"]:
             continue
         facts = read(
@@ -38,7 +38,12 @@ def statistical_labels(
         for name, label in facts.column_names_to_labels.items():
             given = facts.variable_value_labels.get(name, {})
             labels = {cell_text(code, reading.decimal): own for code, own in given.items()}
-            found.setdefault(name, words_of(label, labels))
+            own = words_of(label, labels)
+            known = found.setdefault(name, own)
+            if "parts" in detected:
+                # The first part gives the order, and wins where they disagree.
+                codes = known.by_code | own.by_code | known.by_code
+                found[name] = words_of(known.label or own.label, codes)
     return found
 
 

@@ -1,17 +1,32 @@
 """A table that comes in several files. They are hashed and archived as one, in a tar archive."""
 
 import io
+import re
 import tarfile
 from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 
 from ..errors import InputError, first_few
-from ..schemas.survey.file import is_note, is_unfinished
 from .blocks import joined, release_pages
 from .foreign import is_tar
 from .reading import InputFile
 
 _LONGEST_END = 2**22
+# A stored frame replays by these names, so a change to them needs a new version of the reader.
+# The notes are hidden files, Office's locks, and what Windows, Spark and Dask leave beside parts.
+_NOTE = re.compile(
+    r"(?i)\.|~\$|(thumbs\.db|desktop\.ini)$|_(success|(common_)?metadata|committed|started)"
+)
+_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+
+
+def is_note(path: PurePath) -> bool:
+    """Whether a file is one that programs leave beside data."""
+    return bool(_NOTE.match(path.name))
+
+
+def is_unfinished(path: PurePath) -> bool:
+    return path.suffix.lower() in _UNFINISHED or "_temporary" in path.parts
 
 
 def bundled(name: str, parts: Iterable[InputFile]) -> InputFile:

@@ -18,6 +18,8 @@ Entries = sparse.coo_array
 Columns = TypeVar("Columns", Matrix, Floats)
 Cell = TypeVar("Cell", bound=np.generic)
 
+_AT_ONCE = 2**20
+
 
 def alike(given: Columns, result: Any) -> Columns:
     """A product, sparse or full as the matrix that was ``given``."""
@@ -72,11 +74,33 @@ def order_by_group(code: Ints, groups: int) -> Ints:
     return np.argsort(code.astype(np.uint16) if groups <= 2**16 else code, kind="stable")
 
 
+def slices_to_copy(count: int) -> list[slice]:
+    """So many entries, as many at a time as it does no harm to copy."""
+    return [slice(start, start + _AT_ONCE) for start in range(0, count, _AT_ONCE)]
+
+
 def positions_by_group(code: Ints, groups: int) -> list[Ints]:
     """For each of ``groups`` codes, the ascending positions that carry it."""
-    order = order_by_group(code, groups)
-    ends = np.cumsum(np.bincount(code, minlength=groups)).tolist()
-    return [order[start:end] for start, end in pairwise([0, *ends])] or [order]
+    if code.size <= _AT_ONCE:
+        order, count = order_by_group(code, groups), np.bincount(code, minlength=groups)
+    else:
+        order, count = _order_by_slices(code, groups)
+    return [order[start:end] for start, end in pairwise([0, *np.cumsum(count).tolist()])] or [order]
+
+
+def _order_by_slices(code: Ints, groups: int) -> tuple[Ints, Ints]:
+    """``order_by_group`` in a fifth of the memory, and each group's count."""
+    count = np.zeros(groups, dtype=np.intp)
+    for at in slices_to_copy(code.size):
+        count += np.bincount(code[at], minlength=groups)
+    order = np.empty(code.size, np.int32 if code.size < 2**31 else np.intp)
+    free = np.cumsum(count) - count
+    for at in slices_to_copy(code.size):
+        added = np.bincount(own := code[at], minlength=groups)
+        places = np.repeat(free - (np.cumsum(added) - added), added) + np.arange(own.size)
+        order[places] = at.start + order_by_group(own, groups)
+        free += added
+    return order, count
 
 
 def sorted_by_group(code: Ints, values: Floats, groups: int) -> Floats:

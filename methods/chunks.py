@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 # It gives the chunks' results in their order, and takes only a few chunks ahead of them. The work,
-# the chunks and the results must be fit for ``pickle``.
+# the chunks and the results must be fit for ``cloudpickle``.
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _CHUNKS = 16

@@ -5,9 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask, order_by_group, sum_by_group
-
-_AT_ONCE = 2**20
+from .arrays import Floats, Ints, Mask, positions_by_group, sum_by_group
 
 
 @dataclass(frozen=True)
@@ -24,28 +22,10 @@ class Population:
     take_all: Mask
     unit_of_row: Ints
 
-    @property
-    def blocks(self) -> list[slice]:
-        """The units, as many at a time as it does no harm to copy."""
-        return [slice(start, start + _AT_ONCE) for start in range(0, self.stratum.size, _AT_ONCE)]
-
     @cached_property
     def members(self) -> list[Ints]:
         """The units of each stratum, in the order in which designs number them."""
-        count = np.zeros(len(self.strata), dtype=np.intp)
-        for at in self.blocks:
-            count += np.bincount(self.stratum[at], minlength=count.size)
-        ends = np.cumsum(count)
-        # Sorting all units at once would take five times the memory of the result.
-        order = np.empty(self.stratum.size, np.int32 if self.stratum.size < 2**31 else np.intp)
-        free = ends - count
-        for at in self.blocks:
-            own = self.stratum[at]
-            added = np.bincount(own, minlength=count.size)
-            places = np.repeat(free - (np.cumsum(added) - added), added) + np.arange(own.size)
-            order[places] = at.start + order_by_group(own, count.size)
-            free += added
-        return np.split(order, ends[:-1])
+        return positions_by_group(self.stratum, len(self.strata))
 
     @cached_property
     def has_take_all(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.arrow import is_among
+from ..formats.blocks import is_among
 from ..formats.csv_rows import csv_bytes, with_rows
 from ..formats.reading import InputFile
 from ..formats.writing import is_formula, replacing

@@ -4,9 +4,8 @@ import os
 from pathlib import Path, PurePath
 
 from ..errors import InputError, first_few
-from ..formats.parts import bundled
+from ..formats.parts import bundled, is_note, is_unfinished
 from ..formats.reading import InputFile
-from ..schemas.survey.file import is_note, is_unfinished
 from ..stages.core.groups import natural
 from ..stages.core.run import Run
 from .new_files import age

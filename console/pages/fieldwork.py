@@ -5,7 +5,8 @@ from collections.abc import Callable, Collection
 import pyarrow as pa
 from fastapi import APIRouter, Request, Response
 
-from ...formats.arrow import is_among, pc, texts
+from ...formats.arrow import pc, texts
+from ...formats.blocks import is_among
 from ...reports.document import Cell, Part, Table, number, share
 from ...reports.sections.editing import amount, unit_name
 from ...reports.sections.fieldwork import by_stratum, response_part

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ...errors import InputError
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, slices_to_copy
 from ..designs.probabilities import CERTAIN
 from ..population import Population
 from . import kim_heeringa_park
@@ -53,7 +53,7 @@ class Problem:
         ``values`` gives those of a block of units.
         """
         population, found = self.population, np.zeros(self.cost.size)
-        for at in population.blocks:
+        for at in slices_to_copy(population.size.size):
             rest = np.where(population.take_all[at], 0.0, values(at))
             np.add.at(found, population.stratum[at], rest)
         return found

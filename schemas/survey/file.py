@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ValidationError
@@ -27,16 +27,6 @@ if TYPE_CHECKING:
 
 _ENDINGS_OF_COPIES = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
 _NOTES = ("thumbs.db", "desktop.ini")
-# Hidden files, Office's locks, and what Spark and Dask write beside their parts.
-_STARTS_OF_NOTES = (
-    ".",
-    "~$",
-    "_success",
-    "_metadata",
-    "_common_metadata",
-    "_committed",
-    "_started",
-)
 _MAX_BYTES = 16 * 2**20
 _MAX_DEPTH = 50
 # The parser's time and memory grow with the square of a key's parts.
@@ -184,15 +174,6 @@ def is_temporary(path: Path) -> bool:
         or path.name.lower() in _NOTES
         or path.suffix.lower() in _ENDINGS_OF_COPIES
     )
-
-
-def is_note(path: PurePath) -> bool:
-    """Whether a file is one that programs leave beside data."""
-    return path.name.lower() in _NOTES or path.name.lower().startswith(_STARTS_OF_NOTES)
-
-
-def is_unfinished(path: PurePath) -> bool:
-    return path.suffix.lower() in _ENDINGS_OF_COPIES or "_temporary" in path.parts
 
 
 def json_schema() -> str:

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ...formats.arrow import Column, is_among, pc, texts, to_numpy
+from ...formats.arrow import Column, pc, texts, to_numpy
+from ...formats.blocks import is_among
 from ...formats.numbers import read_numbers
 from ...formats.ordering import take_rows
 from ...formats.table import TextTable

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...formats.arrow import pc, texts, to_numpy
-from ...formats.blocks import are_among, taken
+from ...formats.blocks import is_among, taken
 from ...formats.dates import NOT_A_DATE, read_dates
 from ...formats.numbers import read_numbers
 from ...formats.spellings import spelling_key
@@ -250,7 +250,7 @@ class Screen:
         in_frame: set[str] = set()
         alike: dict[str, str] = {}
         if strange.any():
-            listed = np.flatnonzero(are_among(self.listing.ids, texts(ids[strange])))
+            listed = np.flatnonzero(is_among(self.listing.ids, ids[strange]))
             in_frame = set(taken(self.listing.ids, listed).to_pylist())
             alike = {self._loosely(known): known for known in self.ids.to_pylist()}
 

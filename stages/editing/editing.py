@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import first_few
-from ...formats.arrow import is_among
+from ...formats.blocks import is_among
 from ...methods.arrays import Mask
 from ...schemas.formulas.formula import Condition
 from ...schemas.survey.definitions import PREVIOUS, qualified

@@ -2,7 +2,8 @@
 
 import pyarrow as pa
 
-from ...formats.arrow import Column, is_among, pc
+from ...formats.arrow import Column, pc
+from ...formats.blocks import is_among
 from ...methods.arrays import Ints
 from ..core.groups import places
 from ..core.stage import Stage

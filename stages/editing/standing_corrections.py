@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError, first_few
-from ...formats.arrow import Column, is_among, pc, to_numpy
+from ...formats.arrow import Column, pc, to_numpy
+from ...formats.blocks import is_among
 from ...methods.arrays import Ints, Mask
 from ...schemas.survey.fields import name_key
 from ..core.stage import Json, Stage

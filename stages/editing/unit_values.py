@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from ...errors import InputError
-from ...formats.arrow import Column, is_among, pc, texts
+from ...formats.arrow import Column, pc, texts
+from ...formats.blocks import is_among
 from ...schemas.survey.fields import name_key
 from ..core.stage import Stage
 from ..dataset.hierarchy import row_keys

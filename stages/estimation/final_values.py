@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from ...formats.arrow import is_among, to_numpy
+from ...formats.arrow import to_numpy
+from ...formats.blocks import is_among
 from ..core.stage import Stage
 from ..dataset.changed_values import with_changes
 from ..dataset.dataset import Dataset

@@ -12,6 +12,7 @@ import pyarrow as pa
 from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc, to_numpy
 from ...formats.blocks import blocks, blockwise, has_byte, stacked
+from ...formats.labels import LABELLED, statistical_labels
 from ...formats.numbers import is_typed
 from ...formats.ordering import merged, sort_order
 from ...formats.parts import parts_of
@@ -20,6 +21,7 @@ from ...formats.request import Request
 from ...formats.table import TextTable
 from ...methods.chunks import Mapper
 from ...schemas.survey.fields import name_key
+from ...schemas.wording import Words
 
 # Numbers are read by these, so the parts must share them.
 _SHARED = ("format", "delimiter")
@@ -34,6 +36,7 @@ class _Part:
 
     table: TextTable
     marks: dict[str, set[str]]
+    labels: dict[str, Words]
 
 
 def read_parts(file: InputFile, request: Request, mapper: Mapper) -> TextTable:
@@ -61,7 +64,8 @@ def read_parts(file: InputFile, request: Request, mapper: Mapper) -> TextTable:
         cells = stacked(merged(cells, counts, key))
     rows = blockwise(lambda at: to_numpy(cells[""][at]), cells.num_rows)
     table = TextTable(file.name, cells.drop_columns(""), rows)
-    return _with_notes(table, [own.table for own in read], rows_before[:-1])
+    table = _with_notes(table, [own.table for own in read], rows_before[:-1])
+    return table.noting(*_unlike_codes(read))
 
 
 def _read_part(request: Request, file: InputFile) -> _Part:
@@ -73,7 +77,9 @@ def _read_part(request: Request, file: InputFile) -> _Part:
         mark: {name_key(name) for name in names if _has_number(table.column(name), mark)}
         for mark in _NUMBERS
     }
-    return _Part(table, marks)
+    has_labels = table.detected.get("format") in LABELLED
+    labels = statistical_labels(file, request.reading, table.detected) if has_labels else {}
+    return _Part(table, marks, labels)
 
 
 def _has_number(column: Column, mark: str) -> bool:
@@ -93,6 +99,29 @@ def _require_one_mark(parts: Sequence[_Part]) -> None:
                 f"{part.table.source}, and with a comma in {with_comma[names[0]].table.source}.",
                 hint='Set frame.decimal = "," or "." for those that are written as text.',
             )
+
+
+def _unlike_codes(parts: Sequence[_Part]) -> list[str]:
+    """A warning for each column in which two parts' labels show that they are coded differently."""
+    seen: dict[tuple[str, str, str], tuple[dict[str, str], str, str]] = {}
+    warnings: dict[str, str] = {}
+    for part in parts:
+        for name, words in part.labels.items():
+            labels = {code: name_key(label) for code, label in words.labels}
+            for code, label in words.labels:
+                said = f"{code} is {label!r} in {part.table.source}"
+                for key in (("code", code), ("label", labels[code])):
+                    theirs, other, first = seen.setdefault(
+                        (name_key(name), *key), (labels, code, said)
+                    )
+                    # Two codes may share a label, if one of the two parts has both.
+                    if theirs.get(code) != labels[code] and labels.get(other) != theirs[other]:
+                        warnings.setdefault(
+                            name_key(name),
+                            f"The parts code {name!r} differently: {first}, and {said}. Rows are "
+                            "grouped by their codes, so recode the parts before you use it.",
+                        )
+    return list(warnings.values())
 
 
 def _require_alike(part: TextTable, first: TextTable) -> None:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...formats.arrow import is_among, pc, to_numpy
+from ...formats.arrow import pc, to_numpy
+from ...formats.blocks import is_among
 from ...methods.arrays import Ints, Mask
 from ...schemas.survey.definitions import UNITS
 from ..collection.fieldwork import Fieldwork

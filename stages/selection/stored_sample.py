@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...formats.arrow import to_numpy
-from ...formats.blocks import are_among, taken
+from ...formats.blocks import is_among, taken
 from ...methods.arrays import Ints
 from ...methods.designs.design import Design, Recipe
 from ...methods.designs.selection import Scheme
@@ -39,7 +39,7 @@ def frame_rows(sample: Stage) -> Ints:
     sampled = sample.table("sample")["id"].combine_chunks()
     if len(sampled) == len(ids):
         return np.arange(len(ids))
-    return np.flatnonzero(are_among(ids, sampled))
+    return np.flatnonzero(is_among(ids, sampled))
 
 
 def drawn_sample(sample: Stage) -> Sample:

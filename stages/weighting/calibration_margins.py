@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError, first_few
-from ...formats.arrow import texts
-from ...formats.blocks import are_among, blocks, taken
+from ...formats.blocks import blocks, is_among, taken
 from ...formats.numbers import NO_VALUE
 from ...methods.arrays import Floats, Ints, Matrix, columns_of, spread_by_group
 from ...methods.weighting.calibration import Margins
@@ -163,7 +162,7 @@ def _from_frame(term: _Term, fieldwork: Fieldwork) -> Margins:
     x = listing.numbers(term.number, "Calibration") if term.number else listing.included
     for name, variable in fieldwork.variables.declared.items():
         if term.number and name_key(name) == name_key(term.number) and variable.missing:
-            coded = are_among(listing.text.column(name), texts(spellings(variable.missing)))
+            coded = is_among(listing.text.column(name), spellings(variable.missing))
             if count := int(np.count_nonzero(coded & listing.included)):
                 raise InputError(
                     f"Calibration needs the frame's {name!r}, which has a code for no "

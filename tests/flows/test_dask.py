@@ -82,3 +82,8 @@ def test_an_export_does_not_need_the_surveys_own_scheduler(estimated, cluster):
     cluster.close()
     estimated.do("export", "estimates")
     estimated.do("export", "microdata", "--replicates", 3)
+
+
+def test_an_export_without_replicates_refuses_a_scheduler(project):
+    many_strata(project).do("draw")
+    assert "--dask goes with microdata" in project.refused("export", "sample", "--dask", "local")

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import shutil
 import tarfile
 
 import duckdb
@@ -325,6 +326,50 @@ def test_an_export_overwrites_no_part_and_has_the_first_parts_labels(project):
     assert "belongs to the survey" in project.refused("export", "frame", "-o", path)
     project.do("export", "frame", "-o", path := project.folder / "again.sav")
     assert pyreadstat.read_sav(path)[1].column_names_to_labels["staff"] == "Persons employed"
+
+
+CODINGS = {
+    "1 is 'North' in frame/a.dta, and 1 is 'South' in frame/b.dta": {1: "South"},
+    "2 is 'South' in frame/a.dta, and 3 is 'South' in frame/b.dta": {3: "South"},
+    None: {1: "NORTH", 2: "South", 3: "South", 4: "West"},
+}
+
+
+def write_coded(project, labels):
+    (project.folder / "frame").mkdir()
+    for name, own in (("a", {1: "North", 2: "South"}), ("b", labels)):
+        rows = pd.DataFrame({"id": [f"{name}{k}" for k in range(12)], "staff": np.arange(12) + 5})
+        rows["region"] = np.resize([*own], 12).astype("int32")
+        path = str(project.folder / "frame" / f"{name}.dta")
+        pyreadstat.write_dta(rows, path, variable_value_labels={"region": own})
+    return project.survey(DESIGN.replace("n = 18", "n = 12"))
+
+
+@pytest.mark.parametrize("told", CODINGS)
+def test_parts_whose_labels_show_other_codes_are_warned_of(tmp_path, told):
+    said = write_coded(MemoryProject(tmp_path), CODINGS[told]).do("draw").err
+    assert f"code 'region' differently: {told}." in said if told else "differently" not in said
+
+
+@pytest.mark.slow
+def test_a_code_that_only_a_later_part_has_keeps_its_label(project):
+    write_coded(project, {2: "South", 4: "West"}).do("draw")
+    project.do("export", "frame", "-o", path := project.folder / "again.sav")
+    labels = pyreadstat.read_sav(path)[1].variable_value_labels["region"]
+    assert [*labels.values()] == ["North", "South", "West"]
+
+
+def test_a_pattern_takes_nothing_of_the_surveys_own_output(parts):
+    parts.write("frame/test/1/report.csv", frame())
+    parts.survey('output = "frame"', DESIGN.replace("frame/*", "frame/**"))
+    assert parts.json("check")["frame"]["rows"] == 60
+
+
+def test_a_drawn_round_outlives_the_folder_of_its_two_stars(parts):
+    parts.edit("frame/*", "frame/**")
+    parts.do("draw")
+    shutil.rmtree(parts.folder / "frame")
+    assert "frame/** is gone, so the stored frame was not compared" in parts.do("draw").err
 
 
 @pytest.mark.slow
