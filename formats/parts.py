@@ -17,7 +17,7 @@ _LONGEST_END = 2**22
 _NOTE = re.compile(
     r"(?i)\.|~\$|(thumbs\.db|desktop\.ini)$|_(success|(common_)?metadata|committed|started)"
 )
-_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "._copying_")
 
 
 def is_note(path: PurePath) -> bool:
@@ -73,4 +73,6 @@ def _members(file: InputFile) -> list[tarfile.TarInfo]:
         )
     if busy := [own.name for own in members if is_unfinished(PurePath(own.name))]:
         raise InputError(f"{file.name} holds parts that were not finished: {first_few(busy)}.")
-    return members
+    # A pattern may name a hidden folder, but then all of its parts are in one.
+    shown = [own for own in members if not re.search(r"(^|/)\.[^./][^/]*/", own.name)]
+    return shown or members

@@ -41,8 +41,9 @@ _SIGNATURES = {
     bytes(12) + b"\xc2\xea\x81\x60": "sas",
     b"HEADER RECORD*******LIB": "sas_transport",
 }
-_TABLES = (
-    ".csv .tsv .tab .txt .dat .parquet .xlsx .xlsm .xls .ods .sav .zsav .dta .sas7bdat .xpt .gz"
+TABLE_ENDINGS = (
+    *(".csv", ".tsv", ".tab", ".txt", ".dat", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods"),
+    *(".sav", ".zsav", ".dta", ".sas7bdat", ".xpt", ".gz"),
 )
 _DEEPEST = 2
 _PIECE_BYTES = 2**23
@@ -76,7 +77,9 @@ class InputFile:
         except OSError as error:
             raise InputError(
                 f"{path} cannot be read: {error.strerror}.",
-                hint="A path in the survey file is relative to that file, and --round "
+                hint="Name one file here. Only frame.file and the keys named files take a pattern."
+                if "*" in path.name
+                else "A path in the survey file is relative to that file, and --round "
                 "fills its {round}.",
             ) from None
 
@@ -192,7 +195,7 @@ def _zipped(data: bytes, source: str, request: Request, depth: int) -> list[Text
     refuse_zipped(names, source)
     wanted = request.reading.archive_member
     paths = {name: PurePosixPath(name) for name in names if PurePosixPath(name).name[:1] != "."}
-    usual = [name for name, path in paths.items() if path.suffix.lower() in _TABLES.split()]
+    usual = [name for name, path in paths.items() if path.suffix.lower() in TABLE_ENDINGS]
     members = (
         [name for name, path in paths.items() if wanted in (name, path.name)] if wanted else usual
     )

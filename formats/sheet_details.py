@@ -23,6 +23,12 @@ class SheetDetails:
     merged: list[Merged] = field(default_factory=list)
 
 
+def is_xls_or_xlsx(data: bytes) -> bool:
+    """Whether a workbook is one whose merged cells calamine is asked for."""
+    is_zip = data.startswith(b"PK")
+    return not is_zip or "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
+
+
 def sheet_details(data: bytes, sheet: str) -> SheetDetails:
     if not data.startswith(b"PK"):
         return _of_xls(data, sheet)

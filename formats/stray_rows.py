@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,7 +39,25 @@ class StrayRows:
 
 
 def stray_rows(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayRows:
-    """The table is in its file's order. ``codes`` are columns that hold no amounts."""
+    """``codes`` are columns that hold no amounts. Parts are looked at together, and one by one."""
+    if not table.parts:
+        return _in_file_order(table, id, codes)
+    order, pieces = np.zeros(0, dtype=np.intp), []
+    if len(table) <= _SMALL or (id and _odd_ids(table.column(id)).any()):
+        order = np.argsort(table.rows)
+        starts = np.searchsorted(table.rows[order], [own for _, own in table.parts], side="right")
+        pieces = [slice(a, b) for a, b in pairwise([*starts, len(table)]) if 0 < b - a < len(table)]
+        pieces, table = [slice(None), *pieces], table.take(order)
+    totals = likely = notes = order[:0]
+    for at in pieces:
+        own = _in_file_order(replace(table, cells=table.cells[at], rows=table.rows[at]), id, codes)
+        totals = np.union1d(totals, order[at][own.totals])
+        likely = np.union1d(likely, order[at][own.likely_totals])
+        notes = np.union1d(notes, order[at][own.notes])
+    return StrayRows(totals, np.setdiff1d(likely, totals), np.setdiff1d(notes, [*totals, *likely]))
+
+
+def _in_file_order(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayRows:
     odd = _odd_ids(table.column(id)) if id else np.zeros(len(table), dtype=bool)
     coded = set(map(table.find, [*codes, id or ""]))
     names = table.names if odd.any() or len(table) <= _SMALL else []
@@ -61,11 +80,6 @@ def stray_rows(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayR
     likely |= (near > 0) & (3 * near >= given)
     notes = _notes(table, odd, list(numbers.values())) & ~totals & ~likely
     return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes)))
-
-
-def may_have_totals(table: TextTable, id: str | None) -> bool:
-    """Whether ``stray_rows`` would add up its amounts. The table may be in any order."""
-    return len(table) <= _SMALL or bool(id and _odd_ids(table.column(id)).any())
 
 
 def _odd_ids(ids: Column) -> Mask:

@@ -42,6 +42,7 @@ class TextTable:
     ``whole`` has all of the file's rows, if this table may come to hold only some of them.
     A column of ``cells`` that was never text may hold numbers, which ``column`` writes out.
     A table of several files has their ``parts``: each one's name, and the rows counted before it.
+    ``types`` say in words what a typed file's columns held, by its own names.
     """
 
     source: str
@@ -52,6 +53,7 @@ class TextTable:
     warnings: tuple[str, ...] = ()
     whole: pa.Table | None = None
     parts: tuple[tuple[str, int], ...] = ()
+    types: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.rows.size

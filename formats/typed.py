@@ -2,8 +2,14 @@
 
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from datetime import date, time
+from decimal import Decimal
 from functools import partial
+from itertools import islice
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -14,6 +20,8 @@ from .arrow import Column, pc, texts, to_numpy
 from .numbers import decimal_marks
 from .request import Request
 from .table import TextTable, check_unpacked, check_width
+
+_TELLING_CELLS = 100
 
 
 def number_text(value: float, decimal: str | None) -> str:
@@ -41,6 +49,26 @@ def column_texts(values: Sequence[object], decimal: str | None) -> list[str]:
     return [cell_text(value, decimal) for value in values]
 
 
+def types_of(names: Iterable[str], columns: Iterable[Iterable[object]]) -> dict[str, str]:
+    """What most of each column's first values are. A column without values is left out."""
+    filled = ((v for v in own if v is not None and v == v and v != "") for own in columns)
+    counts = (Counter(map(_type_of, islice(own, _TELLING_CELLS))) for own in filled)
+    return {name: own.most_common()[0][0] for name, own in zip(names, counts, strict=True) if own}
+
+
+def _type_of(value: object) -> str:
+    """The types that are told apart are those whose equal values may be written differently."""
+    if isinstance(value, bool):
+        return "true or false"
+    if isinstance(value, Decimal) and (places := len(f"{value:f}".partition(".")[2])):
+        return f"numbers with {places} decimal(s)"
+    if isinstance(value, Number):
+        return "numbers"
+    if zone := getattr(value, "tzinfo", None):
+        return f"times in {zone}"
+    return "dates or times" if isinstance(value, date | time) else "text"
+
+
 def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
     from pyarrow import parquet
 
@@ -49,7 +77,15 @@ def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
     check_width(facts.num_columns, source)
     size = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
     check_unpacked(max(size, 4 * facts.num_rows * facts.num_columns), source)
-    return read_arrow(file.read(), source, reading)
+    table = file.read()
+    first = (_first_values(own) for own in table.columns)
+    return replace(read_arrow(table, source, reading), types=types_of(table.column_names, first))
+
+
+def _first_values(column: Column) -> list[object]:
+    if column[:_TELLING_CELLS].null_count:
+        column = column.drop_null()
+    return [] if pa.types.is_nested(column.type) else column[:_TELLING_CELLS].to_pylist()
 
 
 def read_arrow(table: pa.Table, source: str, reading: Reading) -> TextTable:
@@ -91,7 +127,8 @@ def read_statistical(data: bytes, source: str, request: Request, kind: str) -> T
         f"{source}: {name!r} has an impossible date, so it is not read as dates."
         for name in undated
     )
-    return _table(source, pa.table(columns), kind).noting(*told)
+    table = _table(source, pa.table(columns), kind).noting(*told)
+    return replace(table, types=types_of(found, found.values()))
 
 
 def _without_bad_dates(

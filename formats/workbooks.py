@@ -13,9 +13,9 @@ from .arrow import texts
 from .header import Merged, find_header, lookahead
 from .numbers import decimal_marks, open_cases
 from .request import Request
-from .sheet_details import sheet_details
+from .sheet_details import is_xls_or_xlsx, sheet_details
 from .table import MAX_SHEET_CELLS, TextTable, check_width, require_sheets
-from .typed import cell_text, column_texts
+from .typed import cell_text, column_texts, types_of
 
 Grid = list[list[Any]]
 
@@ -26,9 +26,9 @@ def read_workbook(data: bytes, source: str, request: Request) -> list[TextTable]
 
     book, wanted = CalamineWorkbook.from_filelike(io.BytesIO(data)), request.sheets
     require_sheets(wanted, book.sheet_names, source)
-    tables = []
+    tables, has_ranges = [], is_xls_or_xlsx(data)
     for name in wanted if wanted and not request.follows_links else book.sheet_names:
-        sheet = book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=has_ranges)
         if sheet.end is None:
             continue
         height, width = sheet.end[0] + 1, sheet.end[1] + 1
@@ -48,7 +48,7 @@ def read_workbook(data: bytes, source: str, request: Request) -> list[TextTable]
                     grid[row][column] = text
             merged = details.merged + [
                 Merged(range(top, bottom + 1), range(left, right + 1))
-                for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+                for (top, left), (bottom, right) in (sheet.merged_cell_ranges if has_ranges else ())
             ]
         tables.append(_table(grid, merged, source, request).noting(sheet=name))
     return tables
@@ -69,7 +69,8 @@ def _table(grid: Grid, merged: Sequence[Merged], source: str, request: Request) 
     else:
         cells = [texts(column_texts(own, decimal)) for own in columns]
     rows = np.arange(start + 1, len(grid) + 1)
-    table = TextTable(source, pa.table(cells, names=header.names), rows, {"format": "workbook"})
+    whole, types = pa.table(cells, names=header.names), types_of(header.names, columns)
+    table = TextTable(source, whole, rows, {"format": "workbook"}, types=types)
     warnings = []
     if numbers := [repr(n) for n in sorted(repeated) if not request.is_id(n)]:
         warnings.append(

@@ -25,15 +25,25 @@ def load_frame(run: Run) -> Stage:
     """Read, validate and store the frame. A drawn round refuses one that has changed."""
     if sample := locked_sample(run):
         return _unchanged(run, sample.input("frame"))
-    file = _source(run)
+    file, warnings = _source(run)
     with ThreadPoolExecutor(1) as pool, _mapper(file, run) as mapped:
         job = run.job(FRAME, frame_settings(run), source=file, survey=run.survey, mapper=mapped)
         if run.writes_files:
             # Much of reading keeps one core busy, so the other packs the file for the archive.
             pool.submit(lambda: (file.sha256, file.compressed))
         result = job.compute()
+    if warnings:
+        result = replace(result, warnings=[*warnings, *result.warnings])
     # A data frame is never read twice, so its rows need no hash to be recognised by.
-    return run.keep(job, result, job.key(result.hashes if file.cells is None else file.sha256))
+    stage = run.keep(job, result, job.key(result.hashes if file.cells is None else file.sha256))
+    _tell_new(warnings, stage, run)
+    return stage
+
+
+def _tell_new(warnings: list[str], stage: Stage, run: Run) -> None:
+    """A stage that was stored before has only the warnings of that time."""
+    for warning in (own for own in warnings if own not in stage.warnings):
+        run.note(warning)
 
 
 def _mapper(file: InputFile, run: Run) -> AbstractContextManager[Mapper]:
@@ -41,11 +51,11 @@ def _mapper(file: InputFile, run: Run) -> AbstractContextManager[Mapper]:
     return mapper(run.survey.compute if is_bundle(file) else Compute())
 
 
-def _source(run: Run) -> InputFile:
+def _source(run: Run) -> tuple[InputFile, list[str]]:
     section = run.survey.units
     if section.file or run.locate(QUERY_FILE) in run.given:
         return read_frame_file(run, section.file or QUERY_FILE)
-    return as_file(run_query(section, run.round, run.file.path.parent))
+    return as_file(run_query(section, run.round, run.file.path.parent)), []
 
 
 def _unchanged(run: Run, stored: Stage) -> Stage:
@@ -58,7 +68,8 @@ def _unchanged(run: Run, stored: Stage) -> Stage:
         )
         run.note(f"{name} is gone, so the stored frame was not compared with it.")
         return run.reuse(stored)
-    file = read_frame_file(run, template)
+    file, warnings = read_frame_file(run, template)
+    _tell_new(warnings, stored, run)
     job = run.job(FRAME, frame_settings(run), source=file, algorithm=stored.algorithm)
     if job.settings.joint != stored.settings.joint:
         raise InputError(

@@ -5,7 +5,7 @@ from pathlib import Path, PurePath
 
 from ..errors import InputError, first_few
 from ..formats.parts import bundled, is_note, is_unfinished
-from ..formats.reading import InputFile
+from ..formats.reading import TABLE_ENDINGS, InputFile
 from ..stages.core.groups import natural
 from ..stages.core.run import Run
 from .new_files import age
@@ -17,26 +17,26 @@ def has_file(run: Run, template: str) -> bool:
     return bool(_parts(run, template)) if _is_pattern(run) else run.exists(run.locate(template))
 
 
-def read_frame_file(run: Run, template: str) -> InputFile:
+def read_frame_file(run: Run, template: str) -> tuple[InputFile, list[str]]:
+    """The file or the bundled parts, and a warning of any files that may be further parts."""
     name = template.replace("{round}", run.round)
     if not _is_pattern(run):
         if (path := run.locate(template)).is_dir() and run.survey.frame and path not in run.given:
             hint = f'Name its files by a pattern, such as "{template.rstrip("/")}/*.parquet".'
             raise InputError(f"{name} is a folder.", hint=hint)
-        return run.read(path)
+        return run.read(path), []
     _require_open_folders(run, template)
     if not (paths := _parts(run, template)):
         hint = "A path in the survey file is relative to that file, and --round fills its {round}."
         raise InputError(f"No file matches {name}.", hint=hint)
     others = _near_misses(run, template, paths)
     _require_finished(run, paths, others)
-    if others:
-        listed = first_few([_name(run, path) for path in others])
-        run.note(f"{name} does not match {listed}. If that is a part, its units are left out.")
     file = bundled(name, map(run.read, paths))
     if _parts(run, template) != paths:
         raise InputError(f"The files of {name} changed while they were read.", hint=_UNFINISHED)
-    return file
+    listed = first_few([_name(run, path) for path in others])
+    warning = f"{name} does not match {listed}. If that is a part, its units are left out."
+    return file, [warning] if others else []
 
 
 def _is_pattern(run: Run) -> bool:
@@ -53,18 +53,45 @@ def _parts(run: Run, template: str) -> list[Path]:
 
 
 def _near_misses(run: Run, template: str, parts: list[Path]) -> list[Path]:
-    """The files that would match in a subfolder, in another case, or with one ending less."""
-    pattern, taken = PurePath(template.replace("\\", "/")), set(parts)
-    name = pattern.name.replace("{round}", run.round).lower()
-    # The survey's own folder has returns and much else below it.
-    folder = pattern.parent / "**" if pattern.parent.name else pattern.parent
-    return [
+    """The files that would match in another folder, in another case, or with another ending."""
+    pattern = PurePath(template.replace("\\", "/"))
+    name, root = pattern.name.replace("{round}", run.round).lower(), _root(pattern)
+    # The survey's own folder has returns and much else in and below it.
+    folder = root / "**" if root.name else pattern.parent / "**" if pattern.parent.name else root
+    ends = TABLE_ENDINGS if root.name else ()
+
+    def is_like(path: PurePath) -> bool:
+        is_table = path.suffix in ends and not path.name.startswith("readme")
+        return path.match(name) or (is_table and PurePath(_start(path.name)).match(_start(name)))
+
+    def on_its_way(path: Path) -> bool:
+        """A copy is often hidden, and has a further ending, until it is whole."""
+        whole = PurePath(path.stem.removeprefix("."))
+        return whole.suffix.lower() in TABLE_ENDINGS and is_like(PurePath(whole.name.lower()))
+
+    shown = [
         path
         for path in _parts(run, str(folder / "*"))
-        if path not in taken
-        and not path.is_dir()
-        and any(PurePath(own.lower()).match(name) for own in (path.name, path.stem))
+        if any(is_like(PurePath(own.lower())) for own in (path.name, path.stem))
     ]
+    hidden = [
+        path
+        for path in sorted(run.file.starred(str(folder / ".*"), run.round))
+        if on_its_way(path) and not path.with_name(path.stem[1:]).exists()
+    ]
+    taken = {*parts, *run.file.response_files("*")}
+    return [path for path in (*shown, *hidden) if path not in taken and not path.is_dir()]
+
+
+def _root(pattern: PurePath) -> PurePath:
+    """The deepest folder of a pattern that has no * or is the round's own."""
+    return next(own for own in pattern.parents if "*" not in str(own) or "{round}" in own.name)
+
+
+def _start(name: str) -> str:
+    """A name without the endings of tables."""
+    path = PurePath(name)
+    return _start(path.stem) if path.suffix in TABLE_ENDINGS else name
 
 
 def _require_open_folders(run: Run, template: str) -> None:

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...errors import first_few
 from ...formats.arrow import pc
+from ...formats.blocks import taken
 from ...formats.numbers import guessed_marks
 from ...formats.spellings import alike_in, kept_apart
-from ...formats.stray_rows import may_have_totals, stray_rows
+from ...formats.stray_rows import stray_rows
 from ...formats.systems import SYSTEMS, likely_system
 from ...formats.table import TextTable
 from ...methods.arrays import Ints
@@ -20,16 +19,13 @@ def about_rows(table: TextTable, section: Frame | GivenSample) -> tuple[dict[str
     """The fault of totals rows, and warnings of other rows that may be no units."""
     if table.by_first_reader or len(table) == 0:
         return {}, []
-    if table.parts:
-        if not may_have_totals(table, section.id):
-            return {}, []
-        table = table.take(np.argsort(table.rows))
     named = table.column(section.id) if section.id else table.cells.column(0)
     classes = [*section.strata, *as_list(section.cluster or [])]
     found = stray_rows(table, section.id, classes)
 
     def listed(at: Ints) -> str:
-        rows = zip(map(table.row_name, table.rows[at]), named.take(at).to_pylist(), strict=True)
+        at = at[table.rows[at].argsort()]
+        rows = zip(map(table.row_name, table.rows[at]), taken(named, at).to_pylist(), strict=True)
         return first_few([f"{row} ({name!r:.40})" for row, name in rows])
 
     remedy = f"Rows that are no units go in {section.key}.skip_rows."

@@ -4,6 +4,7 @@ import gzip
 import io
 import shutil
 import tarfile
+from decimal import Decimal
 
 import duckdb
 import numpy as np
@@ -216,7 +217,12 @@ GAPS = {
     "part-1-of-4 part-2-of-4 part-0-of-4": "3.",
     "2-of-4 3-of-4 4-of-4": "1.",
     "part-0-of-3 part-1-of-3 part-2-of-3": None,
-    "part-8 part-9 part-10": None,
+    "part-3 part-4 part-5": "1, 2.",
+    "reg-1-of-3": "2, 3.",
+    "1-of-9 2-of-9 9-of-9": "3, 4, 5, 6, 7, ...",
+    "n-1-of-2 n-2-of-2 s-1-of-2": "2.",
+    "n-1-of-2 n-2-of-2 s-1-of-1": None,
+    "2026-8 2026-9 2026-10": None,
     "county-301 county-1103 county-5001": None,
 }
 
@@ -230,18 +236,48 @@ def test_a_gap_in_the_parts_numbers_is_warned_of(tmp_path, names):
     assert f"none has {GAPS[names]} If" in said if GAPS[names] else "numbered" not in said
 
 
-@pytest.mark.parametrize("name", ["late/x.csv", "X.CSV", "x.csv.gz"])
+@pytest.mark.parametrize("name", ["late/x.csv", "X.CSV", "x.csv.gz", "x.xlsx", ".x.csv.Xa81bc"])
 def test_a_file_that_nearly_matches_is_told_of(parts, name):
     parts.edit("frame/*", "frame/*.csv")
     parts.write("frame/readme.txt", "Delivered in May")
+    parts.write("frame/.part-1.csv.crc", "0")
+    parts.write("frame/._part-1.csv", "0")
     assert "does not match" not in parts.do("check").err
     parts.write(f"frame/{name}", frame())
     for command in ("check", "draw"):
-        assert f"frame/*.csv does not match frame/{name}." in parts.do(command).err
+        assert f"Warning: frame/*.csv does not match frame/{name}." in parts.do(command).err
+
+
+@pytest.mark.parametrize(
+    ("pattern", "name", "is_told"),
+    [
+        ("in/*/a.csv", "in/a.csv", True),
+        ("in/r*/a.csv", "in/R2/a.csv", True),
+        ("in/*/a*.csv", "in/r1/a2.xls", True),
+        ("in/*/a*.csv", "in/r1/totals.csv", False),
+        ("in/r{round}/*.csv", "in/r2/a.csv.tmp", False),
+        ("*/r{round}/*.csv", "in/r2/a.csv.tmp", False),
+    ],
+)
+def test_near_misses_are_sought_in_all_folders_but_another_rounds(tmp_path, pattern, name, is_told):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("frame/*", pattern))
+    project.write("in/r1/a.csv", frame())
+    project.do("draw")
+    project.write(name, frame())
+    assert (f"does not match {name}" in project.do("draw").err) == is_told
+
+
+def test_sparks_unfinished_folder_is_seen_above_its_partitions(tmp_path):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("frame/*", "frame/r=*/*.csv"))
+    project.write("frame/r=1/a.csv", frame())
+    project.write("frame/_temporary/0/r=2/b.csv", frame())
+    assert "still being written: frame/_temporary" in project.refused("draw")
 
 
 @pytest.mark.parametrize("pattern", ["frame/**", "frame/**/*.csv"])
-@pytest.mark.parametrize("name", ["west/x.csv.part", "_temporary/0/x.csv"])
+@pytest.mark.parametrize(
+    "name", ["west/x.csv.part", "_temporary/0/x.csv", "x.csv._COPYING_", ".x.csv.tmp"]
+)
 def test_an_unfinished_part_in_a_subfolder_is_refused(parts, pattern, name):
     parts.edit("frame/*", pattern)
     parts.write(f"frame/{name}", frame()[:1].assign(id="061"))
@@ -271,9 +307,80 @@ def test_a_numeric_cell_is_not_read_by_another_parts_decimal_comma(project):
     project.write("frame/a.parquet", rows.assign(staff=[1.234, 3.0]).to_parquet())
     project.write("frame/b.parquet", rows.assign(id=["b1", "b2"], staff=["2,5", "4"]).to_parquet())
     project.survey(DESIGN.replace("n = 18", "n = 2"))
-    assert "point in frame/a.parquet, and with a comma in frame/b" in project.refused("check")
+    assert "point in frame/a.parquet, and frame/b.parquet has decimal commas" in project.refused(
+        "check"
+    )
     project.edit('id = "id"', 'id = "id"\ndecimal = ","')
     assert project.json("check")["frame"]["numbers"][0]["total"] == pytest.approx(10.734)
+
+
+@pytest.mark.parametrize("share", ["12.5", "12"])
+def test_text_parts_with_different_decimal_marks_are_refused(tmp_path, share):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("n = 18", "n = 2"))
+    project.write("frame/a.csv", "id;region;staff;share\na1;x;7.570;12,5\na2;x;1.200;3\n")
+    project.write("frame/b.csv", f"id;region;staff;share\nb1;x;8628.5;{share}\n")
+    assert "point in frame/b.csv, and frame/a.csv has decimal commas" in project.refused("check")
+    project.write("frame/b.csv", "id;region;staff;share\nb1;x;8628,5;12\n")
+    assert project.json("check")["frame"]["numbers"][0]["total"] == 7570 + 1200 + 8628.5
+
+
+def test_a_number_beside_a_doubtful_text_is_not_read_by_another_parts_comma(tmp_path):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("n = 18", "n = 2"))
+    (tmp_path / "frame").mkdir()
+    for name, staff in (("a", [1.234, "2,500"]), ("b", ["12,5", "4"])):
+        rows = pd.DataFrame({"id": [f"{name}1", f"{name}2"], "region": "x", "staff": staff})
+        rows.to_excel(tmp_path / "frame" / f"{name}.xlsx", index=False)
+    assert "point in frame/a.xlsx, and frame/b.xlsx has" in project.refused("check")
+
+
+def test_marks_in_a_column_of_words_do_not_stop_a_draw(tmp_path):
+    table = frame().assign(address=["12.5", *["High Street"] * 58, "Nr. 3,5"])
+    write_parts(MemoryProject(tmp_path), table, "parquet").survey(DESIGN).do("draw")
+
+
+DAY = pd.Timestamp("2024-05-06")
+TYPES = [
+    ("parquet", "47.10", 47.1, "text in frame/a.parquet, and numbers in"),
+    ("xlsx", "0111", 111, "text in frame/a.xlsx, and numbers in"),
+    ("parquet", Decimal("47.1100"), 47.11, "numbers with 4 decimal(s) in frame/a.parquet, and"),
+    ("parquet", True, 1.0, "true or false in frame/a.parquet, and numbers in"),
+    ("parquet", DAY.date(), DAY.tz_localize("UTC"), "dates or times in frame/a.parquet, and times"),
+    ("dta", DAY, 23502, "dates or times in frame/a.dta, and numbers in"),
+    ("parquet", 1, 1.5, None),
+    ("parquet", DAY.date(), DAY, None),
+    ("parquet", "x", np.nan, None),
+    ("dta", "", 1, None),
+]
+
+
+@pytest.mark.parametrize(("ending", "first", "second", "told"), TYPES)
+def test_a_column_of_another_type_in_one_part_is_warned_of(tmp_path, ending, first, second, told):
+    (tmp_path / "frame").mkdir()
+    for name, rows in (("a", frame()[:30].assign(c=first)), ("b", frame()[30:].assign(c=second))):
+        write = {"parquet": rows.to_parquet, "xlsx": rows.to_excel, "dta": rows.to_stata}[ending]
+        write(tmp_path / "frame" / f"{name}.{ending}")
+    said = MemoryProject(tmp_path).survey(DESIGN).do("draw").err
+    assert f"'c' holds {told}" in said if told else "'c' holds" not in said
+
+
+@pytest.mark.parametrize("unit", ["All regions", "999"])
+def test_the_total_of_a_middle_part_is_found(tmp_path, unit):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace('strata = ["region"]', ""))
+    table = frame()[["id", "staff"]]
+    total = pd.DataFrame({"id": [unit], "staff": table["staff"][20:40].sum()})
+    for name, rows in zip(
+        "abc", [table[:20], pd.concat([table[20:40], total]), table[40:]], strict=True
+    ):
+        project.write(f"frame/{name}.csv", rows)
+    said = project.command("draw")
+    assert f"row 22 of frame/b.csv ({unit!r})" in said.err and "the sum of other rows" in said.err
+    # An id with a number may be a unit's.
+    assert (said.status == 0) == unit.isdigit()
+
+
+def test_a_pattern_on_the_command_line_is_explained(project):
+    write_parts(project).survey(DESIGN)
+    assert "Name one file here" in project.refused("check", "--frame", "frame/*")
 
 
 def test_a_tar_archive_has_the_rules_of_a_folder(parts):
@@ -285,6 +392,7 @@ def test_a_tar_archive_has_the_rules_of_a_folder(parts):
     parts.edit("frame/*", "frame.tar")
     parts.write("frame/_SUCCESS", "")
     parts.write("frame/.old.csv", frame())
+    parts.write("frame/.old/x.csv", frame())
     parts.write("frame.tar", packed())
     assert parts.json("check")["frame"]["rows"] == 60
     parts.write("frame.tar", packed() * 2)
