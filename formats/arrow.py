@@ -15,6 +15,17 @@ def to_numpy(column: Column) -> np.ndarray:
     return column.to_numpy(zero_copy_only=False)
 
 
+def arrow_copy(data: bytes | memoryview) -> pa.Buffer:
+    """The bytes in Arrow's own memory, for a reader that has threads.
+
+    Those may let go of their input after the call has returned. Were it Python's, a process that
+    ends just then would abort.
+    """
+    buffer = pa.allocate_buffer(len(data))
+    memoryview(buffer).cast("B")[:] = data
+    return buffer
+
+
 def texts(values: Any) -> pa.Array:
     return pa.array(values, pa.string())
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..schemas.survey.reading import Source
-from .arrow import texts
+from .arrow import arrow_copy, texts
 from .reading import InputFile
 from .typed import column_texts
 
@@ -56,7 +56,7 @@ def as_file(rows: pa.Table, number: int = 1) -> InputFile:
 def rows_in(file: InputFile) -> pa.Table:
     from pyarrow import parquet
 
-    return parquet.read_table(pa.BufferReader(file.data))
+    return parquet.read_table(pa.BufferReader(arrow_copy(bytes(file.data))))
 
 
 def _url(given: str, folder: Path) -> "URL":

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from ..errors import InputError, first_few
-from .arrow import pc, text_bytes, texts
+from .arrow import arrow_copy, pc, text_bytes, texts
 from .header import find_header, lookahead
 from .request import Request
 from .table import MAX_COLUMNS, BrokenRow, TextTable, check_width
@@ -98,7 +98,7 @@ def _read_regular(body: memoryview, delimiter: str, width: int, quoted: bool) ->
     quotes = quoted and re.search(b'"', body) is not None
     try:
         cells = arrow_csv.read_csv(
-            pa.py_buffer(body),
+            arrow_copy(body),
             arrow_csv.ReadOptions(column_names=names, block_size=2**23),
             arrow_csv.ParseOptions(
                 delimiter=delimiter,

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..schemas.survey.reading import Reading
-from .arrow import Column, pc, texts, to_numpy
+from .arrow import Column, arrow_copy, pc, texts, to_numpy
 from .numbers import decimal_marks
 from .request import Request
 from .table import TextTable, check_unpacked, check_width
@@ -72,7 +72,7 @@ def _type_of(value: object) -> str:
 def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
     from pyarrow import parquet
 
-    file = parquet.ParquetFile(pa.BufferReader(data))
+    file = parquet.ParquetFile(pa.BufferReader(arrow_copy(data)))
     facts = file.metadata
     check_width(facts.num_columns, source)
     size = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
