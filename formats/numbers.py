@@ -98,7 +98,7 @@ def is_typed(table: TextTable) -> bool:
     return table.detected.get("format") not in ("csv", "fixed_width")
 
 
-def _point_is_usual(table: TextTable) -> bool:
+def point_is_usual(table: TextTable) -> bool:
     return is_typed(table) or table.detected.get("delimiter") == "," or "system" in table.detected
 
 
@@ -113,7 +113,7 @@ def _plain_enough(table: TextTable, name: str) -> Floats | None:
         return plain
     if not has_byte(column, "."):
         return plain
-    if decimal or not _point_is_usual(table):
+    if decimal or not point_is_usual(table):
         return None
     if table.by_first_reader:
         return plain
@@ -180,10 +180,10 @@ def _mark(table: TextTable, name: str, written: list[str], fallback: str | None)
         return marks.pop(), ""
     if is_typed(table) and not (commas or table.by_first_reader):
         return ".", ""
-    if not marks and _point_is_usual(table) and not commas:
+    if not marks and point_is_usual(table) and not commas:
         return _usual_point(table, fallback)
     if not marks and (table.by_first_reader or not fallback):
-        witnesses = _witnesses(table)
+        witnesses = mark_witnesses(table)
         if len(witnesses) == 1:
             mark, other = witnesses.popitem()
             return mark, f"the column {other!r} suggests"
@@ -195,7 +195,7 @@ def _mark(table: TextTable, name: str, written: list[str], fallback: str | None)
 
 def _usual_point(table: TextTable, fallback: str | None) -> tuple[str, str]:
     """The mark of 1.234 where a point is usual, although a spreadsheet may have saved the file."""
-    witnesses = {} if table.by_first_reader else _witnesses(table)
+    witnesses = {} if table.by_first_reader else mark_witnesses(table)
     if set(witnesses) != {","}:
         return ".", ""
     if fallback:
@@ -205,7 +205,7 @@ def _usual_point(table: TextTable, fallback: str | None) -> tuple[str, str]:
     return ",", f"the column {witnesses[',']!r} suggests"
 
 
-def _witnesses(table: TextTable) -> dict[str, str]:
+def mark_witnesses(table: TextTable) -> dict[str, str]:
     """The marks that the file's columns of numbers show, each with one such column."""
     found = {}
     for name in (name for name in table.names if name not in table.detected.get("derived", ())):

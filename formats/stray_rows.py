@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,25 +38,20 @@ class StrayRows:
 
 
 def stray_rows(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayRows:
-    """``codes`` are columns that hold no amounts. Parts are looked at together, and one by one."""
+    """``codes`` are columns that hold no amounts. Only a table of parts may be out of order."""
     if not table.parts:
-        return _in_file_order(table, id, codes)
-    order, pieces = np.zeros(0, dtype=np.intp), []
-    if len(table) <= _SMALL or (id and _odd_ids(table.column(id)).any()):
-        order = np.argsort(table.rows)
-        starts = np.searchsorted(table.rows[order], [own for _, own in table.parts], side="right")
-        pieces = [slice(a, b) for a, b in pairwise([*starts, len(table)]) if 0 < b - a < len(table)]
-        pieces, table = [slice(None), *pieces], table.take(order)
-    totals = likely = notes = order[:0]
-    for at in pieces:
-        own = _in_file_order(replace(table, cells=table.cells[at], rows=table.rows[at]), id, codes)
-        totals = np.union1d(totals, order[at][own.totals])
-        likely = np.union1d(likely, order[at][own.likely_totals])
-        notes = np.union1d(notes, order[at][own.notes])
-    return StrayRows(totals, np.setdiff1d(likely, totals), np.setdiff1d(notes, [*totals, *likely]))
+        return _in_file_order(table, id, codes, None)
+    if len(table) > _SMALL and not (id and _odd_ids(table.column(id)).any()):
+        return StrayRows(*np.zeros((3, 0), dtype=np.intp))
+    table = table.take(order := np.argsort(table.rows))
+    part = np.searchsorted([before for _, before in table.parts], table.rows)
+    found = _in_file_order(table, id, codes, part)
+    return StrayRows(order[found.totals], order[found.likely_totals], order[found.notes])
 
 
-def _in_file_order(table: TextTable, id: str | None, codes: Sequence[str]) -> StrayRows:
+def _in_file_order(
+    table: TextTable, id: str | None, codes: Sequence[str], part: Ints | None
+) -> StrayRows:
     odd = _odd_ids(table.column(id)) if id else np.zeros(len(table), dtype=bool)
     coded = set(map(table.find, [*codes, id or ""]))
     names = table.names if odd.any() or len(table) <= _SMALL else []
@@ -69,17 +63,28 @@ def _in_file_order(table: TextTable, id: str | None, codes: Sequence[str]) -> St
         # Values beyond any amount would overflow.
         x = np.where(np.abs(x) < 1e100, x, 0.0)
         if odd.any():
-            exact += _odd_sums(table, x, odd, classes, _FEWEST_PARTS, _EXACT)
-            near += _odd_sums(table, x, odd, classes, 2, _ROUNDED)
+            exact += _odd_sums(table, x, odd, classes, part, _FEWEST_PARTS, _EXACT)
+            near += _odd_sums(table, x, odd, classes, part, 2, _ROUNDED)
             given += x != 0
         likely |= _regular_sums(table, np.maximum(x, 0), classes if len(table) <= _SMALL else [])
+        if part is not None:
+            enough = np.bincount(part, x != 0)[part] > _FEWEST_BY_CHANCE
+            likely |= _ends(part) & _same(2 * x, np.bincount(part, x)[part]) & enough
     # Among many columns, one would add up by chance. And an id with a number may well be a unit's.
     totals = 2 * exact > given
     if id and totals.any():
         totals &= ~to_numpy(pc.match_substring_regex(table.column(id), r"\d"))
     likely |= (near > 0) & (3 * near >= given)
-    notes = _notes(table, odd, list(numbers.values())) & ~totals & ~likely
-    return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes)))
+    notes = _notes(table, odd, list(numbers.values()))
+    if part is not None and np.count_nonzero(odd) <= _MOST_NOTES:
+        notes |= odd & _ends(part)
+    return StrayRows(*map(np.flatnonzero, (totals, likely & ~totals, notes & ~totals & ~likely)))
+
+
+def _ends(part: Ints) -> Mask:
+    """The first and the last row of each part."""
+    changes = np.diff(part, prepend=-1, append=-1) != 0
+    return changes[:-1] | changes[1:]
 
 
 def _odd_ids(ids: Column) -> Mask:
@@ -118,9 +123,15 @@ def _code(table: TextTable, name: str) -> Ints:
 
 
 def _odd_sums(
-    table: TextTable, x: Floats, odd: Mask, classes: Sequence[str], fewest: int, tolerance: float
+    table: TextTable,
+    x: Floats,
+    odd: Mask,
+    classes: Sequence[str],
+    part: Ints | None,
+    fewest: int,
+    tolerance: float,
 ) -> Mask:
-    """The odd rows that add up all others, those of their class, or those next to them.
+    """The odd rows that add up all others, those of their class or part, or those next to them.
 
     Among many odd rows, some would by chance. So at least half of them must.
     """
@@ -128,8 +139,8 @@ def _odd_sums(
     enough = np.count_nonzero(plain) >= fewest
     whole = odd & _same(x, plain.sum(), tolerance) & enough
     found = given & _same(x[odd & ~whole].sum(), plain.sum(), tolerance) & enough
-    below = np.cumsum(odd)
-    for code in (below, below - odd, *(_code(table, name) for name in classes)):
+    below, files = np.cumsum(odd), [] if part is None else [part]
+    for code in (below, below - odd, *files, *(_code(table, name) for name in classes)):
         parts = np.bincount(code, plain != 0)[code]
         found |= odd & _same(x, np.bincount(code, plain)[code], tolerance) & (parts >= fewest)
     return whole | (found & (2 * np.count_nonzero(found | whole) >= np.count_nonzero(given)))

@@ -2,11 +2,8 @@
 
 import io
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from datetime import date, time
-from decimal import Decimal
 from functools import partial
 from itertools import islice
 from numbers import Number
@@ -22,6 +19,8 @@ from .request import Request
 from .table import TextTable, check_unpacked, check_width
 
 _TELLING_CELLS = 100
+# Types are told apart where they may write one value differently.
+_TEXT, _NUMBERS, _BOOLEANS, _TIMES = "text", "numbers", "true or false", "dates or times"
 
 
 def number_text(value: float, decimal: str | None) -> str:
@@ -50,23 +49,30 @@ def column_texts(values: Sequence[object], decimal: str | None) -> list[str]:
 
 
 def types_of(names: Iterable[str], columns: Iterable[Iterable[object]]) -> dict[str, str]:
-    """What most of each column's first values are. A column without values is left out."""
+    """The type of each column whose first values have just one."""
     filled = ((v for v in own if v is not None and v == v and v != "") for own in columns)
-    counts = (Counter(map(_type_of, islice(own, _TELLING_CELLS))) for own in filled)
-    return {name: own.most_common()[0][0] for name, own in zip(names, counts, strict=True) if own}
+    found = ({*map(_type_of, islice(own, _TELLING_CELLS))} for own in filled)
+    return {name: own.pop() for name, own in zip(names, found, strict=True) if len(own) == 1}
 
 
 def _type_of(value: object) -> str:
-    """The types that are told apart are those whose equal values may be written differently."""
     if isinstance(value, bool):
-        return "true or false"
-    if isinstance(value, Decimal) and (places := len(f"{value:f}".partition(".")[2])):
-        return f"numbers with {places} decimal(s)"
-    if isinstance(value, Number):
-        return "numbers"
-    if zone := getattr(value, "tzinfo", None):
-        return f"times in {zone}"
-    return "dates or times" if isinstance(value, date | time) else "text"
+        return _BOOLEANS
+    return _NUMBERS if isinstance(value, Number) else _TEXT if isinstance(value, str) else _TIMES
+
+
+def _arrow_type(kind: pa.DataType) -> str:
+    if pa.types.is_dictionary(kind):
+        return _arrow_type(kind.value_type)
+    if pa.types.is_decimal(kind) and kind.scale > 0:
+        return f"numbers with {kind.scale} decimal(s)"
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return _NUMBERS
+    if pa.types.is_timestamp(kind) and kind.tz:
+        return f"times in {kind.tz.removeprefix('Etc/')}"
+    if pa.types.is_temporal(kind):
+        return _TIMES
+    return _BOOLEANS if pa.types.is_boolean(kind) else _TEXT
 
 
 def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
@@ -78,14 +84,12 @@ def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:
     size = sum(facts.row_group(at).total_byte_size for at in range(facts.num_row_groups))
     check_unpacked(max(size, 4 * facts.num_rows * facts.num_columns), source)
     table = file.read()
-    first = (_first_values(own) for own in table.columns)
-    return replace(read_arrow(table, source, reading), types=types_of(table.column_names, first))
-
-
-def _first_values(column: Column) -> list[object]:
-    if column[:_TELLING_CELLS].null_count:
-        column = column.drop_null()
-    return [] if pa.types.is_nested(column.type) else column[:_TELLING_CELLS].to_pylist()
+    types = {
+        name: _arrow_type(own.type)
+        for name, own in zip(table.column_names, table.columns, strict=True)
+        if own.null_count < len(own)
+    }
+    return replace(read_arrow(table, source, reading), types=types)
 
 
 def read_arrow(table: pa.Table, source: str, reading: Reading) -> TextTable:

@@ -58,7 +58,7 @@ def _near_misses(run: Run, template: str, parts: list[Path]) -> list[Path]:
     name, root = pattern.name.replace("{round}", run.round).lower(), _root(pattern)
     # The survey's own folder has returns and much else in and below it.
     folder = root / "**" if root.name else pattern.parent / "**" if pattern.parent.name else root
-    ends = TABLE_ENDINGS if root.name else ()
+    ends = (*TABLE_ENDINGS, ".zip") if root.name else ()
 
     def is_like(path: PurePath) -> bool:
         is_table = path.suffix in ends and not path.name.startswith("readme")
@@ -79,8 +79,17 @@ def _near_misses(run: Run, template: str, parts: list[Path]) -> list[Path]:
         for path in sorted(run.file.starred(str(folder / ".*"), run.round))
         if on_its_way(path) and not path.with_name(path.stem[1:]).exists()
     ]
-    taken = {*parts, *run.file.response_files("*")}
-    return [path for path in (*shown, *hidden) if path not in taken and not path.is_dir()]
+    taken, apart = {*parts, *run.file.named_files()}, _folders_of_returns(run, parts)
+    taken |= run.file.starred(run.file.corrections or "", "*")
+    found = (path for path in (*shown, *hidden) if path not in taken and not path.is_dir())
+    return [path for path in found if apart.isdisjoint(path.parents)]
+
+
+def _folders_of_returns(run: Run, parts: list[Path]) -> set[Path]:
+    """Those that have no part in or below them."""
+    patterns = (PurePath(own.replace("\\", "/")) for own in run.file.response_patterns)
+    folders = {path for own in patterns for path in run.file.starred(str(own.parent), run.round)}
+    return folders.difference(*(path.parents for path in parts))
 
 
 def _root(pattern: PurePath) -> PurePath:

@@ -83,6 +83,15 @@ class SurveyFile:
 
     def unless_own(self, path: Path) -> Path:
         """A path to write to, which must not be one that the survey reads in any round."""
+        own = self.named_files()
+        if (frame := self.survey.frame) and frame.file:
+            own += self.starred(frame.file, "*")
+        if path.exists() and path.resolve() in map(Path.resolve, own):
+            raise InputError(f"{path} belongs to the survey, and is not overwritten.")
+        return path
+
+    def named_files(self) -> list[Path]:
+        """The files of all rounds that the survey reads, less corrections and a frame's parts."""
         calibrate = self.survey.weighting.calibrate
         survey = self.survey
         others = [*survey.levels.values(), *(own.lookup for own in survey.variables.values())]
@@ -94,12 +103,9 @@ class SurveyFile:
         lists = (path for own in survey.variables.values() for path in (own.hierarchy, own.labels))
         named += [path for path in lists if isinstance(path, str)]
         own = [self.path, self.warehouse, *self.response_files("*")]
-        own += [found for name in named if name for found in self._matching(glob.escape(name), "*")]
-        if survey.frame and survey.frame.file:
-            own += self.starred(survey.frame.file, "*")
-        if path.exists() and path.resolve() in map(Path.resolve, own):
-            raise InputError(f"{path} belongs to the survey, and is not overwritten.")
-        return path
+        return own + [
+            found for name in named if name for found in self._matching(glob.escape(name), "*")
+        ]
 
     def starred(self, template: str, round_label: str) -> set[Path]:
         """The files and folders that a pattern of * and ** matches, less the survey's output."""

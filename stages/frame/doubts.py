@@ -24,7 +24,6 @@ def about_rows(table: TextTable, section: Frame | GivenSample) -> tuple[dict[str
     found = stray_rows(table, section.id, classes)
 
     def listed(at: Ints) -> str:
-        at = at[table.rows[at].argsort()]
         rows = zip(map(table.row_name, table.rows[at]), taken(named, at).to_pylist(), strict=True)
         return first_few([f"{row} ({name!r:.40})" for row, name in rows])
 

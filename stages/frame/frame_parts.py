@@ -16,7 +16,7 @@ from ...formats.request import Request
 from ...formats.table import TextTable
 from ...methods.chunks import Mapper
 from .part_numbers import gaps
-from .unlike_parts import Manner, require_alike, require_one_mark, unlike_codes, unlike_types
+from .unlike_parts import Manner, borrowed_marks, require_alike, unlike_codes, unlike_types
 
 
 def read_parts(file: InputFile, request: Request, mapper: Mapper) -> TextTable:
@@ -35,14 +35,13 @@ def read_parts(file: InputFile, request: Request, mapper: Mapper) -> TextTable:
             read.append(manner)
 
     cells = stacked(numbered_on())
-    require_one_mark(read)
+    warnings = [*borrowed_marks(read), *unlike_types(read), *unlike_codes(read)]
     # An id that is derived is not there yet.
     if key := read[0].table.find(request.id or ""):
         cells = stacked(merged(cells, counts, key))
     rows = blockwise(lambda at: to_numpy(cells[""][at]), cells.num_rows)
     table = TextTable(file.name, cells.drop_columns(""), rows)
-    table = _with_notes(table, [own.table for own in read], rows_before[:-1])
-    return table.noting(*unlike_types(read), *unlike_codes(read))
+    return _with_notes(table, [own.table for own in read], rows_before[:-1]).noting(*warnings)
 
 
 def _read_part(request: Request, file: InputFile) -> tuple[TextTable, Manner]:

@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-_OF_SO_MANY = re.compile(r"(.*?)([0-9]{1,9})[-_ ]?of[-_ ]?([0-9]{1,9})")
+_NO_YEAR = r"(?!(?:19|20)[0-9]{2}(?![0-9]))([0-9]{1,9})"
+_OF_SO_MANY = re.compile(rf"(.*?)([0-9]{{1,9}})[-_ ]?of[-_ ]?{_NO_YEAR}")
+_PART = re.compile(rf"(?i)(?<![a-z])part[^0-9/]?{_NO_YEAR}[^/]*$")
 _MOST_SHOWN = 5
 
 
@@ -26,15 +28,17 @@ def _series(names: Sequence[str]) -> Iterator[tuple[str, set[int], range]]:
 
     Without a stated count, all folders are one series: Spark and Dask number on through them.
     """
-    counted: dict[tuple[str, int], dict[int, str]] = defaultdict(dict)
-    for own in filter(None, map(_OF_SO_MANY.match, names)):
-        counted[own[1], int(own[3])][int(own[2])] = own.string
-    for (_, count), named in counted.items():
-        yield named[min(named)], set(named), range(count) if 0 in named else range(1, count + 1)
-    if counted:
+    if counted := list(filter(None, map(_OF_SO_MANY.match, names))):
+        # Only where a number comes twice do the starts of the names tell series apart.
+        by_start = len({(int(own[2]), own[3]) for own in counted}) < len(counted)
+        series: dict[tuple[str, int], dict[int, str]] = defaultdict(dict)
+        for own in counted:
+            series[own[1] if by_start else "", int(own[3])][int(own[2])] = own.string
+        for (_, count), named in series.items():
+            yield named[min(named)], set(named), range(count) if 0 in named else range(1, count + 1)
         return
-    if all(found := [re.findall(r"(?i)part\D?([0-9]{1,9})", name) for name in names]):
-        numbers = {int(own[-1]) for own in found}
+    if all(found := [_PART.search(name) for name in names]):
+        numbers = {int(own[1]) for own in found if own}
         yield names[0], numbers, range(1, max(numbers))
         return
     # The first numbers that tell the names apart may be codes, unless they are dense.

@@ -1,7 +1,9 @@
 """The signs that a frame's parts were not written alike, and so are not one table."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -10,7 +12,7 @@ from ...errors import InputError, first_few
 from ...formats.arrow import Column, pc
 from ...formats.blocks import blocks, has_byte
 from ...formats.labels import LABELLED, statistical_labels
-from ...formats.numbers import is_typed
+from ...formats.numbers import is_typed, mark_witnesses, point_is_usual
 from ...formats.reading import InputFile
 from ...formats.request import Request
 from ...formats.table import TextTable
@@ -19,10 +21,18 @@ from ...schemas.wording import Words
 
 # Numbers are read by these, so the parts must share them.
 _SHARED = ("format", "delimiter")
-_NUMBER = r"^(\D{0,4}\d[\d.,' ]*\D{0,4})?$"
-_MARKED = {".": r"^\D{0,4}[\d, ]*\d\.\d+\D{0,4}$", ",": r"^\D{0,4}[\d. ]*\d,\d+\D{0,4}$"}
-_THOUSANDS = r"^\D{0,4}[1-9]\d{0,2}([%s]\d{3})+\D{0,4}$"
+_EITHER = r"[1-9]\d{0,2}[%s]\d{3}"
+_MARKED = {".": r"[\d, ]*\d\.\d+", ",": r"[\d. ]*\d,\d+"}
+_THOUSANDS = r"[1-9]\d{0,2}([%s]\d{3})+"
 _ALIKE = "The parts must be one table. Export them again, or narrow the pattern in frame.file."
+
+
+@dataclass(frozen=True)
+class Doubtful:
+    """A number such as 1.234, and the decimal marks that its own part speaks for."""
+
+    text: str
+    marks: set[str]
 
 
 @dataclass(frozen=True)
@@ -31,28 +41,46 @@ class Manner:
 
     Attributes:
         table: What reading found, without the rows.
-        marks: For each decimal mark, the keys of the columns of numbers that surely have it.
-        labels: Its value labels, by column.
+        marks: The decimal marks that some number cannot do without, by its column's key.
+        doubtful: The first number that can be read in two ways, by its column's key.
+        labels: The value labels, by column.
     """
 
     table: TextTable
     marks: dict[str, set[str]]
+    doubtful: dict[str, Doubtful]
     labels: dict[str, Words]
 
     @classmethod
     def of(cls, table: TextTable, file: InputFile, request: Request) -> Self:
-        names = [] if request.reading.decimal else table.names
-        marks = {
-            mark: {name_key(name) for name in names if _shows(table, name, mark)}
-            for mark in _MARKED
-        }
+        marks, doubtful = {}, {}
+        of_others = cache(lambda: set(mark_witnesses(table)))
+        for name in () if request.reading.decimal else table.names:
+            first = partial(_first_number, table, name)
+            own = {mark for mark in _MARKED if first(mark, _MARKED[mark], _THOUSANDS % mark)}
+            marks[name_key(name)] = own
+            if text := first(".", _EITHER % ".") or first(",", _EITHER % ","):
+                # A numeric cell is written out with a point.
+                numeric = {"."} if is_typed(table) and "." in text else set[str]()
+                doubtful[name_key(name)] = Doubtful(text, own or numeric or of_others())
         has_labels = table.detected.get("format") in LABELLED
         labels = statistical_labels(file, request.reading, table.detected) if has_labels else {}
         empty = replace(table, cells=table.cells.schema.empty_table(), rows=np.zeros(0, np.intp))
-        return cls(replace(empty, whole=None), marks, labels)
+        return cls(replace(empty, whole=None), marks, doubtful, labels)
 
-    def only_with(self, mark: str) -> set[str]:
-        return self.marks[mark] - self.marks["," if mark == "." else "."]
+
+def _first_number(table: TextTable, name: str, mark: str, like: str, unlike: str = "") -> str:
+    """The first cell with a mark that fits one pattern and not another, apart from its signs."""
+    column, signs = table.column(name), r"\D{0,6}" if "signs" in table.detected else "[-+]?"
+
+    def fit(cells: Column, pattern: str) -> Column:
+        return pc.match_substring_regex(cells, f"^{signs}{pattern}{signs}$")
+
+    for at in blocks(len(column), 10_000) if has_byte(column, mark) else ():
+        found = column[at].filter(fit(column[at], like))
+        if len(found := found.filter(pc.invert(fit(found, unlike)))):
+            return found[0].as_py()
+    return ""
 
 
 def require_alike(part: TextTable, first: TextTable) -> None:
@@ -71,34 +99,28 @@ def require_alike(part: TextTable, first: TextTable) -> None:
             )
 
 
-def require_one_mark(parts: Sequence[Manner]) -> None:
-    """Refuse parts with different decimal marks, since 1.234 could not be read rightly in all."""
-    with_comma = {name: part for part in parts for name in part.marks[","]}
-    only_commas = next((own for own in parts if own.marks[","] and not own.marks["."]), None)
+def borrowed_marks(parts: Sequence[Manner]) -> list[str]:
+    """Warnings of doubtful numbers that only another part settles. A contradiction is refused."""
+    shown: dict[str, dict[str, str]] = defaultdict(dict)
     for part in parts:
-        for name in sorted(part.only_with(".")):
-            other = with_comma.get(name) or (None if part.marks[","] else only_commas)
-            if other and (name in with_comma or not is_typed(part.table)):
+        for key, marks in part.marks.items():
+            shown[key] = dict.fromkeys(sorted(marks), part.table.source) | shown[key]
+    warnings: dict[str, str] = {}
+    for part, key, own in ((p, *pair) for p in parts for pair in p.doubtful.items()):
+        case = f"{part.table.source}, column {part.table.find(key)!r}: {own.text}"
+        for mark, other in shown[key].items():
+            if mark in part.marks[key] or own.marks == {mark}:
+                continue
+            if len(own.marks) == 1:
                 raise InputError(
-                    f"The column {part.table.find(name)!r} has a decimal point in "
-                    f"{part.table.source}, and {other.table.source} has decimal commas.",
+                    f"{case} could be misread, since {other} has another decimal mark.",
                     hint='Export the parts alike, or set frame.decimal = "," or "." for the '
                     "numbers that are written as text.",
                 )
-
-
-def _shows(table: TextTable, name: str, mark: str) -> bool:
-    """Whether a column mostly has numbers, of which one cannot do without this decimal mark."""
-
-    def shows(cells: Column) -> bool:
-        marked = cells.filter(pc.match_substring_regex(cells, _MARKED[mark]))
-        # A numeric cell is written out with a point, which parts no thousands.
-        if mark == "," or not is_typed(table):
-            marked = marked.filter(pc.invert(pc.match_substring_regex(marked, _THOUSANDS % mark)))
-        return len(marked) > 0 and pc.mean(pc.match_substring_regex(cells, _NUMBER)).as_py() > 0.5
-
-    column = table.column(name)
-    return has_byte(column, mark) and any(shows(column[at]) for at in blocks(len(column), 10_000))
+            if mark == "," or not point_is_usual(part.table):
+                told = f"{case} is read with the decimal mark of {other}. Set decimal to settle it."
+                warnings.setdefault(key, told)
+    return list(warnings.values())
 
 
 def unlike_types(parts: Sequence[Manner]) -> list[str]:

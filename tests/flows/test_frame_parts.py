@@ -9,11 +9,13 @@ from decimal import Decimal
 import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
 import shops
 from memory_project import MemoryProject
 from project import estimate, in_own_process
+from pyarrow import parquet
 from small_blocks import shrink
 
 from samplewright.errors import InputError
@@ -168,7 +170,9 @@ def test_one_parts_decimal_commas_settle_those_of_another(project, small_blocks)
     project.survey(DESIGN.replace("n = 18", "n = 3"))
     assert "row 2 of frame/a.csv, column 'staff'" in project.refused("check")
     project.write("frame/b.csv", "id;region;staff\nb1;x;2,5\n")
-    assert project.json("check")["frame"]["numbers"][0]["total"] == 9 * 1.5 + 2.5
+    found = project.json("check")
+    assert found["frame"]["numbers"][0]["total"] == 9 * 1.5 + 2.5
+    assert any("1,500 is read with the decimal mark of frame/b.csv" in w for w in found["warnings"])
 
 
 UNUSABLE = {
@@ -222,6 +226,12 @@ GAPS = {
     "1-of-9 2-of-9 9-of-9": "3, 4, 5, 6, 7, ...",
     "n-1-of-2 n-2-of-2 s-1-of-2": "2.",
     "n-1-of-2 n-2-of-2 s-1-of-1": None,
+    "north_1of3 south_2of3 east_3of3": None,
+    "north_1of3 east_3of3": "2.",
+    "part_2024_1 part_2024_2 part_2024_3": None,
+    "depart75 depart76 depart77": None,
+    "1_of_2024 2_of_2024 3_of_2024": None,
+    "part1/1 part1/2 part1/4": "3.",
     "2026-8 2026-9 2026-10": None,
     "county-301 county-1103 county-5001": None,
 }
@@ -229,7 +239,7 @@ GAPS = {
 
 @pytest.mark.parametrize("names", GAPS)
 def test_a_gap_in_the_parts_numbers_is_warned_of(tmp_path, names):
-    project = MemoryProject(tmp_path).survey(DESIGN)
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("frame/*", "frame/**"))
     for at, name in enumerate(names.split()):
         project.write(f"frame/{name}.csv", frame()[at::3])
     said = project.do("draw").err
@@ -265,6 +275,34 @@ def test_near_misses_are_sought_in_all_folders_but_another_rounds(tmp_path, patt
     project.do("draw")
     project.write(name, frame())
     assert (f"does not match {name}" in project.do("draw").err) == is_told
+
+
+def test_the_surveys_other_files_beside_the_parts_are_no_near_misses(parts):
+    returns = (
+        '[responses]\nfiles = "frame/field/*.csv"\n[editing]\ncorrections = "frame/mends.xlsx"'
+    )
+    parts.survey(DESIGN.replace("frame/*", "frame/*.csv"), returns)
+    for name in ("field/a.csv", "field/b.csv.part", "field/.c.csv.tmp", "mends.xlsx"):
+        parts.write(f"frame/{name}", "id")
+    assert "does not match" not in parts.do("draw").err
+
+
+def test_many_small_sorted_parts_raise_no_alarm_of_totals(tmp_path):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("n = 18", "n = 2"))
+    for part in range(20):
+        ids = [f"{part:02}{k}" for k in range(4)]
+        project.write(
+            f"frame/{part}.csv",
+            pd.DataFrame({"id": ids, "region": "x", "staff": [1, 2, 3, 6 + part]}),
+        )
+    assert "totals" not in project.do("draw").err
+
+
+def test_a_parquet_column_of_views_with_nulls_is_read(tmp_path):
+    note = pa.array([None, *["x"] * 59], pa.string_view())
+    parquet.write_table(pa.table(frame()).append_column("note", note), tmp_path / "frame.parquet")
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("frame/*", "frame.parquet"))
+    assert project.json("check")["frame"]["rows"] == 60
 
 
 def test_sparks_unfinished_folder_is_seen_above_its_partitions(tmp_path):
@@ -307,9 +345,7 @@ def test_a_numeric_cell_is_not_read_by_another_parts_decimal_comma(project):
     project.write("frame/a.parquet", rows.assign(staff=[1.234, 3.0]).to_parquet())
     project.write("frame/b.parquet", rows.assign(id=["b1", "b2"], staff=["2,5", "4"]).to_parquet())
     project.survey(DESIGN.replace("n = 18", "n = 2"))
-    assert "point in frame/a.parquet, and frame/b.parquet has decimal commas" in project.refused(
-        "check"
-    )
+    assert "1.234 could be misread, since frame/b.parquet has" in project.refused("check")
     project.edit('id = "id"', 'id = "id"\ndecimal = ","')
     assert project.json("check")["frame"]["numbers"][0]["total"] == pytest.approx(10.734)
 
@@ -317,11 +353,13 @@ def test_a_numeric_cell_is_not_read_by_another_parts_decimal_comma(project):
 @pytest.mark.parametrize("share", ["12.5", "12"])
 def test_text_parts_with_different_decimal_marks_are_refused(tmp_path, share):
     project = MemoryProject(tmp_path).survey(DESIGN.replace("n = 18", "n = 2"))
-    project.write("frame/a.csv", "id;region;staff;share\na1;x;7.570;12,5\na2;x;1.200;3\n")
-    project.write("frame/b.csv", f"id;region;staff;share\nb1;x;8628.5;{share}\n")
-    assert "point in frame/b.csv, and frame/a.csv has decimal commas" in project.refused("check")
-    project.write("frame/b.csv", "id;region;staff;share\nb1;x;8628,5;12\n")
-    assert project.json("check")["frame"]["numbers"][0]["total"] == 7570 + 1200 + 8628.5
+    project.write(
+        "frame/a.csv", "id;region;staff;share;c\na1;x;7.570;12,5;47.11\na2;x;20;3;47.19\n"
+    )
+    project.write("frame/b.csv", f"id;region;staff;share;c\nb1;x;8628.5;{share};47.11\n")
+    assert "7.570 could be misread, since frame/b.csv has" in project.refused("check")
+    project.write("frame/b.csv", "id;region;staff;share;c\nb1;x;8628,5;12;47.11\n")
+    assert project.json("check")["frame"]["numbers"][0]["total"] == 7570 + 20 + 8628.5
 
 
 def test_a_number_beside_a_doubtful_text_is_not_read_by_another_parts_comma(tmp_path):
@@ -330,11 +368,11 @@ def test_a_number_beside_a_doubtful_text_is_not_read_by_another_parts_comma(tmp_
     for name, staff in (("a", [1.234, "2,500"]), ("b", ["12,5", "4"])):
         rows = pd.DataFrame({"id": [f"{name}1", f"{name}2"], "region": "x", "staff": staff})
         rows.to_excel(tmp_path / "frame" / f"{name}.xlsx", index=False)
-    assert "point in frame/a.xlsx, and frame/b.xlsx has" in project.refused("check")
+    assert "1.234 could be misread, since frame/b.xlsx has" in project.refused("check")
 
 
 def test_marks_in_a_column_of_words_do_not_stop_a_draw(tmp_path):
-    table = frame().assign(address=["12.5", *["High Street"] * 58, "Nr. 3,5"])
+    table = frame().assign(address=["12.5", "No 1.234", *[""] * 56, "3,5", "Apt 1,2"])
     write_parts(MemoryProject(tmp_path), table, "parquet").survey(DESIGN).do("draw")
 
 
