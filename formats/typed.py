@@ -20,7 +20,7 @@ from .table import TextTable, check_unpacked, check_width
 
 _TELLING_CELLS = 100
 # Types are told apart where they may write one value differently.
-_TEXT, _NUMBERS, _BOOLEANS, _TIMES = "text", "numbers", "true or false", "dates or times"
+TEXT, _NUMBERS, _BOOLEANS, _TIMES = "text", "numbers", "true or false", "dates or times"
 
 
 def number_text(value: float, decimal: str | None) -> str:
@@ -58,7 +58,7 @@ def types_of(names: Iterable[str], columns: Iterable[Iterable[object]]) -> dict[
 def _type_of(value: object) -> str:
     if isinstance(value, bool):
         return _BOOLEANS
-    return _NUMBERS if isinstance(value, Number) else _TEXT if isinstance(value, str) else _TIMES
+    return _NUMBERS if isinstance(value, Number) else TEXT if isinstance(value, str) else _TIMES
 
 
 def _arrow_type(kind: pa.DataType) -> str:
@@ -72,7 +72,7 @@ def _arrow_type(kind: pa.DataType) -> str:
         return f"times in {kind.tz.removeprefix('Etc/')}"
     if pa.types.is_temporal(kind):
         return _TIMES
-    return _BOOLEANS if pa.types.is_boolean(kind) else _TEXT
+    return _BOOLEANS if pa.types.is_boolean(kind) else TEXT
 
 
 def read_parquet(data: bytes, source: str, reading: Reading) -> TextTable:

@@ -16,6 +16,7 @@ from ...formats.numbers import is_typed, mark_witnesses, point_is_usual
 from ...formats.reading import InputFile
 from ...formats.request import Request
 from ...formats.table import TextTable
+from ...formats.typed import TEXT
 from ...schemas.survey.fields import name_key
 from ...schemas.wording import Words
 
@@ -55,14 +56,18 @@ class Manner:
     def of(cls, table: TextTable, file: InputFile, request: Request) -> Self:
         marks, doubtful = {}, {}
         of_others = cache(lambda: set(mark_witnesses(table)))
+        names = request.new_names([*table.types])
+        written = {table.find(names[name]) for name, own in table.types.items() if own == TEXT}
         for name in () if request.reading.decimal else table.names:
             first = partial(_first_number, table, name)
             own = {mark for mark in _MARKED if first(mark, _MARKED[mark], _THOUSANDS % mark)}
             marks[name_key(name)] = own
             if text := first(".", _EITHER % ".") or first(",", _EITHER % ","):
                 # A numeric cell is written out with a point.
-                numeric = {"."} if is_typed(table) and "." in text else set[str]()
-                doubtful[name_key(name)] = Doubtful(text, own or numeric or of_others())
+                is_cell = is_typed(table) and name not in written and "." in text
+                doubtful[name_key(name)] = Doubtful(
+                    text, own or ({"."} if is_cell else of_others())
+                )
         has_labels = table.detected.get("format") in LABELLED
         labels = statistical_labels(file, request.reading, table.detected) if has_labels else {}
         empty = replace(table, cells=table.cells.schema.empty_table(), rows=np.zeros(0, np.intp))

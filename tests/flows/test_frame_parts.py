@@ -371,6 +371,14 @@ def test_a_number_beside_a_doubtful_text_is_not_read_by_another_parts_comma(tmp_
     assert "1.234 could be misread, since frame/b.xlsx has" in project.refused("check")
 
 
+def test_a_typed_parts_texts_with_thousands_are_not_read_by_anothers_numbers(tmp_path):
+    project = MemoryProject(tmp_path).survey(DESIGN.replace("n = 18", "n = 2"))
+    for name, staff, share in (("a", "7.570", "12,5"), ("b", 8628.5, 12.5)):
+        row = pd.DataFrame({"id": [name], "region": "x", "staff": staff, "share": share})
+        project.write(f"frame/{name}.parquet", row.to_parquet())
+    assert "7.570 could be misread, since frame/b.parquet has" in project.refused("check")
+
+
 def test_marks_in_a_column_of_words_do_not_stop_a_draw(tmp_path):
     table = frame().assign(address=["12.5", "No 1.234", *[""] * 56, "3,5", "Apt 1,2"])
     write_parts(MemoryProject(tmp_path), table, "parquet").survey(DESIGN).do("draw")
