@@ -90,7 +90,8 @@ def test_the_server_and_its_folder_go_when_the_command_is_stopped(
         (server,) = servers_of(command)
         command.send_signal(sent)
     assert command.returncode in (130, -sent)
-    eventually(lambda: not is_running(server), 60)
+    # While one of its threads starts the remover, the server looks as if it had ended.
+    eventually(lambda: not list(scratch.iterdir()) and not is_running(server), 60)
 
 
 def test_a_server_that_dies_is_reported_and_its_folder_removed(survey, scratch, cache):
