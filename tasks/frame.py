@@ -32,8 +32,7 @@ def load_frame(run: Run) -> Stage:
             # Much of reading keeps one core busy, so the other packs the file for the archive.
             pool.submit(lambda: (file.sha256, file.compressed))
         result = job.compute()
-    if warnings:
-        result = replace(result, warnings=[*warnings, *result.warnings])
+    result = replace(result, warnings=[*warnings, *result.warnings])
     # A data frame is never read twice, so its rows need no hash to be recognised by.
     stage = run.keep(job, result, job.key(result.hashes if file.cells is None else file.sha256))
     _tell_new(warnings, stage, run)

@@ -60,9 +60,10 @@ class Manner:
         written = {table.find(names[name]) for name, own in table.types.items() if own == TEXT}
         for name in () if request.reading.decimal else table.names:
             first = partial(_first_number, table, name)
-            own = {mark for mark in _MARKED if first(mark, _MARKED[mark], _THOUSANDS % mark)}
+            present = [mark for mark in _MARKED if has_byte(table.column(name), mark)]
+            own = {mark for mark in present if first(_MARKED[mark], _THOUSANDS % mark)}
             marks[name_key(name)] = own
-            if text := first(".", _EITHER % ".") or first(",", _EITHER % ","):
+            if text := next(filter(None, (first(_EITHER % mark) for mark in present)), ""):
                 # A numeric cell is written out with a point.
                 is_cell = is_typed(table) and name not in written and "." in text
                 doubtful[name_key(name)] = Doubtful(
@@ -74,14 +75,14 @@ class Manner:
         return cls(replace(empty, whole=None), marks, doubtful, labels)
 
 
-def _first_number(table: TextTable, name: str, mark: str, like: str, unlike: str = "") -> str:
-    """The first cell with a mark that fits one pattern and not another, apart from its signs."""
+def _first_number(table: TextTable, name: str, like: str, unlike: str = "") -> str:
+    """The first cell that fits one pattern and not another, apart from its signs."""
     column, signs = table.column(name), r"\D{0,6}" if "signs" in table.detected else "[-+]?"
 
     def fit(cells: Column, pattern: str) -> Column:
         return pc.match_substring_regex(cells, f"^{signs}{pattern}{signs}$")
 
-    for at in blocks(len(column), 10_000) if has_byte(column, mark) else ():
+    for at in blocks(len(column), 10_000):
         found = column[at].filter(fit(column[at], like))
         if len(found := found.filter(pc.invert(fit(found, unlike)))):
             return found[0].as_py()
