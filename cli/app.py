@@ -16,6 +16,7 @@ import typer
 
 from .. import __version__
 from ..errors import DamagedError, DefectError, WarehouseBusyError, explained
+from ..stopping import heeding_stops
 from . import (
     check,
     console,
@@ -124,7 +125,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _status_of(action: Callable[[], object]) -> int | str | None:
     """Do something, tell the user if it fails, and give the exit status."""
     try:
-        action()
+        with heeding_stops():
+            action()
     except SystemExit as stop:
         # Typer and Rich both answer a closed pipe by exiting with 1.
         return _CLOSED_PIPE if isinstance(stop.__context__, BrokenPipeError) else stop.code

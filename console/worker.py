@@ -14,6 +14,7 @@ from .. import flows
 from ..errors import UncollectedError, explained
 from ..flows import plain_flows
 from ..schemas.survey.file import SurveyFile
+from ..stopping import heeding_stops
 from ..tasks.uploads import remove_unread
 from ..tasks.verification import verify
 from ..warehouse.runs import acting_for
@@ -46,7 +47,7 @@ def main() -> None:
     _log.addHandler(progress)
     order = Order(**json.load(sys.stdin))
     try:
-        with acting_for(order.person):
+        with heeding_stops(), acting_for(order.person):
             outcome = _verify(order) if order.command == "verify" else _run_flow(order)
     except Exception as error:
         outcome = {"error": explained(error).explain()}

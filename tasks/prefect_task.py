@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 from ..errors import WarehouseBusyError, WarehouseWriteError, explained
+from ..stopping import heeding_stops
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -44,7 +45,8 @@ def log(message: str) -> None:
 def errors_without_data() -> Iterator[None]:
     """Keep data out of the exceptions that Prefect stores: their text and their causes."""
     try:
-        yield
+        with heeding_stops():
+            yield
     except Exception as error:
         failure = explained(error)
         try:

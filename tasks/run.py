@@ -37,12 +37,7 @@ def recorded(
     try:
         with errors_without_data():
             yield run
-        if run.failures:
-            uncollected = UncollectedError(f"{len(run.failures)} file(s) could not be collected.")
-            uncollected.run_id = run.id
-            # A defect is still a defect, although the other files were collected.
-            defects = [failure for failure in run.failures if isinstance(failure, DefectError)]
-            raise defects[0] if defects else uncollected
+            _refuse_if_uncollected(run)
     except BaseException as error:
         outcome, message = "interrupted", None
         if isinstance(error, SamplewrightError):
@@ -62,6 +57,15 @@ def recorded(
         "partial" if run.deferred else "completed",
         "\n".join(run.notes) or None,
     )
+
+
+def _refuse_if_uncollected(run: Run) -> None:
+    if run.failures:
+        uncollected = UncollectedError(f"{len(run.failures)} file(s) could not be collected.")
+        uncollected.run_id = run.id
+        # A defect is still a defect, although the other files were collected.
+        defects = [failure for failure in run.failures if isinstance(failure, DefectError)]
+        raise defects[0] if defects else uncollected
 
 
 def _start(command: str, file: SurveyFile, round_label: str | None, reason: str | None) -> Run:

@@ -1,6 +1,7 @@
 """An auditor's ways in: queries and the original files."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +29,21 @@ def query(path: Path, text: str) -> pa.Table:
                 raise InputError(
                     "sql takes one query that only reads, such as SELECT * FROM estimates."
                 )
-            return connection.sql(text).to_arrow_table()
+            return _stoppable(connection, text)
         except duckdb.Error as error:
             refuse_if_damaged(path, error)
             raise InputError(
                 "The query failed.", details=str(error), hint="SHOW TABLES lists the views."
             ) from None
+
+
+def _stoppable(connection: duckdb.DuckDBPyConnection, text: str) -> pa.Table:
+    """The query's rows. If DuckDB itself hears Ctrl-C, it may still wait for the query's end."""
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(lambda: connection.sql(text).to_arrow_table()).result()
+        finally:
+            connection.interrupt()
 
 
 def archived_files(path: Path, survey: str) -> list[dict[str, Any]]:

@@ -16,6 +16,7 @@ from ..stages.core.hashing import table_hash
 from ..stages.core.stage import Stage
 from ..stages.core.store import Draft, OnConflict, Release, Store
 from ..stages.pipeline import KINDS
+from ..stopping import stop_if_asked
 from .archive import is_archived, load_file, pack
 from .connection import reading, rows, writing
 from .contents import is_small, load_content, load_contents
@@ -87,6 +88,8 @@ class WarehouseStore(Store):
         return self._stages[stage_id]
 
     def append(self, draft: Draft, on_conflict: OnConflict) -> Stage:
+        # Code that took a stop for an error of its own may have gone on without something.
+        stop_if_asked()
         """All is stored in one transaction, inside which ``on_conflict`` is called."""
         draft.job.declaration.check(draft.result.tables)
         hashes, file = draft.result.hashes, draft.job.source

@@ -1,7 +1,6 @@
 """The status 1 means that the warehouse is not sound, so no other failure may give it."""
 
 import os
-import signal
 import subprocess
 from pathlib import Path
 
@@ -35,19 +34,6 @@ def test_an_unforeseen_exception_is_reported_as_a_defect(drawn, monkeypatch, def
     said = drawn.command("export", "sample")
     assert said.status == 70
     assert f"did not foresee ({defect.__name__})" in said.err and "planted" in said.err
-
-
-@pytest.fixture
-def interruptible():
-    """A shell starts a background job with SIGINT ignored, and Python leaves it so."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
-def test_ctrl_c_gives_status_130(drawn, monkeypatch, interruptible):
-    monkeypatch.setattr(lineage, "export_table", lambda *_: signal.raise_signal(signal.SIGINT))
-    assert drawn.command("export", "sample").status == 130
 
 
 def test_a_name_that_the_system_refuses_gives_status_2(drawn):

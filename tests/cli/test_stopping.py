@@ -1,0 +1,178 @@
+"""A request to stop is no defect and no bad file, whatever the code that it meets makes of it."""
+
+import asyncio
+import os
+import signal
+import subprocess
+import sys
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import duckdb
+import pytest
+import shops
+from pydantic import BaseModel, model_serializer
+
+from samplewright.flows import plain_flows
+from samplewright.formats import reading
+from samplewright.stopping import heeding_stops
+from samplewright.warehouse import lineage
+
+ENDLESS = "SELECT sum(hash(range)) FROM range(1_000_000_000_000_000)"
+
+
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A shell starts a background job with SIGINT ignored, and Python leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def in_plain_code(sent=signal.SIGINT):
+    signal.raise_signal(sent)
+
+
+def in_a_query(sent=signal.SIGINT):
+    """DuckDB raises a RuntimeError."""
+    # With one thread, nothing goes on with the query.
+    with duckdb.connect(config={"threads": 1}) as connection:
+        threading.Timer(0.2, os.kill, (os.getpid(), sent)).start()
+        connection.execute(ENDLESS)
+
+
+def in_a_serializer(sent=signal.SIGINT):
+    """pydantic raises an error that does not even name its cause."""
+
+    class Model(BaseModel):
+        @model_serializer
+        def serialize(self):
+            signal.raise_signal(sent)
+
+    Model().model_dump()
+
+
+def in_a_finaliser(sent=signal.SIGINT):
+    """Python drops it, and goes on."""
+    weakref.finalize(threading.Event(), signal.raise_signal, sent)
+
+
+def stop_while_reading(monkeypatch, where, sent=signal.SIGINT):
+    choose = reading.choose_table
+    monkeypatch.setattr(reading, "choose_table", lambda *given: where(sent) or choose(*given))
+
+
+def last_outcome(project):
+    return max(project.json("runs"), key=lambda run: run["run_id"])["outcome"]
+
+
+@pytest.mark.parametrize("where", [in_plain_code, in_a_query, in_a_serializer])
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "scheduler"])
+def test_a_stopped_command_gives_status_130_in_silence(drawn, monkeypatch, where, sent):
+    monkeypatch.setattr(lineage, "export_table", lambda *_: where(sent))
+    said = drawn.command("export", "sample")
+    assert (said.status, said.err) == (130, "")
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("where", [in_a_serializer, in_a_finaliser])
+def test_a_file_that_was_being_read_is_neither_stored_nor_called_damaged(drawn, monkeypatch, where):
+    drawn.write("field/1/a.csv", shops.returns(drawn.table("sample")["id"]))
+    with monkeypatch.context() as patch:
+        stop_while_reading(patch, where)
+        said = drawn.command("collect")
+    assert said.status == 130 and "damaged" not in said.err
+    assert last_outcome(drawn) == "interrupted"
+    assert "18 rows from field/1/a.csv" in drawn.do("collect").err
+
+
+def test_a_stopped_replay_is_no_failed_verification(drawn, monkeypatch):
+    stop_while_reading(monkeypatch, in_a_serializer)
+    said = drawn.command("verify")
+    assert (said.status, said.out) == (130, "")
+
+
+def test_a_program_gets_its_interrupt_without_the_error_and_can_go_on(drawn, monkeypatch):
+    with monkeypatch.context() as patch:
+        stop_while_reading(patch, in_a_serializer)
+        with pytest.raises(KeyboardInterrupt) as stop:
+            plain_flows.draw(drawn.file, round=2)
+    assert stop.value.__context__ is None
+    assert last_outcome(drawn) == "interrupted"
+    assert len(plain_flows.draw(drawn.file, round=2).table("sample")) == 18
+
+
+@pytest.mark.slow
+def test_a_flow_on_a_server_is_interrupted_through_prefects_own_handler(drawn):
+    script = """if True:
+        import signal
+        from contextlib import suppress
+        from samplewright.cli import main
+        from samplewright.formats import reading
+
+        def choose_table(*_):
+            with suppress(BaseException):
+                signal.raise_signal(signal.SIGTERM)
+            raise RuntimeError
+
+        reading.choose_table = choose_table
+        main()
+    """
+    done = subprocess.run([sys.executable, "-c", script, "draw", drawn.file, "--round", "2"])
+    assert (done.returncode, last_outcome(drawn)) == (130, "interrupted")
+
+
+@pytest.mark.slow
+def test_a_users_endless_query_can_be_stopped(drawn):
+    """It is chance which of DuckDB's threads has the query, so it is stopped many times."""
+    script = """if True:
+        import os, signal, threading, time
+        from samplewright.cli import main
+        from samplewright.warehouse import audit_access
+
+        def stop_once_busy():
+            before = time.process_time()
+            while time.process_time() < before + 0.5:
+                time.sleep(0.05)
+            os.kill(os.getpid(), signal.SIGTERM)
+
+        def watched(*given, query=audit_access._stoppable):
+            threading.Thread(target=stop_once_busy).start()
+            return query(*given)
+
+        audit_access._stoppable = watched
+        for _ in range(8):
+            try:
+                main()
+            except SystemExit as stop:
+                print(stop.code)
+    """
+    command = [sys.executable, "-c", script, "sql", drawn.file, ENDLESS]
+    assert subprocess.check_output(command, text=True, timeout=200).split() == ["130"] * 8
+
+
+def test_a_programs_own_handler_runs_once_and_its_error_stays():
+    heard = []
+    signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    with heeding_stops():
+        signal.raise_signal(signal.SIGINT)
+        with pytest.raises(KeyError), heeding_stops():
+            raise KeyError
+    assert heard == [signal.SIGINT]
+
+
+def test_an_event_loop_still_gets_its_signals():
+    async def listen():
+        heard = asyncio.Event()
+        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, heard.set)
+        with heeding_stops():
+            signal.raise_signal(signal.SIGUSR1)
+        return await asyncio.wait_for(heard.wait(), 60)
+
+    assert asyncio.run(listen())
+
+
+def test_a_flow_can_run_in_another_thread(drawn):
+    with ThreadPoolExecutor() as threads:
+        assert len(threads.submit(plain_flows.draw, drawn.file, 2).result().table("sample")) == 18
