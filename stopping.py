@@ -19,7 +19,7 @@ _noted: socket.socket | None = None
 
 @contextmanager
 def heeding_stops() -> Iterator[None]:
-    """Note stops in this block. One takes the place of its error, or keeps it from starting."""
+    """Note stops in this block. One that has not ended it takes the place of its outcome."""
     with _noting_signals() if _is_main_thread() and not _noted else nullcontext():
         stop_if_asked()
         try:
@@ -27,6 +27,7 @@ def heeding_stops() -> Iterator[None]:
         except Exception:
             stop_if_asked()
             raise
+        stop_if_asked()
 
 
 def stop_if_asked() -> None:

@@ -32,24 +32,29 @@ def recorded(
     command: str, file: SurveyFile, round_label: str | None, reason: str | None
 ) -> Iterator[Run]:
     """A run, whose end is recorded whether it succeeds or fails."""
-    with errors_without_data():
-        run = _start(command, file, round_label, reason)
+    label, run_id, run = "", None, None
     try:
         with errors_without_data():
+            label = _round_to_run(file, round_label, reason)
+            facts = run_facts(file, label)
+            run_id = runs.start_run(file.warehouse, command=command, reason=reason, **facts)
+            run = _started(command, file, label, run_id, reason)
             yield run
             _refuse_if_uncollected(run)
     except BaseException as error:
+        if run_id is None:
+            raise
         outcome, message = "interrupted", None
         if isinstance(error, SamplewrightError):
-            error.others += [failure for failure in run.failures if failure is not error]
+            error.others += [own for own in (run.failures if run else ()) if own is not error]
             for failure in (error, *error.others):
-                failure.round = run.round
-            error.shown_by = f"samplewright show {shlex.quote(str(file.path))} {run.id}"
+                failure.round = label
+            error.shown_by = f"samplewright show {shlex.quote(str(file.path))} {run_id}"
             passing = isinstance(error, WarehouseBusyError | WarehouseWriteError)
             outcome, message = "interrupted" if passing else "failed", error.explain()
         # If the warehouse is what failed, the next run closes this one.
         with suppress(SamplewrightError):
-            runs.end_run(file.warehouse, run.id, outcome, message)
+            runs.end_run(file.warehouse, run_id, outcome, message)
         raise
     runs.end_run(
         file.warehouse,
@@ -68,16 +73,16 @@ def _refuse_if_uncollected(run: Run) -> None:
         raise defects[0] if defects else uncollected
 
 
-def _start(command: str, file: SurveyFile, round_label: str | None, reason: str | None) -> Run:
+def _round_to_run(file: SurveyFile, round_label: str | None, reason: str | None) -> str:
     if reason is not None and not reason.strip():
         raise InputError("A redraw needs a reason, which is stored for the auditors.")
     if round_label is not None:
         check_label(round_label, "The round")
     ensure_warehouse(file.warehouse)
-    label = choose_round(file, round_label)
-    run_id = runs.start_run(
-        file.warehouse, command=command, reason=reason, **run_facts(file, label)
-    )
+    return choose_round(file, round_label)
+
+
+def _started(command: str, file: SurveyFile, label: str, run_id: int, reason: str | None) -> Run:
     if file.survey.schedule:
         log(f"{command}, round {label}")
     store = WarehouseStore(file.warehouse, file.survey.name)

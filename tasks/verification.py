@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..methods.chunks import Mapper, chunked
-from ..stopping import stop_if_asked
+from ..stopping import heeding_stops
 from ..warehouse.round_replay import Round, largest_table, replay_rounds, stored_rounds
 from ..warehouse.verification import Verdict, check_hashes
 from .dask_pool import mapper, named_cluster
@@ -22,6 +22,7 @@ _ROUNDS_EACH, _CELLS_EACH = 8, 3_000_000
 _BYTES_EACH, _BYTES_A_CELL = 500e6, 140
 
 
+@heeding_stops()
 def verify(
     path: Path,
     survey: str | None,
@@ -42,7 +43,6 @@ def verify(
         for replayed in mapped(work, chunked(rounds, _CHUNKS)):
             verdict.stages, done = verdict.stages + replayed.stages, done + replayed.rounds
             if replayed.fault:
-                stop_if_asked()
                 verdict.faults.append(replayed.fault)
                 break
             _log.info("Replayed %d of %d round(s)", done, len(rounds), extra={"passing": True})

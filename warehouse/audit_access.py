@@ -1,7 +1,8 @@
 """An auditor's ways in: queries and the original files."""
 
+import threading
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +40,24 @@ def query(path: Path, text: str) -> pa.Table:
 
 def _stoppable(connection: duckdb.DuckDBPyConnection, text: str) -> pa.Table:
     """The query's rows. If DuckDB itself hears Ctrl-C, it may still wait for the query's end."""
-    with ThreadPoolExecutor(1) as thread:
-        try:
-            return thread.submit(lambda: connection.sql(text).to_arrow_table()).result()
-        finally:
+    result = Future[pa.Table]()
+
+    def run() -> None:
+        if result.set_running_or_notify_cancel():
+            try:
+                result.set_result(connection.sql(text).to_arrow_table())
+            except Exception as error:
+                result.set_exception(error)
+
+    try:
+        threading.Thread(target=run).start()
+        return result.result()
+    finally:
+        result.cancel()
+        # A query that is only about to begin forgets an interrupt.
+        while result.running():
             connection.interrupt()
+            wait([result], 0.05)
 
 
 def archived_files(path: Path, survey: str) -> list[dict[str, Any]]:

@@ -50,14 +50,13 @@ def attached(path: Path, options: str) -> Iterator[DuckDBPyConnection]:
         try:
             attach(connection, path, options)
             yield connection
+            _detach(connection)
         except BaseException as error:
             # Whatever state the engine is in, closing it lets go of the file.
             _engine().close()
             _engine.cache_clear()
             refuse_if_damaged(path, error)
             raise
-        else:
-            _detach(connection)
         finally:
             connection.close()
 

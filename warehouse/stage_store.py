@@ -88,9 +88,9 @@ class WarehouseStore(Store):
         return self._stages[stage_id]
 
     def append(self, draft: Draft, on_conflict: OnConflict) -> Stage:
+        """All is stored in one transaction, inside which ``on_conflict`` is called."""
         # Code that took a stop for an error of its own may have gone on without something.
         stop_if_asked()
-        """All is stored in one transaction, inside which ``on_conflict`` is called."""
         draft.job.declaration.check(draft.result.tables)
         hashes, file = draft.result.hashes, draft.job.source
         packed = file and pack(file)

@@ -16,8 +16,9 @@ from pydantic import BaseModel, model_serializer
 
 from samplewright.flows import plain_flows
 from samplewright.formats import reading
+from samplewright.reports import output
 from samplewright.stopping import heeding_stops
-from samplewright.warehouse import lineage
+from samplewright.warehouse import engine, lineage, stage_store
 
 ENDLESS = "SELECT sum(hash(range)) FROM range(1_000_000_000_000_000)"
 
@@ -103,6 +104,27 @@ def test_a_program_gets_its_interrupt_without_the_error_and_can_go_on(drawn, mon
     assert len(plain_flows.draw(drawn.file, round=2).table("sample")) == 18
 
 
+@pytest.mark.parametrize(
+    ("owner", "name"), [(stage_store.WarehouseStore, "refresh"), (engine, "_detach")]
+)
+def test_a_stop_between_tasks_leaves_no_run_going_and_no_file_attached(
+    drawn, monkeypatch, owner, name
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, lambda *_: in_plain_code())
+        assert drawn.command("draw", "--round", "2").status == 130
+    drawn.do("draw", "--round", "2")
+    assert {run["outcome"] for run in drawn.json("runs")} <= {"completed", "interrupted"}
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_stop_that_is_dropped_in_the_last_task_still_counts(estimated, monkeypatch):
+    monkeypatch.setattr(output, "round_report", lambda *_: in_a_finaliser())
+    monkeypatch.setattr(output, "write", lambda *_: None)
+    assert estimated.command("estimate").status == 130
+    assert last_outcome(estimated) == "interrupted"
+
+
 @pytest.mark.slow
 def test_a_flow_on_a_server_is_interrupted_through_prefects_own_handler(drawn):
     script = """if True:
@@ -124,32 +146,31 @@ def test_a_flow_on_a_server_is_interrupted_through_prefects_own_handler(drawn):
 
 
 @pytest.mark.slow
-def test_a_users_endless_query_can_be_stopped(drawn):
+def test_a_users_endless_query_can_be_stopped_before_it_begins_and_later(drawn):
     """It is chance which of DuckDB's threads has the query, so it is stopped many times."""
     script = """if True:
-        import os, signal, threading, time
+        import os, signal, time, types
+        from threading import Timer
         from samplewright.cli import main
         from samplewright.warehouse import audit_access
 
-        def stop_once_busy():
-            before = time.process_time()
-            while time.process_time() < before + 0.5:
-                time.sleep(0.05)
-            os.kill(os.getpid(), signal.SIGTERM)
+        def stoppable(connection, text, original=audit_access._stoppable):
+            def sql(text):
+                Timer(delay, os.kill, (os.getpid(), signal.SIGTERM)).start()
+                time.sleep(0.1)
+                return connection.sql(text)
 
-        def watched(*given, query=audit_access._stoppable):
-            threading.Thread(target=stop_once_busy).start()
-            return query(*given)
+            return original(types.SimpleNamespace(sql=sql, interrupt=connection.interrupt), text)
 
-        audit_access._stoppable = watched
-        for _ in range(8):
+        audit_access._stoppable = stoppable
+        for delay in [0, 0.3] * 6:
             try:
                 main()
             except SystemExit as stop:
                 print(stop.code)
     """
     command = [sys.executable, "-c", script, "sql", drawn.file, ENDLESS]
-    assert subprocess.check_output(command, text=True, timeout=200).split() == ["130"] * 8
+    assert subprocess.check_output(command, text=True, timeout=200).split() == ["130"] * 12
 
 
 def test_a_programs_own_handler_runs_once_and_its_error_stays():
