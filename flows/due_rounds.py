@@ -6,6 +6,7 @@ from pathlib import Path
 from ..errors import SamplewrightError
 from ..schemas.survey.file import SurveyFile
 from ..stages.core.run import Run
+from ..stopping import heeding_stops
 from ..tasks.prefect_task import errors_without_data, log
 from ..tasks.rounds import calendar, is_tick
 from ..tasks.run import recorded
@@ -15,6 +16,7 @@ from .steps import draw, finish_draw
 Steps = Callable[[Run], object]
 
 
+@heeding_stops()
 def visit(
     command: str,
     survey: Path | str,

@@ -18,7 +18,7 @@ from samplewright.flows import plain_flows
 from samplewright.formats import reading
 from samplewright.reports import output
 from samplewright.stopping import heeding_stops
-from samplewright.warehouse import engine, lineage, stage_store
+from samplewright.warehouse import engine, lineage, runs, stage_store
 
 ENDLESS = "SELECT sum(hash(range)) FROM range(1_000_000_000_000_000)"
 
@@ -102,6 +102,13 @@ def test_a_program_gets_its_interrupt_without_the_error_and_can_go_on(drawn, mon
     assert stop.value.__context__ is None
     assert last_outcome(drawn) == "interrupted"
     assert len(plain_flows.draw(drawn.file, round=2).table("sample")) == 18
+
+
+def test_a_program_gets_its_interrupt_while_the_runs_end_is_stored(drawn, monkeypatch):
+    end_run = runs.end_run
+    monkeypatch.setattr(runs, "end_run", lambda *given: end_run(*given) or in_a_serializer())
+    with pytest.raises(KeyboardInterrupt):
+        plain_flows.draw(drawn.file)
 
 
 @pytest.mark.parametrize(
